@@ -1,0 +1,109 @@
+"""From a path to bytes, and from bytes to text: compression, encodings and line endings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from pathlib import Path
+
+from . import limits
+from .messages import parsing, quote
+
+ZIP = b"PK\x03\x04"
+NPY = b"\x93NUMPY"
+_ENCODING = "--encoding NAME (encoding=NAME)"
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzip, bzip2 or xz."""
+    if path.is_dir():
+        raise ValueError("It is a folder. Name a file inside it.")
+    limits.check(path.stat().st_size, limits.BYTES, "bytes")
+    with path.open("rb") as stream:
+        data = _bounded(stream)
+    limits.check(len(data), limits.BYTES, "bytes")
+    for magic, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
+        if re.match(magic, data):
+            with parsing("a compressed file"), module.open(io.BytesIO(data)) as unpacked:
+                data = _bounded(unpacked)
+            limits.check(len(data), limits.BYTES, "unpacked bytes")
+    return data
+
+
+def _bounded(stream: io.BufferedIOBase) -> bytes:
+    """Stop just past the limit: pipes and compressed streams do not know their size."""
+    content = io.BytesIO()
+    while content.tell() <= limits.BYTES and (block := stream.read(2**20)):
+        content.write(block)
+    return content.getvalue()
+
+
+def suffix(path: Path) -> str:
+    """The file's extension in lower case, with no dot and ignoring that of a compressor."""
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix[1:]
+
+
+def archive_kind(data: bytes) -> str:
+    """Whether a zip archive is "xlsx" or "npz". Any other is refused, as is one that unpacks past the limit."""
+    with parsing("a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+    limits.check(sum(member.file_size for member in members), limits.BYTES, "unpacked bytes")
+    if any(member.filename.startswith("xl/") for member in members):
+        return "xlsx"
+    if all(member.filename.endswith(".npy") for member in members):
+        return "npz"
+    raise ValueError("It is a zip archive, but neither .xlsx nor .npz. Unpack it, or save the data as CSV.")
+
+
+def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
+    """Text with no byte-order mark, in which every line ends in a line feed."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _evident_encoding(data)
+    if b"\0" in data and encoding is None:
+        raise ValueError("It is binary, in a format that is not supported (.xls, .mat, a pickle?). Save it as CSV.")
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f"The encoding {quote(encoding)} is unknown. Name another with {_ENCODING}.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        text = data.decode("cp1252", errors="replace")
+        if encoding or "\ufffd" in text:
+            raise ValueError(f"Line {line} is not {encoding or 'UTF-8'}. Name the encoding with {_ENCODING}.") from None
+        # A wrong code page garbles only names, never digits, so a notice is enough.
+        notices.append(
+            f"Line {line} is not UTF-8, so the file was read as Windows-1252. If names look wrong, use {_ENCODING}."
+        )
+    if "\0" in text:
+        raise ValueError(f"It holds null characters, so it is binary or needs another {_ENCODING}.")
+    # Joining files leaves marks in the middle, and DOS programs end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
+        raise ValueError("The file is empty.")
+    return text
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that an XML declaration names, or UTF-16 if every other byte is mostly zero."""
+    if declared := re.match(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]+)", data):
+        name = declared[1].decode()
+        # The declaration was just read one byte to a character, so a claim of UTF-16 is out of date.
+        return None if name.lower().startswith("utf") else name
+    even, odd = data[0:400:2], data[1:400:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if 2 * high.count(0) > len(high) and 20 * low.count(0) < len(low):
+            return name
+    return None

@@ -1,0 +1,40 @@
+"""Write CSV files that a spreadsheet can open without running anything."""
+
+import csv
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .messages import printable, quote
+
+
+def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Collection[Any]]) -> None:
+    """Write named columns, each of shape (rows,), as UTF-8 CSV.
+
+    Numbers keep full precision, and None is an empty cell. Text that a spreadsheet would take for a formula gains a
+    leading apostrophe.
+    """
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{quote(name)} has {len(column)}" for name, column in columns.items())
+        raise ValueError(f"The columns of a CSV file must have the same length, but {lengths}.")
+    with Path(path).open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows(zip(*(map(_cell, column) for column in columns.values()), strict=True))
+
+
+def _cell(value: Any) -> object:
+    if hasattr(value, "dtype"):
+        value = np.asarray(value).tolist()
+    if value is None or isinstance(value, int | float):
+        return value
+    text = printable(value)
+    # A spreadsheet set to split at semicolons starts a new cell after each one.
+    return ";".join("'" + part if _is_formula(part) else part for part in text.split(";"))
+
+
+def _is_formula(text: str) -> bool:
+    return text.lstrip(' "').startswith(("=", "+", "-", "@"))
