@@ -93,7 +93,7 @@ def connected_part(
         return adjacency, names
     sizes = np.bincount(part)
     inside = part == part[np.argmax(sizes[part])]
-    outside = [names[i] for i in np.flatnonzero(~inside)]
+    outside = [names[i] for i in np.flatnonzero(~inside).tolist()]
     if not largest_component:
         raise ValueError(
             f"The graph is disconnected: it has {parts:,} components, and the largest ({sizes.max():,} of "
@@ -105,4 +105,4 @@ def connected_part(
         f"Kept the largest of {parts:,} components{tie} and left out {count(len(outside), 'node')}: {listing(outside)}."
     )
     kept = np.flatnonzero(inside)
-    return adjacency[kept][:, kept], [names[i] for i in kept]
+    return adjacency[kept][:, kept], [names[i] for i in kept.tolist()]

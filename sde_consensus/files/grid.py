@@ -1,0 +1,132 @@
+"""Split delimited text into a rectangle of cells. Tables, edge lists and adjacency matrices all start here.
+
+The csv module does the parsing. pandas pads short rows unseen, loses line numbers, and types the cells before the
+header and the decimal mark are known.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+
+from . import limits
+from .messages import count, quote
+from .numbers import TEXT, is_number
+
+SPACE = " "  # as a delimiter: any run of blanks
+_COMMENT = re.compile(r"\s*[#%]+(\s|$)?")
+
+
+@dataclass
+class Grid:
+    """`cells` (rows, columns) is stripped text, and `lines` (rows,) says where the file has each row."""
+
+    cells: np.ndarray
+    lines: np.ndarray
+    unit: str = "line"
+    delimiter: str = ""
+    preamble: list[str] = field(default_factory=list)  # the comments above the first row
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+    def show(self, row: int) -> str:
+        return quote((self.delimiter or SPACE).join(filter(None, self.cells[row].tolist())))
+
+
+def split_text(text: str, delimiter: str | None, notices: list[str]) -> Grid:
+    """The cells of `text`, without comments and empty rows. The delimiter is detected if it is None."""
+    lines = text.rstrip().split("\n")
+    if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's way to name the delimiter
+        lines[0], delimiter = "", delimiter or hint[1]
+    delimiter = _detect_delimiter(lines) if delimiter is None else _named_delimiter(delimiter)
+    comments = {}
+    if "#" in text or "%" in text:
+        for i, line in enumerate(lines):
+            # "#N/A,1" and "#id,x" are rows.
+            if (mark := _COMMENT.match(line)) and (mark[1] is not None or delimiter == SPACE or delimiter not in line):
+                comments[i], lines[i] = line.strip(), ""
+    if comments:
+        notices.append(f"Skipped {count(len(comments), 'comment line')}.")
+    cells, numbers = gather(_rows(lines, delimiter), notices, skipped=len(comments) + bool(hint))
+    return Grid(cells, numbers, "line", delimiter, [line for i, line in comments.items() if i < numbers[0]])
+
+
+def gather(
+    rows: Iterable[tuple[int, list[str]]], notices: list[str], skipped: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pad numbered rows to one width, and leave out the rows and columns that hold nothing."""
+    blocks: list[np.ndarray] = []
+    numbers: list[int] = []
+    width, rows = 1, iter(rows)
+    # Packing a block at a time holds a cell in 16 bytes, a quarter of a Python string.
+    while block := list(islice(rows, max(1, min(256, 2**16 // width)))):
+        numbers += [number for number, _ in block]
+        width = max(width, *(len(row) for _, row in block))
+        limits.check_shape(len(numbers), width)
+        blocks.append(np.array([row + [""] * (width - len(row)) for _, row in block], dtype=TEXT))
+    cells = np.zeros((len(numbers), width), dtype=TEXT)
+    end = len(numbers)
+    while blocks:
+        packed = blocks.pop()
+        cells[end - len(packed) : end, : packed.shape[1]] = np.strings.strip(packed)
+        end -= len(packed)
+    filled = cells != ""
+    used_rows, used_columns = filled.any(axis=1), filled.any(axis=0)
+    if not used_rows.any():
+        raise ValueError("It holds no data, only comments or empty cells.")
+    if empty := int(np.sum(~used_rows)) - skipped:
+        notices.append(f"Skipped {count(empty, 'empty row')}.")
+    if not used_columns.all():
+        notices.append(f"Skipped {count(np.sum(~used_columns), 'empty column')}.")
+        cells = cells[:, used_columns]
+    return cells if used_rows.all() else cells[used_rows], np.array(numbers)[used_rows]
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == SPACE:
+        tidied = (" ".join(line.split()) for line in lines)
+    else:
+        # Strict parsing catches a quote that swallows the rest of the file, but would also reject `"a" ,`.
+        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+        tidied = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader((line + "\n" for line in tidied), delimiter=delimiter, skipinitialspace=True, strict=True)
+    start = 1
+    try:
+        for row in reader:
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"Line {start} has an unmatched quote or too long a cell ({error}). Mend it.") from None
+
+
+def _named_delimiter(name: str) -> str:
+    delimiter = {"tab": "\t", r"\t": "\t", "space": SPACE, "whitespace": SPACE}.get(name, name)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ValueError(f"--delimiter (delimiter=) must be one character, 'tab' or 'space', not {quote(name)}.")
+    return delimiter
+
+
+def _detect_delimiter(lines: list[str]) -> str:
+    """The delimiter that gives most lines the same number of cells. csv.Sniffer fails on titles and decimal commas."""
+    sample = list(islice((line for line in lines if line.strip() and not _COMMENT.match(line)), 100)) or lines[:100]
+    sample = [re.sub(r'"[^"]*"', "0", line[:10_000]) for line in sample]
+    body = sample[len(sample) // 2 :]  # below any title
+    scores = {}
+    for delimiter in "\t;|,":  # a comma comes last, since it may be a decimal mark
+        if 2 * sum(delimiter in line for line in body) > len(body):
+            scores[delimiter] = max(Counter(line.count(delimiter) for line in sample if delimiter in line).values())
+    best = max(scores, key=scores.__getitem__, default=SPACE)
+    # In "1,5 2,5" the commas are decimal marks: splitting at them would leave the cell "5 2".
+    if best == "," and all(_is_spaced_row(line) for line in body):
+        return SPACE
+    return best
+
+
+def _is_spaced_row(line: str) -> bool:
+    words = line.split()
+    return len(words) > 1 and all(is_number(word) and word.strip(",") == word for word in words if "," in word)
