@@ -42,7 +42,7 @@ def simple_adjacency(edges: Edges, weighted: bool, symmetrise: bool, notices: li
         notices.append(f"Merged {count(parallel, 'parallel edge')}{', adding the weights' if weighted else ''}.")
     if edges.directed is not False and unequal.nnz:
         _one_way(edges.names, listed, unequal, weighted, symmetrise, notices)
-    elif mirrored:
+    elif mirrored and not edges.is_matrix:
         notices.append(f"Counted once {count(mirrored, 'edge')} listed in both directions.")
         if 2 * mirrored < listed.nnz:
             notices.append("The other edges are listed in one direction, and were read as undirected too.")

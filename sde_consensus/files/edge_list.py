@@ -1,6 +1,7 @@
 """Edge lists: SNAP, KONECT, networkx's, and CSV with or without a header."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -58,6 +59,7 @@ def read_edge_list(grid: Grid, required: bool, weighted: bool, notices: list[str
     limits.check(len(index), limits.NODES, "nodes")
     names, codes = _whole_numbers(list(index), codes)
 
+    _look_alikes(names, notices)
     directed = declared_direction(grid)
     if not (required or named_ends(header)) and directed is None:
         _check_shape(body, names, codes, notices)
@@ -123,6 +125,16 @@ def _whole_numbers(names: list[str], codes: np.ndarray) -> tuple[list[str], np.n
     plain = (repr(float(name)).removesuffix(".0") if "." in name else name for name in names)
     merged = np.array([index.setdefault(name, len(index)) for name in plain], dtype=int)
     return list(index), merged[codes]
+
+
+def _look_alikes(names: list[str], notices: list[str]) -> None:
+    """In an edge list, a slip in typing a name makes a new node."""
+    seen: dict[str, str] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKC", name).casefold().lstrip("0")
+        if seen.setdefault(key, name) != name:
+            notices.append(f"Names that look alike, such as {quote(seen[key])} and {quote(name)}, are different nodes.")
+            return
 
 
 def _check_shape(body: np.ndarray, names: list[str], codes: np.ndarray, notices: list[str]) -> None:

@@ -24,6 +24,7 @@ class Edges:
     ends: np.ndarray
     weights: np.ndarray | None
     directed: bool | None
+    is_matrix: bool = False  # in which case listing both directions is no news
 
 
 class Declarations:

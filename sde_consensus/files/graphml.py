@@ -9,8 +9,6 @@ from xml.parsers import expat
 from . import limits
 from .edges import WEIGHT_NAMES, Declarations, Edges
 
-_WANTED = {"node": ("label", "name"), "edge": WEIGHT_NAMES}
-
 
 def read_graphml(text: str, notices: list[str]) -> Edges:
     """The nodes and edges of a GraphML document, with nested graphs flattened."""
@@ -37,9 +35,9 @@ def _refuse_entity(*_: object) -> None:
 class _Handler:
     def __init__(self) -> None:
         self.found = Declarations()
-        self.open: list[tuple[str, dict[str, str]]] = []
-        self.keys: dict[str, tuple[int, str]] = {}  # for nodes and for edges: the best key's rank and id
-        self.default_weights: dict[str, str] = {}
+        self.open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, attributes, and data by name
+        self.keys: dict[str | None, str] = {}  # names by id; networkx gives one name several ids, one for each type
+        self.defaults: dict[str, str] = {}  # of edges
         self.text: list[str] = []
         self.directed: list[bool] = []  # of each open graph
         self.nested = False
@@ -48,17 +46,13 @@ class _Handler:
         tag = tag.rpartition(":")[2]
         if not self.open and tag != "graphml":
             raise ValueError("It is XML, but not GraphML. Save the graph as GraphML, GML or an edge list.")
-        self.open.append((tag, attributes))
+        self.open.append((tag, attributes, {}))
         limits.check(len(self.open), limits.DEPTH, "levels of nesting")
         self.text.clear()
         if tag == "node":
             self.found.node(attributes.get("id"))
         elif tag == "key":
-            name = attributes.get("attr.name", attributes.get("id", "")).lower()
-            for owner, wanted in _WANTED.items():
-                if name in wanted and attributes.get("for", "all") in (owner, "all"):
-                    key = wanted.index(name), attributes.get("id", "")
-                    self.keys[owner] = min(key, self.keys.get(owner, key))
+            self.keys[attributes.get("id")] = attributes.get("attr.name", attributes.get("id", "")).lower()
         elif tag == "graph":
             if not self.directed and self.found.labels:
                 raise ValueError("It holds more than one graph. Save each in a file of its own.")
@@ -71,30 +65,23 @@ class _Handler:
         self.text.append(text)
 
     def end(self, _: str) -> None:
-        tag, attributes = self.open.pop()
-        if tag == "edge":
-            weight = attributes.get(" weight", self.default_weights.get(self._key("edge")))
+        tag, attributes, data = self.open.pop()
+        if tag == "data":
+            self.open[-1][2][self.keys.get(attributes.get("key"), "")] = "".join(self.text).strip()
+        elif tag == "edge":
+            data = self.defaults | data
+            weight = next(filter(None, map(data.get, WEIGHT_NAMES)), attributes.get("weight"))
             own = attributes.get("directed")
             directed = any(self.directed[-1:]) if own is None else own.lower() in ("true", "1")
             self.found.edge(attributes.get("source"), attributes.get("target"), weight, directed)
-        elif tag == "data":
-            owner, about = self.open[-1]
-            if owner in self.keys and attributes.get("key") == self._key(owner):
-                if owner == "edge":
-                    about[" weight"] = "".join(self.text)  # with the space, no XML attribute can have this name
-                else:
-                    self._label(about)
+        elif tag == "node":
+            self.found.labels[attributes["id"]] = data.get("label") or data.get("name", "")
         elif tag == "NodeLabel":  # where yEd keeps the label
-            about = next((about for owner, about in reversed(self.open) if owner == "node"), {})
-            if about and not self.found.labels[about["id"]]:
-                self._label(about)
-        elif tag == "default" and "id" in self.open[-1][1]:
-            self.default_weights[self.open[-1][1]["id"]] = "".join(self.text)
+            node = next((data for tag, _, data in reversed(self.open) if tag == "node"), {})
+            node.setdefault("label", "".join(self.text).strip())
+        elif tag == "default":
+            key = self.open[-1][1]
+            if key.get("for", "all") in ("edge", "all") and (name := self.keys.get(key.get("id"))) in WEIGHT_NAMES:
+                self.defaults[str(name)] = "".join(self.text)
         elif tag == "graph":
             self.directed.pop()
-
-    def _key(self, owner: str) -> str:
-        return self.keys.get(owner, (0, ""))[1]
-
-    def _label(self, node: dict[str, str]) -> None:
-        self.found.labels[node["id"]] = "".join(self.text).strip()

@@ -122,11 +122,9 @@ def _detect_delimiter(lines: list[str]) -> str:
             scores[delimiter] = max(Counter(line.count(delimiter) for line in sample if delimiter in line).values())
     best = max(scores, key=scores.__getitem__, default=SPACE)
     # In "1,5 2,5" the commas are decimal marks: splitting at them would leave the cell "5 2".
-    if best == "," and all(_is_spaced_row(line) for line in body):
-        return SPACE
+    if best == "," and all(len(line.split()) > 1 for line in body):
+        only_numbers = all(is_number(word) for line in body for word in line.split())
+        words = [word for line in (body if only_numbers else sample) for word in line.split() if "," in word]
+        if all(is_number(word) and word.strip(",") == word for word in words):
+            return SPACE
     return best
-
-
-def _is_spaced_row(line: str) -> bool:
-    words = line.split()
-    return len(words) > 1 and all(is_number(word) and word.strip(",") == word for word in words if "," in word)

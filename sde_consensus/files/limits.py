@@ -5,6 +5,7 @@ NODES = 10_000_000
 DEPTH = 100  # of nested XML elements and GML lists
 CELLS = 200_000_000  # rows × columns of a table or a dense matrix
 COLUMNS = 100_000
+SHEET_ROWS = 2**20  # Excel's own limit
 LEVELS = 1_000  # distinct values in a text column that is encoded
 
 

@@ -27,7 +27,7 @@ def matrix_edges(matrix: Any, names: Sequence[str] | None = None) -> Edges:
     for k in np.flatnonzero(np.isnan(entries.data))[:1]:
         ends = f"{quote(names[entries.row[k]])} to {quote(names[entries.col[k]])}"
         raise ValueError(f"The entry from {ends} is NaN. Write 0 where there is no edge.")
-    return Edges(names, np.column_stack(entries.coords), entries.data, directed=True)
+    return Edges(names, np.column_stack(entries.coords), entries.data, directed=True, is_matrix=True)
 
 
 def read_numpy(data: bytes, notices: list[str]) -> Edges:

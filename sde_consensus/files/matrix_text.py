@@ -16,18 +16,24 @@ def read_matrix_text(grid: Grid, required: bool, notices: list[str]) -> Edges | 
     cells = grid.cells[start:]
     top = cells[0].tolist()
     names, body = _names_and_body(cells)
-    if body.shape[0] != body.shape[1] or not all(is_number(cell) for cell in body[0].tolist() if cell):
+    labelled = len(body) < min(cells.shape)
+    # An empty corner marks a matrix with names above and beside it, or an edge list that pandas numbered.
+    required |= len(top) > 4 and not top[0] and not named_ends(top)
+    numeric = labelled or all(is_number(cell) for cell in body[0].tolist() if cell)
+    if body.shape[0] != body.shape[1] or not numeric:
         if required or (len(cells) == len(top) > 2 and not top[0] and not named_ends(top)):
             raise ValueError(
                 f"Its {len(cells):,} rows of {len(top):,} cells are no adjacency matrix, which is square and holds "
-                "numbers, with any names in the same order above and beside them."
+                f"numbers, with the same names, if any, above and beside them. If it lists edges, use "
+                "--graph-format edgelist (format='edgelist')."
             )
         return None
 
     matrix = read_weights(body.ravel().tolist()).reshape(body.shape)
     blank = body == ""
     matrix[blank] = 0
-    labelled = len(body) < min(cells.shape)
+    if labelled and np.isnan(matrix[:, 0]).all() and not required:  # edges, whose names only happen to repeat
+        return None
     if not (required or labelled or _is_matrix(matrix, top if len(body) < len(cells) else None)):
         return None
     for row, column in np.argwhere(np.isnan(matrix))[:1]:
@@ -43,10 +49,14 @@ def read_matrix_text(grid: Grid, required: bool, notices: list[str]) -> Edges | 
 def _names_and_body(cells: np.ndarray) -> tuple[list[str] | None, np.ndarray]:
     rows, width = cells.shape
     top, side = cells[0].tolist(), cells[: width + 1, 0].tolist()
-    if rows == width > 2 and not is_number(top[0]) and top[1:] == side[1:]:
-        return top[1:], cells[1:, 1:]
-    if rows == width > 2 and not top[-1] and top[:-1] == side[1:]:  # no corner cell, as R writes it
-        return top[:-1], cells[1:, 1:]
+    if rows == width > 2 and not is_number(top[0]):
+        beside = [name.casefold() for name in side[1:]]
+        above = [name.casefold() for name in (top[1:] if top[-1] else top[:-1])]  # R writes no corner cell
+        if above == beside:
+            return side[1:], cells[1:, 1:]
+        position = {name: j for j, name in enumerate(above, 1)}
+        if len(position) == len(above) and position.keys() == set(beside):
+            return side[1:], cells[1:, [position[name] for name in beside]]
     if rows == width + 1:
         return top, cells[1:]
     if rows == width - 1 and not any(map(is_number, side)):

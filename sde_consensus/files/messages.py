@@ -56,4 +56,5 @@ def parsing(kind: str) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:
-        raise ValueError(f"It cannot be read as {kind} ({str(error)[:200]}). Save or fetch it again.") from error
+        cause = str(error.__cause__ or error).partition("\n")[0][:200]
+        raise ValueError(f"It cannot be read as {kind} ({cause}). Save or fetch it again.") from error

@@ -1,6 +1,5 @@
 """Each source of tables, brought to one form: named columns whose cells are not yet interpreted."""
 
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,13 @@ import numpy as np
 
 from . import limits
 from .arrays import load_arrays
-from .grid import SPACE, Grid, gather, split_text
+from .grid import SPACE, Grid, split_text
 from .header import find_header
 from .libsvm import is_libsvm, read_libsvm
-from .messages import listing, parsing, quote
+from .messages import listing, parsing
 from .numbers import TEXT, cell_text
 from .source import NPY, ZIP, archive_kind, decode, read_bytes
+from .workbook import read_workbook
 
 
 @dataclass
@@ -37,7 +37,7 @@ def load_file(
     data = read_bytes(path)
     format = archive_kind(data) if data.startswith(ZIP) else "npy" if data.startswith(NPY) else None
     if format == "xlsx":
-        return _from_grid(format, _workbook(data, sheet, notices), header, notices)
+        return _from_grid(format, read_workbook(data, sheet, notices), header, notices)
     if sheet is not None:
         raise ValueError("It is not an .xlsx workbook, so it has no sheets. Leave out --sheet (sheet=).")
     if format:
@@ -70,43 +70,10 @@ def load_frame(frame: Any, notices: list[str]) -> Sheet:
 
 def _from_grid(format: str, grid: Grid, header: bool | None, notices: list[str]) -> Sheet:
     names, start = find_header(grid, header, notices)
+    if grid.cells[-1, 0].lower().rstrip(":") in ("total", "totals", "sum", "mean", "average"):
+        notices.append(f"The last row, {grid.show(-1)}, was not set apart. If it sums up the others, delete it.")
     columns = [grid.cells[start:, j] for j in range(len(names))]
     return Sheet(format, names, columns, grid.lines[start:], grid.unit, grid.delimiter)
-
-
-def _workbook(data: bytes, wanted: str | None, notices: list[str]) -> Grid:
-    import openpyxl  # which refuses XML entities, since defusedxml is installed
-
-    with parsing("an .xlsx workbook"):
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # programs other than Excel often state them wrongly
-            if any(cell is not None for row in sheet.values for cell in row):
-                sheets[sheet.title] = sheet
-    if not sheets:
-        raise ValueError("The workbook is empty.")
-    if wanted is None:
-        title = min(sheets, key=lambda title: sheets[title].sheet_state != "visible")
-        if others := [other for other in sheets if other != title]:
-            notices.append(
-                f"Read the sheet {quote(title)}, not {listing(others)}. Choose with --sheet NAME (sheet=NAME)."
-            )
-    elif not (title := {name.strip().casefold(): name for name in sheets}.get(wanted.strip().casefold())):
-        raise ValueError(
-            f"No sheet with data is named {quote(wanted)}. Give --sheet (sheet=) one of {listing([*sheets])}."
-        )
-
-    def rows() -> Any:
-        with parsing("an .xlsx workbook"):
-            for number, row in enumerate(sheets[title].values, 1):
-                yield number, [cell_text(cell) for cell in row]
-
-    stream = rows()
-    try:
-        return Grid(*gather(stream, notices), unit="row")
-    finally:
-        stream.close()  # leaves the guard at once if a limit stopped the reading
 
 
 def _from_arrays(format: str, arrays: dict[str, np.ndarray], notices: list[str]) -> Sheet:

@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import re
+import unicodedata
 import zipfile
 from pathlib import Path
 
@@ -71,7 +72,7 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _evident_encoding(data)
     if b"\0" in data and encoding is None:
-        raise ValueError("It is binary, in a format that is not supported (.xls, .mat, a pickle?). Save it as CSV.")
+        raise ValueError("It has null bytes, so it is damaged or in a binary format such as .xls. Save it as CSV.")
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -93,7 +94,7 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise ValueError("The file is empty.")
-    return text
+    return unicodedata.normalize("NFC", text)  # so that an accented name has one spelling
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -37,4 +38,4 @@ def _cell(value: Any) -> object:
 
 
 def _is_formula(text: str) -> bool:
-    return text.lstrip(' "').startswith(("=", "+", "-", "@"))
+    return text.lstrip(' "').startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+][0-9.]+", text)

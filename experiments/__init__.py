@@ -1,0 +1,1 @@
+"""The figures and benchmarks, built on the public API."""
