@@ -62,7 +62,7 @@ def read_edge_list(grid: Grid, required: bool, weighted: bool, notices: list[str
     _look_alikes(names, notices)
     directed = declared_direction(grid)
     if not (required or named_ends(header)) and directed is None:
-        _check_shape(body, names, codes, notices)
+        _check_shape(body, names, codes)
     lowered = [name.lower() for name in header]
     extra = [j for j in range(body.shape[1]) if j not in ends and (body[:, j] != "").any()]
     if "type" in lowered:  # Gephi's column
@@ -137,18 +137,18 @@ def _look_alikes(names: list[str], notices: list[str]) -> None:
             return
 
 
-def _check_shape(body: np.ndarray, names: list[str], codes: np.ndarray, notices: list[str]) -> None:
+def _check_shape(body: np.ndarray, names: list[str], codes: np.ndarray) -> None:
     """Catch other kinds of file, whose first two columns would pass for edges."""
     rows, width = body.shape
-    if width > 8 or (width > 2 and rows > 2 and (len(names) <= 2 or 2 * np.sum(codes[:, 0] == codes[:, 1]) > rows)):
-        raise ValueError(
-            f"With {rows:,} rows of {width:,} cells it is not a square matrix, and does not look like a list of edges. "
-            "If its first two columns are edges, use --graph-format edgelist (format='edgelist')."
-        )
-    if fraction := next((name for name in names if re.fullmatch(r"-?[0-9]+[.,][0-9]+", name)), None):
-        raise ValueError(
-            f"It looks like a table of data, since {quote(fraction)} would be a node. "
-            "If its first two columns are edges, use --graph-format edgelist (format='edgelist')."
-        )
-    if rows > 3 and str(rows - 1) in body[0, 1:3].tolist() and body[0, 0] == str(len(np.unique(codes[1:]))):
-        notices.append("The first row was read as an edge. If it counts the nodes and edges, put a # before it.")
+    loops = np.sum(codes[:, 0] == codes[:, 1])
+    if width > 3 and (body[:, -1] == "").any() and set(body[:, 2].tolist()) <= {"", *names}:
+        doubt = "It seems to list each node's neighbours, which is not supported"
+    elif width > 8 or (width > 2 and rows > 2 and (len(names) <= 2 or 2 * loops > rows)):
+        doubt = f"With {rows:,} rows of {width:,} cells it is not a square matrix, and is unlike a list of edges"
+    elif fraction := next((name for name in names if re.fullmatch(r"-?[0-9]+[.,][0-9]+", name)), None):
+        doubt = f"It looks like a table of data, since {quote(fraction)} would be a node"
+    elif rows > 3 and str(rows - 1) in body[0, 1:3].tolist() and body[0, 0] == str(len(np.unique(codes[1:]))):
+        doubt = "Its first row seems to count the nodes and edges, and then needs a # before it"
+    else:
+        return
+    raise ValueError(f"{doubt}. If every row starts with an edge, use --graph-format edgelist (format='edgelist').")

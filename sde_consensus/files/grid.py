@@ -118,7 +118,7 @@ def _detect_delimiter(lines: list[str]) -> str:
     body = sample[len(sample) // 2 :]  # below any title
     scores = {}
     for delimiter in "\t;|,":  # a comma comes last, since it may be a decimal mark
-        if 2 * sum(delimiter in line for line in body) > len(body):
+        if any(2 * sum(delimiter in line for line in part) > len(part) for part in (body, sample)):
             scores[delimiter] = max(Counter(line.count(delimiter) for line in sample if delimiter in line).values())
     best = max(scores, key=scores.__getitem__, default=SPACE)
     # In "1,5 2,5" the commas are decimal marks: splitting at them would leave the cell "5 2".

@@ -27,7 +27,7 @@ def find_header(grid: Grid, header: bool | None, notices: list[str]) -> tuple[li
     if numeric.any():
         first = int(np.argmax(wide & ~words & (top[:, numeric] != "").any(axis=1)))
     else:
-        first = int(np.argmax(wide)) + 1
+        first = int(np.argmax(wide)) + (header is not False)
     # The header is the row above the data that best fits its width. Split at spaces, a title may be too wide.
     fit = -np.abs(filled - width + 0.25) if grid.delimiter == SPACE else np.minimum(filled, width)
     row = max((i for i in range(first) if wide[i]), key=lambda i: (fit[i], not numbers[i], i), default=None)
@@ -46,18 +46,23 @@ def find_header(grid: Grid, header: bool | None, notices: list[str]) -> tuple[li
         raise ValueError(f"{grid.place(row).capitalize()}, {grid.show(row)}, could be a header or data. {_CHOICE}")
     if row + 1 == len(grid.cells):
         raise ValueError("It has a header but no rows of data.")
+    start = row + 1
+    if row and grid.delimiter != SPACE and filled[row - 1] == filled[row] == width > 2 and not numbers[row - 1]:
+        notices.append(f"Skipped {grid.place(row)}, {grid.show(row)}, as a second header or a row of units.")
+        row -= 1
+        names = grid.cells[row].tolist()
     _title(grid, row, notices)
     names = names[: np.flatnonzero(grid.cells[row] != "")[-1] + 1]
     # R writes no name above its row names.
-    if len(names) == width - 1 and grid.delimiter != "," and _is_count(top[row + 1 :, 0].tolist()):
+    if len(names) == width - 1 and grid.delimiter != "," and _is_count(top[start:, 0].tolist()):
         names = ["", *names]
-    if grid.delimiter == SPACE and len(names) > filled[row + 1 :].max(initial=width):
+    if grid.delimiter == SPACE and len(names) > filled[start:].max(initial=width):
         raise ValueError(
             f"{grid.place(row).capitalize()} has {len(names)} words but the rows have {width} cells. Put quotes round "
             "names that hold spaces, or use --no-header (header=False) if that line is a title."
         )
-    _width(grid, row + 1, len(names))
-    return names, row + 1
+    _width(grid, start, len(names))
+    return names, start
 
 
 def _without_header(grid: Grid, start: int, header: bool | None, notices: list[str]) -> list[str]:
@@ -87,7 +92,7 @@ def _width(grid: Grid, start: int, named: int | None) -> int:
     width = named or int(np.median(extent).round())
     for row in np.flatnonzero(extent > width)[:1]:
         raise ValueError(
-            f"{grid.place(start + row).capitalize()} has {extent[row]} cells, but the table has {width} columns. "
+            f"{grid.place(start + row).capitalize()} has {extent[row]} cells, but the table has {width}. "
             "Give each column a name, put quotes round cells that hold the delimiter, or set --delimiter (delimiter=)."
         )
     return width

@@ -9,7 +9,7 @@ from . import limits
 from .messages import count, quote
 
 _VALUE = r"[-+]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-_ROW = re.compile(rf"({_VALUE})(\s++qid:[0-9]++)?((?:\s++[0-9]{{1,15}}:{_VALUE})*+)")
+_ROW = re.compile(rf"({_VALUE})(\s++qid:[0-9]++)?((?:\s++[0-9]{{1,15}}:{_VALUE})*+)", re.ASCII)
 
 
 def is_libsvm(text: str) -> bool:
@@ -35,7 +35,7 @@ def read_libsvm(text: str, notices: list[str]) -> tuple[dict[str, np.ndarray], n
     if queries:
         notices.append(f"Left out the query ids of {count(queries, 'row')}.")
     rows = np.repeat(np.arange(len(pairs)), [row.count(":") for row in pairs])
-    entries = np.fromstring("".join(pairs).replace(":", " ").replace("\u00a0", " "), sep=" ").reshape(-1, 2)
+    entries = np.fromstring("".join(pairs).replace(":", " "), sep=" ").reshape(-1, 2)
     indices = entries[:, 0].astype(np.int64)
     base = int(indices.min(initial=1))
     width = int(indices.max(initial=0)) + 1 - base

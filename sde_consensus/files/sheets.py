@@ -47,7 +47,7 @@ def load_file(
     if delimiter is None and is_libsvm(text):
         columns, lines = read_libsvm(text, notices)
         return Sheet("libsvm", list(columns), list(columns.values()), lines, "line", target="label")
-    if text[:1000].lstrip().startswith(("<?xml", "<!", "<html", "{", "[{", "[[", "[\n", "@")):
+    if text[:1000].lstrip().startswith(("<?xml", "<!", "<html", "{", "[{", "[[", "[\n", "@relation", "@RELATION")):
         raise ValueError("It looks like XML, HTML, JSON or ARFF, which are not supported. Save the table as CSV.")
     grid = split_text(text, delimiter, notices)
     return _from_grid({"\t": "tsv", SPACE: "whitespace"}.get(grid.delimiter, "csv"), grid, header, notices)

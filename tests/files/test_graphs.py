@@ -184,6 +184,8 @@ def test_weights(save, text, options, weights):
         (",a,b\na,0,1\nb,1,oops\n", {}, "line 3, 'oops'"),
         ("1 2\n3\n2 3\n", {}, "line 2"),
         ("1 1\n", {}, "no edge"),
+        ("0 1 2 3\n1 2\n2 3\n", {}, "neighbours"),
+        ("4 3\n1 2\n2 3\n3 4\n", {}, "count the nodes and edges"),
         ("% bip unweighted\n1 1\n", {}, "bipartite"),
         ('{"nodes": []}', {}, "JSON"),
         ("a b\n", {"format": "dot"}, "--graph-format"),
