@@ -1,0 +1,42 @@
+"""Checks of numbers and arrays that users pass in."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+
+def real(name: str, value: Any, *, zero_allowed: bool = False) -> float:
+    """`value` as a float that is finite and positive (or zero, if allowed)."""
+    try:
+        number = math.nan if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not (math.isfinite(number) and (number > 0 or (zero_allowed and number == 0))):
+        wanted = "zero or a positive number" if zero_allowed else "a positive number"
+        raise ValueError(f"{name} must be {wanted}, got {value!r}")
+    return number
+
+
+def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+    """`value` as an integer within the given limits."""
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or value < least or (most is not None and value > most):
+        limits = f"at least {least}" if most is None else f"from {least} to {most:,}"
+        raise ValueError(f"{name} must be a whole number, {limits}, got {value!r}")
+    return int(value)
+
+
+def finite_array(name: str, value: Any) -> np.ndarray:
+    """A float64 copy of `value`, which must hold finite real numbers only."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a rectangular array of real numbers") from None
+    if not np.isfinite(array).all():
+        index = [int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]]
+        raise ValueError(f"{name} holds NaN or infinity, first at index {index}")
+    return array

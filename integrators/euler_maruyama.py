@@ -1,0 +1,21 @@
+"""The Euler–Maruyama scheme."""
+
+from typing import Any
+
+from integrators.brownian import Increment
+from integrators.integrator import Integrator
+from integrators.sde import AbstractSDE, Noise
+from integrators.value import Parts
+
+
+class EulerMaruyama(Integrator):
+    """y⁺ = y + drift(t, y) dt + diffusion(t, y) dW: every part moves from the old state."""
+
+    name = "euler-maruyama"
+
+    def orders(self, noise: Noise) -> tuple[float, float]:
+        return (1.0 if noise == "additive" else 0.5), 1.0
+
+    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: None, noise: Increment) -> tuple[Parts, None]:
+        terms = zip(y, sde.drift(t, y), sde.diffusion(t, y, noise.W), strict=True)
+        return tuple(part + dt * drift + shock for part, drift, shock in terms), None

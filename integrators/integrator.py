@@ -1,0 +1,80 @@
+"""The interface that every integrator implements."""
+
+import abc
+import functools
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from integrators.brownian import BrownianPaths, Increment
+from integrators.grid import Stretch
+from integrators.sde import AbstractSDE, Calculus, Noise
+from integrators.value import Parts, Value
+
+_STEPS_BETWEEN_CHECKS = 16
+
+
+class Position(NamedTuple):
+    """Where a batch of paths stands: steps taken, the state, and whatever the integrator carries between steps."""
+
+    step: Any
+    y: Parts
+    carry: Any
+
+
+def is_bounded(y: Parts, limit: Any) -> jax.Array:
+    """Whether every coordinate is smaller than `limit` in size. NaN is not."""
+    return functools.reduce(jnp.logical_and, [jnp.all(jnp.abs(part) < limit) for part in y])
+
+
+class Integrator(Value, abc.ABC):
+    """A time-stepping scheme. A new one declares the attributes below and implements `step`.
+
+    The SDE that it receives has already been restated in its `calculus`.
+    """
+
+    name: str
+    calculus: Calculus = "ito"
+    """The solution that the scheme converges to."""
+    traceable: bool = True
+    """False if `advance` calls code that JAX cannot compile."""
+
+    @abc.abstractmethod
+    def orders(self, noise: Noise) -> tuple[float, float] | None:
+        """The strong and weak order on this kind of noise, or None if the scheme does not support it."""
+
+    def check(self, sde: AbstractSDE) -> None:
+        """Raise `ValueError` if the scheme would not converge to the law of `sde`."""
+        if self.orders(sde.noise) is None:
+            raise ValueError(f"{self.name} does not support {sde.noise} noise; use EulerMaruyama, which takes any")
+
+    def prepare(self, sde: AbstractSDE, dt: float) -> Self:
+        """Work outside compiled code, once for each step length, such as a factorisation. See `with_attributes`."""
+        return self
+
+    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+        """The first carry: a pytree of arrays."""
+        return None
+
+    @abc.abstractmethod
+    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+        """The state and the carry at time t + dt."""
+
+    def failure(self, carry: Any) -> str | None:
+        """Why a step returned NaN, if the carry tells."""
+        return None
+
+    def advance(
+        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+    ) -> Position:
+        """Step up to step number `stop`, or until soon after the state has passed `limit`."""
+
+        def one_step(step: Any, state: tuple[Parts, Any]) -> tuple[Parts, Any]:
+            return self.step(sde, stretch.time(step), stretch.dt, *state, brownian.increment(step, stretch.dt))
+
+        def block(at: Position) -> Position:
+            end = jnp.minimum(at.step + _STEPS_BETWEEN_CHECKS, stop)
+            return Position(end, *jax.lax.fori_loop(at.step, end, one_step, (at.y, at.carry)))
+
+        return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), block, position)

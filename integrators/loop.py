@@ -1,0 +1,80 @@
+"""The compiled loop: step a batch to each of a few stops, and evaluate the monitors there."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.brownian import BrownianPaths
+from integrators.grid import Stretch
+from integrators.integrator import Integrator, Position, is_bounded
+from integrators.monitor import Monitor, observe
+from integrators.sde import AbstractSDE, in_calculus
+from integrators.value import Parts, on_host
+
+# XLA prefers 256-bit vectors even where 512-bit ones exist, which nearly doubles the cost of the noise.
+_COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+
+def first_carry(sde: AbstractSDE, integrator: Integrator, dt: Any, y: Parts) -> Any:
+    """What the integrator carries into its first step."""
+    return integrator.init(in_calculus(sde, integrator.calculus), jnp.zeros(()), dt, y)
+
+
+def _visit(
+    sde: AbstractSDE,
+    integrator: Integrator,
+    monitors: tuple[Monitor, ...],
+    brownian: BrownianPaths,
+    stretch: Stretch,
+    limit: Any,
+    position: Position,
+    stops: Any,
+    count: Any,
+) -> tuple[Any, Any, Position, dict[str, Any]]:
+    stepped = in_calculus(sde, integrator.calculus)
+
+    def visit_next(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        visited, _, at, records = state
+        at = integrator.advance(stepped, brownian, stretch, at, stops[visited], limit)
+        values = observe(monitors, sde, stretch.time(at.step), at.y)
+        bounded = is_bounded(at.y, limit)
+        return visited + bounded, bounded, at, {name: records[name].at[visited].set(values[name]) for name in values}
+
+    shapes = jax.eval_shape(observe, monitors, sde, stretch.start, position.y)
+    records = {name: jnp.zeros((len(stops), *value.shape)) for name, value in shapes.items()}
+    start = (jnp.zeros((), int), jnp.array(True), position, records)
+    return jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
+
+
+_visit_compiled = jax.jit(_visit, compiler_options=_COMPILER_OPTIONS)
+
+
+def visit(
+    sde: AbstractSDE,
+    integrator: Integrator,
+    monitors: tuple[Monitor, ...],
+    brownian: BrownianPaths,
+    stretch: Stretch,
+    limit: float,
+    position: Position,
+    stops: np.ndarray,
+    count: int,
+) -> tuple[int, Position, dict[str, Any]]:
+    """Visit the first `count` of `stops`. Returns how many were reached, the position, and a record for each.
+
+    Fewer than `count` means divergence. `stops` has a fixed length and all numbers are traced, so neither the horizon,
+    the step nor the number of saves causes a new compilation.
+    """
+    if integrator.traceable:
+        arguments = (sde, integrator, monitors, brownian, stretch, limit, position, stops, count)
+        visited, _, position, records = _visit_compiled(*arguments)
+        return int(visited), position, records
+    rows = []
+    for stop in stops[:count]:
+        position = integrator.advance(in_calculus(sde, integrator.calculus), brownian, stretch, position, stop, limit)
+        if not on_host(is_bounded, position.y, limit):
+            break
+        rows.append(on_host(observe, monitors, sde, stretch.time(position.step), position.y))
+    return len(rows), position, jax.tree.map(lambda *values: np.stack(values), *rows) if rows else {}

@@ -1,0 +1,58 @@
+"""The largest step at which Euler's method is stable on a linearised drift."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, on_host
+
+_DENSE_SIZE = 1000
+_POWER_ITERATIONS = 60
+
+
+def euler_limit(eigenvalues: np.ndarray) -> float:
+    """The largest h with |1 + hλ| ≤ 1 for every decaying mode λ; infinite if no mode decays."""
+    decaying = eigenvalues[eigenvalues.real < -1e-12 * np.abs(eigenvalues).max()]
+    return float(np.min(-2 * decaying.real / np.abs(decaying) ** 2, initial=math.inf))
+
+
+def _flat_drift(sde: AbstractSDE, y: Parts) -> tuple[Any, Array]:
+    flat, unravel = ravel_pytree(y)
+    return lambda state: ravel_pytree(sde.drift(0.0, unravel(state)))[0], flat
+
+
+def drift_jacobian(sde: AbstractSDE, y: Parts) -> Array:
+    """The (size, size) Jacobian of the drift at time 0 and at the state `y` of one path."""
+    drift, flat = _flat_drift(sde, y)
+    return jax.jacfwd(drift)(flat)
+
+
+def _power_iteration(sde: AbstractSDE, y: Parts, vector: Array) -> Array:
+    drift, flat = _flat_drift(sde, y)
+    _, jacobian = jax.linearize(drift, flat)
+
+    def iterate(unit: Array, _: None) -> tuple[Array, Array]:
+        image = jacobian(unit)
+        return image / jnp.linalg.norm(image), jnp.log(jnp.linalg.norm(image))
+
+    _, growth = jax.lax.scan(iterate, vector, length=_POWER_ITERATIONS)
+    return jnp.exp(growth[_POWER_ITERATIONS // 2 :].mean())
+
+
+def spectral_radius(sde: AbstractSDE) -> float:
+    """An estimate of the largest size of an eigenvalue of the drift's Jacobian at the start."""
+    return float(on_host(_power_iteration, sde, sde.start(), np.random.default_rng(0).standard_normal(sde.size)))
+
+
+def explicit_limit(sde: AbstractSDE) -> float:
+    """Euler's limit for the drift linearised at the start. A large SDE gets 2 over an estimated spectral radius."""
+    if sde.size <= _DENSE_SIZE:
+        jacobian = on_host(drift_jacobian, sde, sde.start())
+        return euler_limit(np.linalg.eigvals(jacobian)) if np.isfinite(jacobian).all() else math.inf
+    radius = spectral_radius(sde)
+    return 2 / radius if radius > 0 else math.inf

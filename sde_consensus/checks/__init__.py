@@ -1,0 +1,1 @@
+"""Tests of a simulated ensemble against the theory."""

@@ -1,0 +1,208 @@
+"""Check the mean of V along a run against its exponential bound."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from integrators.arguments import real
+from integrators.euler_maruyama import EulerMaruyama
+from integrators.gauss_seidel import GaussSeidel
+from integrators.monitor import Monitor
+from sde_consensus.checks.bounds import Claim, continuous_claim, discrete_claim
+from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, step_bias
+from sde_consensus.checks.verdict import Evidence, Verdict, judge
+from sde_consensus.dynamics.primal_form import native
+from sde_consensus.files import write_csv
+from sde_consensus.monitors.lyapunov import NoiseTerm
+from sde_consensus.runs.encoding import Unavailable
+from sde_consensus.runs.run import Run
+from sde_consensus.runs.simulate import replay, step_advice
+from sde_consensus.theory.exact import exact_mean, has_exact_answers
+from sde_consensus.theory.linearisation import is_small
+from sde_consensus.theory.stability import stable_step
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(repr=False, eq=False)
+class DecayCheck:
+    """The outcome of `check_decay`. Curves have shape (saves,).
+
+    Attributes:
+        verdict: "holds", "violated", "inconclusive" or "diverged".
+        reason: why, with the remedy.
+        result: the paper's result that was checked.
+        rate, rate_kind, c: the rate that was checked; "sharp", "closed-form", "local", "none" or "user"; V's weight.
+        floor: the limit of the bound, or None.
+        observed_rate, observed_floor: read off the mean; None where the run does not show them.
+        times, mean, band: the mean of V, and the half-width of its simultaneous band at `level`.
+        bound: None if there was none to check.
+        bias: the step's estimated effect on the mean, or None if it was not needed.
+        parts: the means of V₁, V₂ and V₃, where the run has them.
+    """
+
+    verdict: Verdict
+    reason: str
+    result: str
+    rate: float
+    rate_kind: str
+    c: float | None
+    floor: float | None
+    observed_rate: float | None
+    observed_floor: float | None
+    level: float
+    times: np.ndarray
+    mean: np.ndarray
+    band: np.ndarray
+    bound: np.ndarray | None
+    bias: np.ndarray | None
+    parts: dict[str, np.ndarray]
+    run: Run
+
+    @functools.cached_property
+    def _exact(self) -> np.ndarray | None:
+        if self.result == "Proposition 4.6" or not has_exact_answers(self.run.sde):
+            return None
+        return exact_mean(self.run.sde, np.r_[self.times, np.inf], self.c)
+
+    @property
+    def exact(self) -> np.ndarray | None:
+        """The exact E V_t, for linear dynamics with N·d up to 1000."""
+        return None if self._exact is None else self._exact[:-1]
+
+    @property
+    def exact_floor(self) -> float | None:
+        """The exact limit of E V_t, where `exact` is known."""
+        return None if self._exact is None else float(self._exact[-1])
+
+    def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
+        """The mean with its band, the bound and the floor, beside the parts of V. Saved to `path`, if given."""
+        from sde_consensus.plots.decay import plot_decay
+
+        return plot_decay(self, path, title)
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write the curves, one row for each save time."""
+        curves: dict[str, Any] = {"t": self.times, "mean": self.mean, "band": self.band, "bound": self.bound}
+        curves |= {"exact": self.exact, "step_bias": self.bias, **self.parts}
+        write_csv(path, {name: curve for name, curve in curves.items() if curve is not None})
+
+    def __repr__(self) -> str:
+        return f"DecayCheck({self.verdict}: {self.reason})"
+
+
+def check_decay(
+    run: Run,
+    rate: float | None = None,
+    *,
+    level: float = 0.99,
+    bound: Literal["continuous", "discrete"] = "continuous",
+    client: Any = None,
+    progress: Callable[[float], None] | None = None,
+) -> DecayCheck:
+    """Compare the ensemble mean of V with its bound at every save time.
+
+    To estimate the step's bias, up to 128 of the run's paths are simulated again with half the step. A run that did
+    not record V is simulated again in full.
+
+    Args:
+        rate: a rate of your own to test, in place of the certified one.
+        level: the probability with which the confidence band covers the true mean at all save times at once.
+        bound: "continuous" is Proposition 3.9 for EPISMD and Proposition A.2 for ISMD. "discrete" is Proposition 4.6,
+            for EPISMD under Gauss–Seidel.
+        client, progress: as in `simulate`, for those further simulations.
+    """
+    if not isinstance(run, Run):
+        raise ValueError(f"check_decay takes the Run that simulate returns, got {type(run).__name__}")
+    if isinstance(run.sde, Unavailable):
+        raise run.sde.error()
+    sde = native(run.sde, "check_decay")
+    if real("level", level) >= 1 or bound not in ("continuous", "discrete"):
+        raise ValueError(f"level must be below 1, and bound 'continuous' or 'discrete'; got {level!r} and {bound!r}")
+    claim = (discrete_claim if bound == "discrete" else continuous_claim)(
+        run, None if rate is None else real("rate", rate)
+    )
+    options = {"client": client, "progress": progress}
+    run = _with_record(run, claim.monitor, options)
+    times, mean, band = run.times, run.mean(claim.record), half_width(run.moments[claim.record], level)
+    if claim.discrete and run.t_end / run.dt % 1 > 1e-9 and run.t_end / run.dt % 1 < 1 - 1e-9 and len(times) > 2:
+        times, mean, band = times[:-1], mean[:-1], band[:-1]  # the proposition is about steps of one length
+    curve = None if claim.obstacle or claim.source is None else claim.curve(times, mean[0])
+    bias = None
+    verdict: Verdict
+    if blow_up := _blow_up(run, claim, mean, band):
+        verdict, reason = "diverged", blow_up
+    elif claim.obstacle:
+        verdict, reason = "inconclusive", claim.obstacle
+    elif sde.sigma > 0 and run.paths < 2:
+        verdict, reason = "inconclusive", "one path gives no confidence band for a mean; use more paths, such as 256"
+    else:
+        low, curve = (curve, curve) if curve is not None else _measured_bounds(run, claim, level, options)
+        bias = (
+            Bias(0 * mean, 0 * mean)
+            if claim.discrete
+            else step_bias(run, claim.monitor, claim.record, level, **options)
+        )
+        verdict, reason = judge(Evidence(times, mean, band, bias, low, curve), claim.rate, run.dt / 2**run.refine)
+    floor = observed_floor(times, mean, band)
+    return DecayCheck(
+        verdict=verdict,
+        reason=reason,
+        result=claim.result,
+        rate=claim.rate,
+        rate_kind=claim.kind,
+        c=claim.c,
+        floor=claim.floor,
+        observed_rate=None if verdict == "diverged" else observed_rate(times, mean, floor),
+        observed_floor=floor,
+        level=level,
+        times=times,
+        mean=mean,
+        band=band,
+        bound=curve,
+        bias=None if bias is None or claim.discrete else bias.estimate,
+        parts={name: run.mean(name) for name in ("V1", "V2", "V3") if name in run.moments and not claim.discrete},
+        run=run,
+    )
+
+
+def _with_record(run: Run, monitor: Monitor, options: dict[str, Any]) -> Run:
+    """`run` if it had this very monitor, and otherwise the same paths with it. A record's name alone proves nothing."""
+    if any(type(each) is type(monitor) and each.settings() == monitor.settings() for each in run.monitors):
+        return run
+    return replay(run, monitors=[monitor], **options)
+
+
+def _blow_up(run: Run, claim: Claim, mean: np.ndarray, band: np.ndarray) -> str:
+    """Why the run counts as diverged, or "". An unstable step need not overflow within the horizon."""
+    if run.status == "diverged":
+        return run.message
+    if not np.isfinite(mean).all():
+        first = run.times[np.isfinite(mean).argmin()]
+        return f"V is not finite at t = {first:.6g}, as the state has left the domain or overflowed; use a smaller dt"
+    if mean[-1] - band[-1] <= mean.min() * 2:
+        return ""
+    sde, step = run.sde.native, run.dt / 2**run.refine
+    explicit = isinstance(run.integrator, EulerMaruyama | GaussSeidel) and sde.linear and is_small(sde)
+    beyond_noise = claim.kind in ("sharp", "closed-form") and mean[-1] > 1e3 * (mean[0] + (claim.floor or 0))
+    if beyond_noise or (explicit and step > stable_step(sde, run.integrator)):
+        return f"V grows to {mean[-1]:.3g} by t = {run.t_end:g} with dt = {step:g}: {step_advice(run.settings)}"
+    return ""
+
+
+def _measured_bounds(run: Run, claim: Claim, level: float, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Where M has no known bound: the bound from the least and from the greatest plausible E M on each interval."""
+    start, half_variance = run.mean(claim.record)[0], run.sde.native.sigma**2 / 2
+    if half_variance == 0:
+        return (claim.curve(run.times, start),) * 2
+    noise = _with_record(run, NoiseTerm(claim.c), options).moments["M"]
+    upper = noise.mean + half_width(noise, level)
+    sources = np.minimum(noise.mean[:-1], noise.mean[1:]), np.maximum(upper[:-1], upper[1:])
+    return claim.curve(run.times, start, half_variance * sources[0]), claim.curve(
+        run.times, start, half_variance * sources[1]
+    )

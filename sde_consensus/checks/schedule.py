@@ -1,0 +1,94 @@
+"""A horizon, a step and an ensemble size that suit given dynamics."""
+
+import contextlib
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from integrators.arguments import real, whole
+from integrators.integrator import Integrator
+from integrators.value import on_host
+from sde_consensus.dynamics.mirror_descent import MirrorDescent, read_field
+from sde_consensus.dynamics.primal_form import native
+from sde_consensus.theory.certificate import Certificate, certify
+from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.theory.lyapunov import lyapunov_function
+from sde_consensus.theory.stability import fastest_rate, stable_step
+
+_FINE, _COARSE = 0.05, 0.4
+"""The range of the step, in units of the fastest time scale."""
+_STEPS, _SAVES = 4000, 200
+_PATHS = 16, 256
+_COMFORTABLE_WORK, _MOST_WORK = 1e9, 1e11
+"""Coordinates times paths times steps: a few seconds, and many minutes."""
+
+
+class Schedule(NamedTuple):
+    """Arguments for `simulate`, which `simulate(sde, **schedule.arguments)` passes on."""
+
+    t_end: float
+    dt: float
+    paths: int
+    affordable: bool
+    """False if the run would take many minutes or more."""
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.t_end / self.dt)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        # Saves are denser at first, where V falls much faster than its bound.
+        saves = self.t_end * np.linspace(0, 1, _SAVES + 1) ** 2
+        return {"t_end": self.t_end, "dt": self.dt, "paths": self.paths, "saves": saves}
+
+
+def suggest_schedule(
+    sde: Any,
+    integrator: Integrator | None = None,
+    *,
+    c: float | None = None,
+    bound: Literal["continuous", "discrete"] = "continuous",
+    t_end: float | None = None,
+    dt: float | None = None,
+    paths: int | None = None,
+) -> Schedule:
+    """Fill in what is not given: a horizon on which the bound reaches its floor, and a step from the spectrum."""
+    dynamics = native(sde, "suggest_schedule")
+    t_end = None if t_end is None else real("t_end", t_end)
+    dt = None if dt is None else real("the step dt", dt)
+    paths = None if paths is None else whole("paths", paths, 1)
+    if bound == "discrete":
+        with contextlib.suppress(AssumptionError):  # check_decay reports an assumption that fails
+            known = constants(dynamics)
+            dt = dt or (_rounded(known.step_limit() / 2, math.floor) if known.mu_f else None)
+            if dt and dt < known.step_limit():
+                t_end = t_end or dt * math.ceil(10 / known.contraction_gap(dt))
+    t_end = t_end or _rounded(_horizon(dynamics, certify(dynamics, c)), math.ceil)
+    if dt is None:
+        fastest = fastest_rate(dynamics)
+        step = min(max(t_end / _STEPS, _FINE / fastest), _COARSE / fastest, t_end / 20)
+        dt = _rounded(min(step, stable_step(dynamics, integrator) / 4), math.floor)
+    work = t_end / dt * dynamics.size
+    paths = paths or (
+        1 if dynamics.sigma == 0 else int(np.clip(2 ** round(math.log2(_COMFORTABLE_WORK / work)), *_PATHS))
+    )
+    return Schedule(t_end, dt, paths, t_end / dt * (dynamics.size * paths + 300) <= _MOST_WORK)
+
+
+def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
+    if certificate.rate == 0:
+        return 400 / fastest_rate(sde)
+    if certificate.floor is None:
+        return 8 / certificate.rate
+    y = sde.start()
+    start = float(on_host(lyapunov_function(sde, certificate.c).parts, sde, y, read_field(sde, "x", y))["V"][0])
+    fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
+    return (math.log(max(fall, math.e)) + 2) / certificate.rate
+
+
+def _rounded(value: float, direction: Any) -> float:
+    """To two significant digits."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{direction(value / 10.0**exponent)}e{exponent}")

@@ -1,0 +1,39 @@
+"""The program and its commands."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from sde_consensus.cli.command import command
+from sde_consensus.cli.decay import decay
+from sde_consensus.cli.inspect import inspect
+from sde_consensus.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(command(decay))
+app.command()(command(inspect))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate distributed stochastic mirror descent (EPISMD and ISMD), and check its decay bounds.
+
+    Exit status: 0 all is well, 1 violated or diverged, 2 bad input, 3 inconclusive.
+    """
+
+
+def main() -> None:
+    """Run the program."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal without Greek letters must not cost the user a finished run
+            stream.reconfigure(errors="replace")
+    app(prog_name="sde-consensus")

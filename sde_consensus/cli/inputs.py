@@ -1,0 +1,110 @@
+"""The options that name a graph and a table."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Option
+
+from sde_consensus.cli.output import notify
+
+if TYPE_CHECKING:
+    from sde_consensus.files import Table
+    from sde_consensus.model.network import Network
+
+
+@dataclasses.dataclass
+class GraphOptions:
+    """The network."""
+
+    graph: Annotated[
+        str | None,
+        Option(
+            metavar="FILE|FAMILY",
+            help="A graph file, or: complete, ring, path, star, grid, ring-of-cliques, erdos-renyi.",
+        ),
+    ] = None
+    nodes: Annotated[int | None, Option(help="Nodes of a family.  [default: 12]")] = None
+    cliques: Annotated[int | None, Option(help="Cliques in a ring of cliques.")] = None
+    edge_probability: Annotated[float | None, Option(help="p of an Erdős–Rényi graph.  [default: 2 ln N / N]")] = None
+    graph_seed: Annotated[int, Option(help="Seed of an Erdős–Rényi graph.")] = 0
+    weights: Annotated[Literal["metropolis", "given"], Option(help="The Laplacian's weights.")] = "metropolis"
+    weighted: Annotated[bool, Option("--weighted", help="Read the file's edge weights.")] = False
+    symmetrise: Annotated[bool, Option("--symmetrise", help="Accept a directed graph.")] = False
+    largest_component: Annotated[bool, Option("--largest-component", help="Accept a disconnected graph.")] = False
+    graph_format: Annotated[str | None, Option(help="The file's format, if it is not detected.")] = None
+    graph_encoding: Annotated[str | None, Option(help="The graph file's encoding, if it is not detected.")] = None
+
+    @property
+    def label(self) -> str:
+        return Path(self.graph).name if self.graph else "ring of cliques"
+
+    def network(self, most_nodes: int | None = None, encoding: str | None = None) -> "Network":
+        """The network, with its notices printed. Without --graph and --nodes it has at most `most_nodes` nodes."""
+        from sde_consensus.model.examples import DEFAULT_NODES, default_network
+        from sde_consensus.model.families import FAMILIES, graph_family
+        from sde_consensus.model.from_files import read_network
+        from sde_consensus.model.network import Network
+
+        family = (self.graph or "ring-of-cliques").lower().replace("_", "-").replace("ő", "o").replace("é", "e")
+        if self.graph and (family not in FAMILIES or Path(self.graph).is_file()):
+            if not Path(self.graph).exists():
+                raise ValueError(f"--graph {self.graph} is neither a file nor a family ({', '.join(FAMILIES)})")
+            if (self.nodes, self.cliques, self.edge_probability) != (None, None, None):
+                raise ValueError("--nodes, --cliques and --edge-probability describe a family, not a graph file")
+            network = read_network(
+                self.graph,
+                self.weights,
+                weighted=self.weighted or self.weights == "given",
+                symmetrise=self.symmetrise,
+                largest_component=self.largest_component,
+                format=self.graph_format,
+                encoding=self.graph_encoding or encoding,
+            )
+            notify(network.notices)
+            return network
+        nodes = (
+            self.nodes
+            if self.nodes is not None
+            else DEFAULT_NODES
+            if self.graph
+            else max(2, min(DEFAULT_NODES, most_nodes or DEFAULT_NODES))
+        )
+        if (self.graph, self.cliques, self.edge_probability) == (None, None, None):
+            network = default_network(nodes)
+        else:
+            network = graph_family(family, nodes, cliques=self.cliques, p=self.edge_probability, seed=self.graph_seed)
+        return network if self.weights == network.weights else Network(network.adjacency, self.weights)
+
+
+@dataclasses.dataclass
+class TableOptions:
+    """The data."""
+
+    data: Annotated[Path | None, Option(metavar="FILE", help="A table: CSV, TSV, LIBSVM, xlsx, npy or npz.")] = None
+    target: Annotated[str | None, Option(help="The column to predict, by name or position.")] = None
+    node_column: Annotated[str | None, Option(help="The column that names each row's node.")] = None
+    drop_column: Annotated[list[str] | None, Option(help="Leave out a column; may be repeated.")] = None
+    keep_column: Annotated[list[str] | None, Option(help="Keep a column that seems only to number the rows.")] = None
+    drop_missing: Annotated[bool, Option("--drop-missing", help="Leave out rows with an empty cell.")] = False
+    encode_text: Annotated[bool, Option("--encode-text", help="Turn text columns into 0/1 columns.")] = False
+    encoding: Annotated[str | None, Option(help="The files' encoding, if it is not detected.")] = None
+    delimiter: Annotated[str | None, Option(help="The delimiter, if it is not detected.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark, if it is not detected.")] = None
+    header: Annotated[bool | None, Option("--header/--no-header", help="Whether the first row holds names.")] = None
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
+
+    def table(self) -> "Table | None":
+        """The table, with its notices printed, or None without --data."""
+        from sde_consensus.files import read_table
+
+        options = dataclasses.asdict(self)
+        if (path := options.pop("data")) is None:
+            for name in ("target", "node_column", "drop_column", "keep_column", "sheet"):
+                if options[name]:
+                    raise ValueError(f"--{name.replace('_', '-')} needs a table; name one with --data")
+            return None
+        lists = {f"{name}s": options.pop(name) or () for name in ("drop_column", "keep_column")}
+        table = read_table(path, **options, **lists)
+        notify(table.notices)
+        return table

@@ -1,0 +1,111 @@
+"""The options that turn a graph and a table into a problem, and a problem into dynamics."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+
+from typer import Option
+
+import sde_consensus as sc
+from sde_consensus.cli.inputs import GraphOptions, TableOptions
+from sde_consensus.cli.output import notify
+
+if TYPE_CHECKING:
+    from sde_consensus.files import Shards
+
+
+class Loaded(NamedTuple):
+    """A problem, the table's shards if it came from one, and a few words on where it came from."""
+
+    problem: "sc.Problem"
+    shards: "Shards | None"
+    label: str
+
+
+@dataclasses.dataclass
+class ProblemOptions:
+    """The objective and the domain."""
+
+    loss: Annotated[Literal["least-squares", "logistic"], Option(help="Each node's loss.")] = "least-squares"
+    ridge: Annotated[float | None, Option(help="Add ridge·‖x‖² at each node.  [default: 0, or 1 if logistic]")] = None
+    entropy: Annotated[float, Option(help="Add this multiple of Σ x ln x at each node.")] = 0.0
+    domain: Annotated[Literal["reals", "simplex", "orthant"], Option(help="Where x lives.")] = "reals"
+    dim: Annotated[int | None, Option(help="Variables of the synthetic data.  [default: 3]")] = None
+    split: Annotated[
+        Literal["blocks", "shuffled", "column"] | None,
+        Option(help="How rows go to nodes.  [default: blocks, or column with --node-column]"),
+    ] = None
+    data_seed: Annotated[int, Option(help="Seed of the shuffle, or of the synthetic data.")] = 0
+    standardise: Annotated[bool, Option(help="Scale the features to unit variance.")] = True
+    intercept: Annotated[bool, Option(help="Add an intercept as the last variable.")] = True
+
+    def load(self, graph: GraphOptions, data: TableOptions) -> Loaded:
+        """The problem. Synthetic data stand in for a missing table, and a ring of cliques for a missing graph."""
+        from sde_consensus.model.examples import DEFAULT_DIM
+        from sde_consensus.model.from_files import table_objective
+
+        if data.data and self.dim is not None:
+            raise ValueError("--dim applies to synthetic data; a table's columns set its own dimension")
+        table, shards = data.table(), None
+        if table is None:
+            network, dim = graph.network(encoding=data.encoding), DEFAULT_DIM if self.dim is None else self.dim
+            options: dict[str, Any] = {"loss": self.loss, "domain": self.domain, "ridge": self.ridge}
+            objective = sc.example_problem(network, dim=dim, seed=self.data_seed, **options).objective
+        else:
+            split = self.split or ("column" if table.nodes else "blocks")
+            if table.nodes and split == "column" and graph.graph is None and graph.nodes is None:
+                names = list(dict.fromkeys(table.nodes))
+                network = dataclasses.replace(graph, nodes=len(names)).network()
+                network = sc.Network(**network.settings() | {"names": names})
+            else:
+                # A default network leaves each node enough rows for a Hessian of its own.
+                network = graph.network(table.rows // (3 * len(table.feature_names) + 3) or 2, data.encoding)
+            shards = sc.split_table(
+                table,
+                network.names,
+                split=split,
+                seed=self.data_seed,
+                standardise=self.standardise,
+                intercept=self.intercept,
+            )
+            notify(shards.notices)
+            objective = table_objective(table, shards, self.loss, self.ridge)
+        if self.entropy:
+            objective = sc.WithEntropy(objective, self.entropy)
+        label = f"{data.data.name if data.data else 'synthetic data'} on {graph.label}"
+        return Loaded(sc.Problem(objective, network, self.domain), shards, label)
+
+
+@dataclasses.dataclass
+class DynamicsOptions:
+    """The SDE."""
+
+    dynamics: Annotated[Literal["epismd", "ismd"], Option(help="The dynamics.")] = "epismd"
+    primal: Annotated[
+        Literal["hessian", "euclidean", "entropy"] | None,
+        Option(help="The map Φ.  [default: hessian, or entropy on the simplex and orthant]"),
+    ] = None
+    dual: Annotated[
+        Literal["dual-hessian", "euclidean"] | None, Option(help="The map Ψ of EPISMD.  [default: dual-hessian]")
+    ] = None
+    sigma: Annotated[float | None, Option(help="The noise level σ.  [default: 0.5, or 0.1 with the entropy map]")] = (
+        None
+    )
+    eta: Annotated[float, Option(help="The learning rate η.")] = 1.0
+    epsilon: Annotated[float, Option(help="The coupling ε.")] = 1.0
+
+    def build(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
+        """The dynamics on `problem`."""
+        maps: dict[str, Any] = {
+            "hessian": sc.Hessian,
+            "euclidean": sc.Euclidean,
+            "entropy": sc.Entropy,
+            "dual-hessian": sc.DualHessian,
+        }
+        primal = self.primal or ("hessian" if problem.domain == "reals" else "entropy")
+        sigma = self.sigma if self.sigma is not None else 0.1 if primal == "entropy" else 0.5
+        numbers = {"sigma": sigma, "eta": self.eta, "epsilon": self.epsilon}
+        if self.dynamics == "epismd":
+            return sc.EPISMD(problem, maps[primal](), maps[self.dual or "dual-hessian"](), **numbers)
+        if self.dual:
+            raise ValueError("ISMD has no multipliers, so --dual does not apply")
+        return sc.ISMD(problem, maps[primal](), **numbers)

@@ -1,0 +1,1 @@
+"""The paper's dynamics, as SDEs that any integrator can run."""

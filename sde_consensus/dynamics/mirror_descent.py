@@ -1,0 +1,172 @@
+"""What EPISMD and ISMD share: a problem, a primal map, and additive noise on z."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.arguments import finite_array, real
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, on_host
+from sde_consensus.maps.mirror_map import MirrorMap, Setting
+from sde_consensus.maps.quadratic import Euclidean
+from sde_consensus.model.domain import centre_of, check_inside
+from sde_consensus.model.problem import Problem
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class Optimum(NamedTuple):
+    """The optimal pair, and its mirror images. Each is (N, d); ISMD has no `lam` or `mu`."""
+
+    x: np.ndarray
+    z: np.ndarray
+    lam: np.ndarray | None = None
+    mu: np.ndarray | None = None
+
+
+def per_node(name: str, value: Any, problem: Problem) -> np.ndarray:
+    """A start of shape (d,), which all nodes share, or (N, d), as (N, d)."""
+    array, shape = finite_array(name, value), (problem.nodes, problem.dim)
+    if array.shape not in (shape, shape[1:]):
+        raise ValueError(f"{name} has shape {array.shape}, expected {shape[1:]} or {shape}")
+    return np.array(np.broadcast_to(array, shape))
+
+
+def checked_map(role: str, mirror_map: MirrorMap | None) -> MirrorMap:
+    """`mirror_map`, or the Euclidean map for None."""
+    if not isinstance(mirror_map, MirrorMap | None):
+        raise ValueError(f"{role} must be a mirror map, such as Euclidean(), got {mirror_map!r}")
+    return mirror_map or Euclidean()
+
+
+class MirrorDescent(AbstractSDE):
+    """Dynamics whose first part is z = ∇Φ(x), of shape (N, d), driven by σ dB."""
+
+    host_only = ("problem", "primal", "dual", "x0", "mu0", "lam0")
+    noise = "additive"
+
+    def _set_up(
+        self,
+        problem: Problem,
+        primal: MirrorMap | None,
+        sigma: float,
+        eta: float,
+        epsilon: float,
+        x0: Any,
+        shared: bool,
+    ) -> tuple[Setting, np.ndarray]:
+        """Check and keep the arguments. Returns what the maps are built from, and z₀."""
+        if not isinstance(problem, Problem):
+            raise ValueError(f"{type(self).__name__} takes a Problem, got {type(problem).__name__}")
+        self.problem, self.primal = problem, checked_map("primal", primal)
+        self.sigma = real("sigma", sigma, zero_allowed=True)
+        self.eta, self.epsilon = real("eta", eta), real("epsilon", epsilon)
+        if not self.primal.fits(problem.domain):
+            remedy = "Euclidean, Quadratic or Hessian" if problem.domain == "reals" else "Entropy"
+            name = type(self.primal).__name__
+            raise ValueError(f"the primal map {name} does not fit the domain {problem.domain!r}; use {remedy}")
+        self.x0 = None if x0 is None else per_node("x0", x0, problem)
+        start = per_node("x0", centre_of(problem.domain, problem.dim), problem) if self.x0 is None else self.x0
+        check_inside(problem.domain, start)
+        setting = Setting(problem, start, 1.0 if shared else self.eta, shared)
+        self.phi = self.primal.as_primal(setting)
+        self.objective, self.laplacian = problem.objective, problem.network.operator(self.epsilon)
+        self.noise_shape = start.shape
+        self.linear = self.objective.is_quadratic and self.phi.matrix is not None
+        if self.x0 is None:
+            if self.phi.matrix is None:  # a user's map may send z = 0 anywhere
+                setting.x0 = on_host(self.phi.primal, 0 * start[..., None])[..., 0]
+            return setting, np.zeros_like(start)
+        return setting, self.mirror_of(start, "the start x0")
+
+    def mirror_of(self, x: np.ndarray, what: str) -> np.ndarray:
+        """z = ∇Φ(x), for x of shape (N, d)."""
+        z = self.phi.matrix.times_vector(x) if self.phi.matrix else on_host(self.phi.mirror, x[..., None])[..., 0]
+        if not np.isfinite(z).all():
+            raise ValueError(f"{what} is outside the range of ∇Φ*")
+        return z
+
+    def precompute(self, y: Parts) -> Any:
+        return self.precompute_at(self.phi.primal(y[0]))
+
+    def precompute_at(self, x: Array) -> tuple[Array, ...]:
+        """`precompute`, given x. Its first entry is x."""
+        return (x,)
+
+    def drift(self, t: Any, y: Parts) -> Parts:
+        return self.drift_given(t, y, self.precompute(y))
+
+    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+        return self.sigma * dW, *map(jnp.zeros_like, y[1:])
+
+    def gradient(self, z: Array, x: Array) -> Array:
+        """η∇f(x), of shape (N, d, P)."""
+        if self.linear and self.phi.is_hessian:  # then ηHx is z, which saves a matrix product
+            return z + self.eta * self.objective.gradient_at_origin()
+        return self.eta * self.objective.gradient(x)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return "x", "z"
+
+    def read(self, name: str, y: Parts) -> Array:
+        return self.phi.primal(y[0]) if name == "x" else y[0]
+
+    @property
+    def native(self) -> "MirrorDescent":
+        """The dynamics in z, which the theory is stated for."""
+        return self
+
+    def native_state(self, y: Parts) -> tuple[Parts, Array]:
+        """The state of `native`, and x."""
+        return y, self.phi.primal(y[0])
+
+    def blow_up_limit(self, t_end: float) -> float:
+        # z is of the size of the gradients, and on the simplex it grows linearly in time.
+        scale = max(np.abs(part).max() for part in (*self.y0, *on_host(self.drift, 0.0, self.start())))
+        if not np.isfinite(scale):
+            raise ValueError("the gradient of the objective is not finite at the start; choose another x0")
+        return 1e14 * (1 + scale + self.sigma) * (1 + t_end) / min(self.epsilon, 1)
+
+    @functools.cached_property
+    def optimal_state(self) -> Parts:
+        """The optimum as a state: one (N, d) array for each part."""
+        return (self.mirror_of(per_node("x*", self.problem.solution.x, self.problem), "the optimum"),)
+
+    @functools.cached_property
+    def optimum(self) -> Optimum:
+        """The optimal pair (x*, λ*), with z* and μ*."""
+        state = tuple(part[..., None] for part in self.optimal_state)
+        fields = {name: read_field(self, name, state)[..., 0] for name in self.fields if name != "x"}
+        return Optimum(x=per_node("x*", self.problem.solution.x, self.problem), **fields)
+
+    @functools.cached_property
+    def memo(self) -> dict[Any, Any]:
+        """The results of functions decorated with `remembered`."""
+        return {}
+
+
+@functools.cache
+def _reader(name: str) -> Callable[[AbstractSDE, Parts], Array]:
+    return lambda sde, y: sde.read(name, y)
+
+
+def read_field(sde: AbstractSDE, name: str, y: Parts) -> np.ndarray:
+    """`sde.read`, from and to NumPy."""
+    return on_host(_reader(name), sde, y)
+
+
+def remembered(function: _Function) -> _Function:
+    """Keep the result of `function(sde, *args)` for as long as the dynamics live."""
+
+    @functools.wraps(function)
+    def wrapped(sde: MirrorDescent, *args: Any) -> Any:
+        key = (function.__qualname__, *args)
+        if key not in sde.memo:
+            sde.memo[key] = function(sde, *args)
+        return sde.memo[key]
+
+    return cast(_Function, wrapped)

@@ -1,0 +1,124 @@
+"""A mirror map as the user names it, and the primal map that it becomes on a given problem."""
+
+import abc
+import functools
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.value import Array, Value
+from sde_consensus.maps.dual import Dual
+from sde_consensus.model.domain import Domain
+from sde_consensus.model.laplacian import Laplacian
+from sde_consensus.model.matrix import Matrix
+from sde_consensus.model.objectives.objective import Objective
+from sde_consensus.model.problem import Problem
+
+
+class Primal(Value, abc.ABC):
+    """Φ on one problem. Arrays are (N, d, P), with x = ∇Φ*(z); a method that takes both uses whichever suits it."""
+
+    matrix: Matrix | None = None
+    """Q, if Φ = ½ xᵀQx."""
+    is_hessian: bool = False
+    """Whether Q is the Hessian of each node's own cost at the start."""
+
+    @abc.abstractmethod
+    def primal(self, z: Array) -> Array:
+        """x = ∇Φ*(z)."""
+
+    @abc.abstractmethod
+    def mirror(self, x: Array) -> Array:
+        """z = ∇Φ(x)."""
+
+    @abc.abstractmethod
+    def hessian(self, z: Array, x: Array, v: Array) -> Array:
+        """∇²Φ*(z) v."""
+
+    @abc.abstractmethod
+    def ito_term(self, z: Array, x: Array) -> Array:
+        """Δ∇Φ*(z). Times ½σ², it is the Itô correction to the drift of x."""
+
+    @abc.abstractmethod
+    def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
+        """D_Φ(x*, x), summed over the nodes: (P,)."""
+
+    def hessian_blocks(self, z: Array, x: Array) -> Array:
+        """∇²Φ*(z) as (N, d, d, P) blocks."""
+        units = jnp.eye(z.shape[1])[:, None, :, None]
+        return jax.vmap(lambda unit: self.hessian(z, x, jnp.broadcast_to(unit, z.shape)), 0, 2)(units)
+
+    def traces(self, z: Array, x: Array, curvature: Array, laplacian: Laplacian) -> tuple[Array, Array]:
+        """tr C and tr C(H + L)C, for C = ∇²Φ*(z) and blocks H of shape (N or 1, d, d, P or 1)."""
+        blocks = jnp.moveaxis(self.hessian_blocks(z, x), -1, 0)
+        square = blocks @ blocks
+        weighted = jnp.sum(square * jnp.moveaxis(curvature, -1, 0), axis=(1, 2, 3))
+        return jnp.einsum("pnii->p", blocks), weighted + jnp.einsum("pnii,n->p", square, laplacian.diagonal)
+
+    def relative_convexity(self, objective: Objective) -> float:
+        """A μ_f with ∇²f ⪰ μ_f ∇²Φ everywhere; 0 if none is known."""
+        return 0.0
+
+    def largest_trace(self, dim: int) -> float:
+        """‖ΔΦ*‖_∞ at one node; infinite if no bound is known."""
+        return np.inf
+
+
+class Setting:
+    """What a map may be built from: the problem, with f scaled by `eta`, and the start x₀ of shape (N, d).
+
+    With `shared`, all nodes must use one Φ.
+    """
+
+    def __init__(self, problem: Problem, x0: np.ndarray, eta: float = 1.0, shared: bool = False) -> None:
+        self.problem, self.x0, self.eta, self.shared = problem, x0, eta, shared
+        self.nodes, self.dim = problem.nodes, problem.dim
+
+    @functools.cached_property
+    def hessian(self) -> Matrix:
+        """η∇²f(x₀), or its average over the nodes if they share one map. It must be positive definite."""
+        blocks = self.problem.hessians(self.x0)
+        blocks = blocks if self.eta == 1 else self.eta * blocks
+        blocks = blocks.mean(axis=0, keepdims=True) if self.shared else blocks
+        singular = np.flatnonzero(~is_definite(blocks))
+        if singular.size:
+            where = f"node {self.problem.network.names[singular[0]]!r}" + f" and {singular.size - 1} more" * (
+                singular.size > 1
+            )
+            raise ValueError(
+                f"the {'average Hessian' if self.shared else 'local Hessian of ' + where} is singular, as happens with "
+                "fewer independent rows than variables, so a Hessian map does not exist; "
+                "add a ridge (--ridge, or ridge=)"
+            )
+        return Matrix(blocks, self.nodes, self.dim)
+
+
+def is_definite(matrices: np.ndarray) -> np.ndarray:
+    """Whether each symmetric matrix is positive definite beyond rounding, whatever the units of its variables."""
+    diagonal = np.diagonal(matrices, axis1=-2, axis2=-1)
+    scale = np.where(diagonal > 0, diagonal, 1) ** -0.5
+    return np.linalg.eigvalsh(np.nan_to_num(scale[..., None] * matrices * scale[..., None, :]))[..., 0] > 1e-12
+
+
+class MirrorMap(Value):
+    """A mirror map, before it meets a problem. A new one overrides `as_primal`, `as_dual` or both."""
+
+    domains: ClassVar[tuple[Domain, ...]] = ("reals",)
+    """The domains that ∇Φ* can map onto."""
+
+    def fits(self, domain: Domain) -> bool:
+        """Whether the map can be Φ on `domain`."""
+        return domain in self.domains
+
+    def as_primal(self, setting: Setting) -> Primal:
+        """The map as Φ."""
+        raise ValueError(f"{type(self).__name__} is a map for the multipliers; pass it as dual=")
+
+    def as_dual(self, setting: Setting) -> Dual:
+        """The map as Ψ."""
+        raise ValueError(
+            f"{type(self).__name__} cannot be the dual map, which must be quadratic: "
+            "use Euclidean, Quadratic or DualHessian"
+        )

@@ -1,0 +1,127 @@
+"""Quadratic mirror maps: Euclidean, a matrix of the user's, and the Hessian of the objective."""
+
+import abc
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.arguments import finite_array
+from integrators.value import Array
+from sde_consensus.maps.dual import Dual
+from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting, is_definite
+from sde_consensus.model.laplacian import Laplacian
+from sde_consensus.model.matrix import Matrix, inner, relative_eigenvalues
+from sde_consensus.model.objectives.objective import Objective
+
+
+class QuadraticPrimal(Primal):
+    """Φ = ½ xᵀQx."""
+
+    matrix: Matrix
+
+    def __init__(self, matrix: Matrix, is_hessian: bool) -> None:
+        self.matrix, self.inverse, self.is_hessian = matrix, matrix.inverse(), is_hessian
+
+    def primal(self, z: Array) -> Array:
+        return self.inverse.times(z)
+
+    def mirror(self, x: Array) -> Array:
+        return self.matrix.times(x)
+
+    def hessian(self, z: Array, x: Array, v: Array) -> Array:
+        return self.inverse.times(v)
+
+    def ito_term(self, z: Array, x: Array) -> Array:
+        return jnp.zeros_like(x)
+
+    def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
+        return inner(x - x_star, z - z_star) / 2
+
+    def hessian_blocks(self, z: Array, x: Array) -> Array:
+        return jnp.broadcast_to(self.inverse.blocks(), (len(z), z.shape[1], z.shape[1]))[..., None]
+
+    def traces(self, z: Array, x: Array, curvature: Array, laplacian: Laplacian) -> tuple[Array, Array]:
+        if not self.inverse.couples_nodes:
+            return super().traces(z, x, curvature, laplacian)
+        rows = jnp.asarray(self.inverse.data).reshape(*z.shape[:2], -1)
+        weighted = jnp.sum((rows @ rows.mT)[..., None] * curvature, axis=(0, 1, 2))
+        return jnp.trace(rows.reshape(rows.shape[-1], -1))[None], weighted + jnp.sum(rows * laplacian.times(rows))
+
+    def relative_convexity(self, objective: Objective) -> float:
+        lower = objective.curvature().lower
+        return 0.0 if lower is None else self.relative_range(lower)[0]
+
+    def relative_range(self, blocks: np.ndarray) -> tuple[float, float]:
+        """The extreme eigenvalues of Q⁻¹ · blocks. One that is zero up to rounding is returned as zero."""
+        Q = self.matrix
+        if Q.couples_nodes:
+            values = relative_eigenvalues(Matrix(blocks, Q.nodes, Q.dim).dense(), Q.dense())
+        else:
+            values = relative_eigenvalues(blocks, Q.blocks())
+        return (float(values.min()) if is_definite(blocks).all() else 0.0), float(values.max())
+
+    def largest_trace(self, dim: int) -> float:
+        return float(np.trace(self.inverse.blocks(), axis1=1, axis2=2).max())
+
+
+class _QuadraticMap(MirrorMap, abc.ABC):
+    @abc.abstractmethod
+    def matrix_for(self, setting: Setting) -> Matrix:
+        """Q or R."""
+
+    def as_primal(self, setting: Setting) -> Primal:
+        return QuadraticPrimal(self.matrix_for(setting), is_hessian=False)
+
+    def as_dual(self, setting: Setting) -> Dual:
+        return Dual(self.matrix_for(setting).inverse())
+
+
+class Euclidean(_QuadraticMap):
+    """Φ = ½‖x‖², or Ψ = ½‖λ‖²: no preconditioning."""
+
+    def matrix_for(self, setting: Setting) -> Matrix:
+        return Matrix(None, setting.nodes, setting.dim)
+
+
+class Hessian(_QuadraticMap):
+    """Φ = ½ xᵀQx with Q = η∇²f(x₀), one block for each node.
+
+    ISMD needs one Φ for all nodes, and takes the average of the ∇²fᵢ(x₀).
+    """
+
+    def matrix_for(self, setting: Setting) -> Matrix:
+        return setting.hessian
+
+    def as_primal(self, setting: Setting) -> Primal:
+        return QuadraticPrimal(setting.hessian, is_hessian=not setting.shared)
+
+
+class Quadratic(_QuadraticMap):
+    """Φ = ½ xᵀQx, or Ψ = ½ λᵀRλ, for a symmetric positive definite `matrix`.
+
+    Its shape is (d, d) for all nodes, (N, d, d) for each node, or (Nd, Nd) with node i in rows id to (i + 1)d − 1. A
+    number stands for that multiple of the identity.
+    """
+
+    def __init__(self, matrix: Any) -> None:
+        self.matrix = finite_array("the map's matrix", matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+        square = self.matrix.reshape(1, 1) if self.matrix.ndim == 0 else self.matrix
+        if square.ndim not in (2, 3) or square.shape[-1] != square.shape[-2] or not square.size:
+            raise ValueError(f"the map's matrix must be (d, d), (N, d, d) or (Nd, Nd), got shape {square.shape}")
+        if np.abs(square - square.mT).max() > 1e-9 * np.abs(square).max():
+            raise ValueError("the map's matrix must be symmetric")
+        if not is_definite(square).all():
+            raise ValueError("the map's matrix must be positive definite")
+
+    def matrix_for(self, setting: Setting) -> Matrix:
+        nodes, dim = setting.nodes, setting.dim
+        data = self.matrix * np.eye(dim) if self.matrix.ndim == 0 else (self.matrix + self.matrix.mT) / 2
+        if data.shape == (dim, dim):
+            return Matrix(data[None], nodes, dim)
+        if data.shape not in ((nodes, dim, dim), (nodes * dim, nodes * dim)):
+            shapes = f"{(dim, dim)}, {(nodes, dim, dim)} or {(nodes * dim, nodes * dim)}"
+            raise ValueError(f"the map's matrix has shape {data.shape}, but this problem needs {shapes}")
+        if setting.shared and not (data.ndim == 3 and (data == data[0]).all()):
+            raise ValueError(f"ISMD averages z, so all nodes must share one map; pass a {(dim, dim)} matrix")
+        return Matrix(data, nodes, dim)

@@ -1,0 +1,1 @@
+"""The optimisation problem: a network, an objective for each node, a domain, and the optimum."""

@@ -1,0 +1,58 @@
+"""Synthetic problems, for when the user brings no data."""
+
+from typing import Literal
+
+import numpy as np
+
+from integrators.arguments import whole
+from sde_consensus.model.domain import Domain, checked_domain
+from sde_consensus.model.families import graph_family
+from sde_consensus.model.network import Network
+from sde_consensus.model.objectives.least_squares import LeastSquares
+from sde_consensus.model.objectives.logistic import Logistic
+from sde_consensus.model.objectives.objective import Objective
+from sde_consensus.model.problem import Problem
+
+Loss = Literal["least-squares", "logistic"]
+DEFAULT_NODES, DEFAULT_DIM = 12, 3
+
+
+def default_network(nodes: int = DEFAULT_NODES) -> Network:
+    """A ring of cliques of about four nodes each: small, and badly enough connected for the dual map to matter."""
+    return graph_family("ring-of-cliques", nodes, cliques=max(1, round(nodes / 4)))
+
+
+def fit(loss: Loss, A: object, b: object, ridge: float | None) -> Objective:
+    """The objective that `loss` names, with that objective's own default ridge unless one is given."""
+    if loss not in ("least-squares", "logistic"):
+        raise ValueError(f"the loss must be 'least-squares' or 'logistic', got {loss!r}")
+    kind = Logistic if loss == "logistic" else LeastSquares
+    return kind(A, b) if ridge is None else kind(A, b, ridge)
+
+
+def example_problem(
+    network: Network | None = None,
+    *,
+    dim: int = DEFAULT_DIM,
+    loss: Loss = "least-squares",
+    domain: Domain = "reals",
+    ridge: float | None = None,
+    seed: int = 0,
+) -> Problem:
+    """The built-in problem: 4d Gaussian rows a node, from a model inside the domain that differs between nodes."""
+    network = network or default_network()
+    dim = whole("dim", dim, 1)
+    random = np.random.default_rng(whole("seed", seed, 0))
+    A = random.standard_normal((network.nodes, 4 * dim, dim)) / np.sqrt(2 * dim)
+    ramp = np.arange(1.0, dim + 1)
+    truths = {
+        "reals": 6 * (-1.0) ** ramp * np.sqrt(ramp / dim),
+        "simplex": ramp**2 / (ramp**2).sum(),
+        "orthant": 1 + ramp,
+    }
+    truth = truths[checked_domain(domain)]
+    local = truth * (1 + 0.2 * random.standard_normal((network.nodes, dim)))
+    b = np.einsum("nmd,nd->nm", A, local) + 0.1 * np.abs(truth).mean() * random.standard_normal(A.shape[:2])
+    if loss == "logistic":
+        A, b = 2 * A, np.where(b + random.logistic(size=b.shape) > 0, 1.0, -1.0)
+    return Problem(fit(loss, A, b, ridge), network, domain)

@@ -1,0 +1,84 @@
+"""Matrices that act on the stacked variables of all nodes."""
+
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+
+from integrators.value import Array, Value
+
+_UNROLLED_DIM = 4
+
+
+def block_times(blocks: Array, v: Array) -> Array:
+    """Each node's block times its own variables: (N or 1, m, d) with (N, d, P) gives (N, m, P)."""
+    if blocks.shape[-1] <= _UNROLLED_DIM:
+        # A batch of tiny products is all overhead; written out, XLA fuses it with its neighbours.
+        return sum((blocks[:, :, k, None] * v[:, None, k] for k in range(1, v.shape[1])), blocks[:, :, :1] * v[:, :1])
+    return jnp.matmul(jnp.broadcast_to(blocks, (len(v), *blocks.shape[1:])), v)
+
+
+def inner(u: Array, v: Array) -> Array:
+    """⟨u, v⟩ for each path: (N, d, P) twice gives (P,)."""
+    return jnp.sum(u * v, axis=(0, 1))
+
+
+def centred(v: Array) -> Array:
+    """Πv: subtract the average over the nodes."""
+    return v - v.mean(axis=0)
+
+
+def inverse_root(matrices: np.ndarray) -> np.ndarray:
+    """A factor E with E Eᵀ = A⁻¹, for one positive definite matrix A or a stack of them."""
+    return np.linalg.inv(np.linalg.cholesky(matrices)).mT
+
+
+def relative_eigenvalues(blocks: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The eigenvalues of reference⁻¹ · blocks, in ascending order for each block."""
+    root = inverse_root(reference)
+    return np.linalg.eigvalsh(root.mT @ blocks @ root)
+
+
+class Matrix(Value):
+    """A symmetric Nd × Nd matrix. `data` is None for the identity, (N or 1, d, d) blocks, or dense (Nd, Nd)."""
+
+    def __init__(self, data: np.ndarray | None, nodes: int, dim: int) -> None:
+        self.data, self.nodes, self.dim = data, nodes, dim
+
+    @property
+    def couples_nodes(self) -> bool:
+        return self.data is not None and self.data.ndim == 2
+
+    def times(self, v: Array) -> Array:
+        """The product with (N, d, P)."""
+        if self.data is None:
+            return v
+        if self.couples_nodes:
+            return (self.data @ v.reshape(self.nodes * self.dim, -1)).reshape(v.shape)
+        return block_times(self.data, v)
+
+    def times_vector(self, v: np.ndarray) -> np.ndarray:
+        """The product with (N, d), in NumPy."""
+        if self.couples_nodes:
+            return (self.dense() @ v.ravel()).reshape(v.shape)
+        return (self.blocks() @ v[..., None])[..., 0]
+
+    def inverse(self) -> "Matrix":
+        if self.data is None:
+            return self
+        inverse = np.linalg.inv(self.data)
+        return Matrix((inverse + inverse.mT) / 2, self.nodes, self.dim)
+
+    def trace(self) -> float:
+        if self.couples_nodes:
+            return float(np.trace(self.dense()))
+        return self.nodes * float(np.trace(self.blocks(), axis1=1, axis2=2).mean())
+
+    def blocks(self) -> np.ndarray:
+        """The (N or 1, d, d) blocks of a matrix that does not couple nodes."""
+        return np.eye(self.dim)[None] if self.data is None else self.data
+
+    def dense(self) -> np.ndarray:
+        """The (Nd, Nd) array."""
+        if self.couples_nodes:
+            return np.asarray(self.data)
+        return scipy.linalg.block_diag(*np.broadcast_to(self.blocks(), (self.nodes, self.dim, self.dim)))

@@ -1,0 +1,64 @@
+"""The logistic loss, with a ridge."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.arguments import real
+from integrators.value import Array
+from sde_consensus.model.matrix import block_times, inner
+from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
+
+
+class Logistic(Objective):
+    """fᵢ(x) = Σₖ ln(1 + exp(−yᵢₖ ⟨aᵢₖ, x⟩)) + ridge · ‖x‖².
+
+    A has shape (N, m, d), and the labels y, which are ±1 or 0 and 1, have shape (N, m). For unequal m, pass lists of N
+    arrays. A proved rate needs a positive ridge.
+    """
+
+    host_only = ("A", "y")
+
+    def __init__(self, A: Any, y: Any, ridge: float = 1.0) -> None:
+        self.A, self.y = checked_rows(A, y, "y")
+        self.ridge = real("ridge", ridge, zero_allowed=True)
+        self.nodes, self.dim = len(self.A), self.A[0].shape[1]
+        labels = set(np.unique(np.concatenate(list(self.y))))
+        if not (labels <= {-1, 1} or labels <= {0, 1}):
+            shown = ", ".join(f"{label:g}" for label in sorted(labels)[:6])
+            raise ValueError(f"the logistic loss needs two classes, labelled ±1 or 0 and 1; the labels include {shown}")
+        counts = np.array([len(block) for block in self.A])
+        # Short nodes are padded with zero rows, which change neither the gradient nor the Hessian.
+        self.is_row = (np.arange(counts.max()) < counts[:, None]).astype(float)
+        self.rows = np.zeros((self.nodes, counts.max(), self.dim))
+        signs = np.where(np.concatenate(list(self.y)) > 0, -1.0, 1.0)
+        self.rows[self.is_row > 0] = signs[:, None] * np.concatenate(list(self.A))
+        self.columns = np.ascontiguousarray(self.rows.mT)
+
+    def values(self, x: Array) -> Array:
+        losses = jax.nn.softplus(block_times(self.rows, x)) * self.is_row[..., None]
+        return losses.sum(axis=1) + self.ridge * jnp.sum(x * x, axis=1)
+
+    def gradient(self, x: Array) -> Array:
+        return block_times(self.columns, jax.nn.sigmoid(block_times(self.rows, x))) + 2 * self.ridge * x
+
+    def hessians(self, x: Array) -> Array:
+        margins = block_times(self.rows, x)
+        weights = jax.nn.sigmoid(margins) * jax.nn.sigmoid(-margins)
+        outer = self.columns[:, :, None] * self.columns[:, None]
+        return jnp.einsum("nijm,nmp->nijp", outer, weights) + 2 * self.ridge * jnp.eye(self.dim)[..., None]
+
+    def divergence(self, x: Array, centre: Array) -> Array:
+        margins, change = block_times(self.rows, centre), block_times(self.rows, x - centre)
+        slope = jax.nn.sigmoid(margins)
+        # The first form does not cancel near the centre, and the second does not overflow far from it.
+        near = jnp.log1p(slope * jnp.expm1(jnp.clip(change, -1, 1)))
+        far = jax.nn.softplus(margins + change) - jax.nn.softplus(margins)
+        losses = jnp.where(jnp.abs(change) < 1, near, far) - slope * change
+        return losses.sum(axis=(0, 1)) + self.ridge * inner(x - centre, x - centre)
+
+    def curvature(self) -> Curvature:
+        lower = 2 * self.ridge * np.eye(self.dim)[None]
+        return Curvature(lower, self.columns @ self.rows / 4 + lower)

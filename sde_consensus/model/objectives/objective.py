@@ -1,0 +1,78 @@
+"""The interface of an objective, and the check of the data that one is built from."""
+
+import abc
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.arguments import finite_array
+from integrators.value import Array, Value
+
+
+class Curvature(NamedTuple):
+    """Blocks (N or 1, d, d) with lower ⪯ ∇²fᵢ(x) ⪯ upper for every x. None where no bound is known."""
+
+    lower: np.ndarray | None
+    upper: np.ndarray | None
+
+
+class Objective(Value, abc.ABC):
+    """f(x) = Σ fᵢ(xᵢ), for N convex costs on ℝᵈ. Methods take x of shape (N, d, P), and are traced by JAX."""
+
+    nodes: int
+    dim: int
+    is_quadratic: bool = False
+    entropy_weight: float = 0.0
+    """A multiple of Σ xⱼ ln xⱼ that each fᵢ contains beside a convex rest."""
+
+    @abc.abstractmethod
+    def values(self, x: Array) -> Array:
+        """fᵢ(xᵢ), of shape (N, P)."""
+
+    @abc.abstractmethod
+    def gradient(self, x: Array) -> Array:
+        """∇fᵢ(xᵢ), of shape (N, d, P)."""
+
+    @abc.abstractmethod
+    def hessians(self, x: Array) -> Array:
+        """∇²fᵢ(xᵢ), of shape (N, d, d, P), or (N, d, d, 1) if it does not depend on x."""
+
+    def divergence(self, x: Array, centre: Array) -> Array:
+        """D_f(x, centre), of shape (P,), for a centre of shape (N, d, 1)."""
+        at_centre, slope = self.values(centre), self.gradient(centre)
+        direct = self.values(x) - at_centre - jnp.sum(slope * (x - centre), axis=1)
+        # Close to the centre the difference of values is all rounding, and the trapezoid rule is more accurate.
+        trapezoid = jnp.sum((self.gradient(x) - slope) * (x - centre), axis=1) / 2
+        return jnp.where(jnp.abs(direct) < 1e-10 * jnp.abs(at_centre), trapezoid, direct).sum(axis=0)
+
+    def gradient_at_origin(self) -> Array:
+        """∇fᵢ(0), of shape (N, d, 1)."""
+        return self.gradient(jnp.zeros((self.nodes, self.dim, 1)))
+
+    def curvature(self) -> Curvature:
+        """Bounds on the Hessians that hold everywhere. A proved rate needs both."""
+        return Curvature(None, None)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.nodes} nodes, dim {self.dim})"
+
+
+def checked_rows(A: Any, b: Any, b_name: str) -> tuple[Any, Any]:
+    """Each node's rows in float64: arrays (N, m, d) and (N, m), or lists of (mᵢ, d) and (mᵢ,) if the mᵢ differ."""
+    if isinstance(A, list | tuple) and len({np.shape(block)[:1] for block in A}) > 1:
+        if not hasattr(b, "__len__") or len(A) != len(b):
+            raise ValueError(f"A has {len(A)} nodes, so {b_name} must be a list of {len(A)} arrays")
+        A = [finite_array(f"A[{i}]", block) for i, block in enumerate(A)]
+        b = [finite_array(f"{b_name}[{i}]", block) for i, block in enumerate(b)]
+        for i, (rows, targets) in enumerate(zip(A, b, strict=True)):
+            if rows.ndim != 2 or rows.shape[1:] != A[0].shape[1:] or targets.shape != rows.shape[:1]:
+                raise ValueError(
+                    f"shapes disagree at node {i}: A[{i}] is {rows.shape} and {b_name}[{i}] is {targets.shape}, "
+                    "but they must be (m, d) and (m,), with one d for all nodes"
+                )
+        return A, b
+    A, b = finite_array("A", A), finite_array(b_name, b)
+    if A.ndim != 3 or b.shape != A.shape[:2] or 0 in A.shape:
+        raise ValueError(f"shapes disagree: A is {A.shape} and {b_name} is {b.shape}, expected (N, m, d) and (N, m)")
+    return A, b

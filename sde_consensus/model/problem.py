@@ -1,0 +1,107 @@
+"""The consensus problem and its solution."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.value import Array, on_host
+from sde_consensus.model.domain import Domain, checked_domain, tangent_basis
+from sde_consensus.model.minimise import minimise
+from sde_consensus.model.network import Network
+from sde_consensus.model.objectives.objective import Objective
+
+
+class Solution(NamedTuple):
+    """The optimum of a problem, which does not depend on any mirror map."""
+
+    x: np.ndarray
+    """x*, of shape (d,)."""
+    value: float
+    """f* = Σ fᵢ(x*)."""
+    gradient: np.ndarray
+    """∇fᵢ(x*), of shape (N, d)."""
+    normal: np.ndarray
+    """The multipliers (d,) of x ≥ 0, as one node's equal share. Zero where x* is positive."""
+    interior: bool
+    """False if x* lies on the boundary of the domain."""
+
+
+class Problem:
+    """Minimise Σ fᵢ(xᵢ) over xᵢ in `domain`, subject to Lx = 0.
+
+    `domain` is "reals" (all of ℝᵈ), "simplex" or "orthant" (the positive orthant).
+    """
+
+    def __init__(self, objective: Objective, network: Network, domain: Domain = "reals") -> None:
+        if not isinstance(objective, Objective) or not isinstance(network, Network):
+            given = f"{type(objective).__name__} and {type(network).__name__}"
+            raise ValueError(f"Problem takes an objective, such as LeastSquares, and a Network; got {given}")
+        if objective.nodes != network.nodes:
+            raise ValueError(f"the objective has {objective.nodes} nodes but the network has {network.nodes}")
+        self.objective, self.network, self.domain = objective, network, checked_domain(domain)
+        self.nodes, self.dim = network.nodes, objective.dim
+        if domain == "reals" and objective.entropy_weight:
+            raise ValueError("an entropy term needs the domain 'simplex' or 'orthant'")
+        if domain == "simplex" and self.dim < 2:
+            raise ValueError("the simplex in one dimension is a single point; it needs at least 2 variables")
+
+    def settings(self) -> dict[str, Any]:
+        """The constructor's arguments, by name."""
+        return {"objective": self.objective, "network": self.network, "domain": self.domain}
+
+    def hessians(self, x: np.ndarray) -> np.ndarray:
+        """∇²fᵢ, of shape (N, d, d), at x of shape (d,) or (N, d)."""
+        if self.objective.is_quadratic:
+            return np.asarray(self.objective.curvature().lower)
+        return on_host(self.objective.hessians, np.broadcast_to(x, (self.nodes, self.dim))[..., None])[..., 0]
+
+    def _minimise(self, weights: np.ndarray) -> np.ndarray:
+        oracle = functools.partial(on_host, _weighted_sum, self.objective, weights)
+        return minimise(oracle, self.domain, self.dim, interior=self.objective.entropy_weight > 0)
+
+    @functools.cached_property
+    def solution(self) -> Solution:
+        """x* and f*, to near machine precision. Raises `ValueError` unless the minimiser is unique."""
+        x = self._minimise(np.ones(self.nodes))
+        value, _, hessian = on_host(_weighted_sum, self.objective, np.ones(self.nodes), x)
+        gradient = on_host(self.objective.gradient, np.tile(x[:, None], (self.nodes, 1, 1)))[..., 0]
+        support = (x > 0) | (self.domain == "reals")
+        if not self.objective.entropy_weight:
+            _check_unique(hessian[np.ix_(support, support)], self.domain)
+        mean = gradient.mean(axis=0)
+        normal = np.where(support, 0.0, mean - (x @ mean if self.domain == "simplex" else 0.0))
+        return Solution(x, float(value), gradient, normal, bool(support.all()))
+
+    @functools.cached_property
+    def separate_minimum(self) -> float:
+        """f° = Σ min fᵢ: what the nodes would reach without the consensus constraint."""
+        if self.objective.is_quadratic and self.domain == "reals":
+            hessians = self.hessians(np.zeros(self.dim))
+            x = -np.linalg.pinv(hessians, hermitian=True) @ on_host(self.objective.gradient_at_origin)
+        else:
+            x = np.array([self._minimise(1.0 * (np.arange(self.nodes) == i)) for i in range(self.nodes)])[..., None]
+        return float(on_host(self.objective.values, x).sum())
+
+    def __repr__(self) -> str:
+        return f"Problem({self.objective!r}, {self.network!r}, domain={self.domain!r})"
+
+
+def _weighted_sum(objective: Objective, weights: Array, x: Array) -> tuple[Array, ...]:
+    shared = jnp.broadcast_to(x[:, None], (objective.nodes, objective.dim, 1))
+    terms = objective.values(shared), objective.gradient(shared), objective.hessians(shared)
+    return tuple(jnp.tensordot(weights, term[..., 0], 1) for term in terms)
+
+
+def _check_unique(hessian: np.ndarray, domain: Domain) -> None:
+    if len(hessian) < 1 + (domain == "simplex"):
+        return
+    basis = tangent_basis(domain, len(hessian))
+    reduced = basis.T @ hessian @ basis
+    diagonal = np.diag(reduced)
+    if diagonal.min() <= 0 or np.linalg.eigvalsh(reduced / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-13:
+        raise ValueError(
+            "the optimum is not unique, or the objective is not convex: the total Hessian is singular there; "
+            "add a ridge (--ridge), or leave out columns that depend on others"
+        )

@@ -1,0 +1,1 @@
+"""What can be recorded along a run of the paper's dynamics."""

@@ -1,0 +1,1 @@
+"""Simulating an ensemble, here or on a cluster, and keeping its result."""

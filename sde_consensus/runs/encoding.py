@@ -1,0 +1,125 @@
+"""Settings as JSON plus arrays, and back. Decoding builds only the package's own public classes, and runs no code."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+import sde_consensus
+
+
+class Unavailable:
+    """Stands for a stored object that holds a user's code, which a file cannot."""
+
+    def __init__(self, description: str, encoded: Any, arrays: Mapping[str, np.ndarray]) -> None:
+        self.description, self.encoded, self.arrays = description, encoded, arrays
+
+    def error(self) -> ValueError:
+        """What to raise when the object is needed."""
+        return ValueError(
+            f"the stored run's {self.description} holds your own code, which is not saved; "
+            "pass the object again, as in load(path, sde=..., integrator=...)"
+        )
+
+    def __repr__(self) -> str:
+        return f"<{self.description}, not stored>"
+
+
+def encode(item: Any, arrays: dict[str, np.ndarray]) -> Any:
+    """`item` as JSON. Its arrays are added to `arrays`, and referred to by key."""
+    if isinstance(item, np.generic):
+        item = item.item()
+    if item is None or isinstance(item, bool | int | float | str):
+        return item
+    if isinstance(item, Unavailable):
+        return _copied(item.encoded, item.arrays, arrays)
+    if isinstance(item, np.ndarray):
+        arrays[key := f"settings/{len(arrays)}"] = item
+        return {"array": key}
+    if scipy.sparse.issparse(item):
+        return {"sparse": encode((item.data, item.indices, item.indptr), arrays), "shape": list(map(int, item.shape))}
+    if isinstance(item, list) and item and all(isinstance(block, np.ndarray) for block in item):
+        return {"blocks": encode((np.concatenate(item), np.array([len(block) for block in item])), arrays)}
+    if isinstance(item, list | tuple):
+        return [encode(each, arrays) for each in item]
+    if isinstance(item, Mapping):
+        return {"mapping": {name: encode(each, arrays) for name, each in item.items()}}
+    with contextlib.suppress(AttributeError):
+        settings, kind = item.settings(), type(item)
+        name = kind.__name__ if _public_class(kind.__name__) is kind else f"{kind.__module__}.{kind.__qualname__}"
+        return {"class": name, "settings": {key: encode(each, arrays) for key, each in settings.items()}}
+    return {"code": getattr(item, "__qualname__", type(item).__qualname__)}
+
+
+def _copied(encoded: Any, source: Mapping[str, np.ndarray], arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(encoded, list):
+        return [_copied(each, source, arrays) for each in encoded]
+    if isinstance(encoded, dict) and isinstance(encoded.get("array"), str):
+        return encode(source[encoded["array"]], arrays)
+    return (
+        {key: _copied(each, source, arrays) for key, each in encoded.items()} if isinstance(encoded, dict) else encoded
+    )
+
+
+def _public_class(name: str) -> type | None:
+    kind = getattr(sde_consensus, name) if name in sde_consensus.__all__ else None
+    return kind if isinstance(kind, type) and hasattr(kind, "settings") else None
+
+
+def decode(encoded: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    """The object that `encode` described, or `Unavailable` if it holds a user's code."""
+    if holds_code(encoded):
+        return Unavailable(encoded.get("class") or encoded["code"], encoded, arrays)
+    return _decode(encoded, arrays)
+
+
+def _decode(encoded: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if isinstance(encoded, list):
+        return tuple(_decode(each, arrays) for each in encoded)
+    if not isinstance(encoded, dict):
+        return encoded
+    if "array" in encoded:
+        return arrays[encoded["array"]]
+    if "sparse" in encoded:
+        matrix = scipy.sparse.csr_array(_decode(encoded["sparse"], arrays), shape=tuple(encoded["shape"]))
+        matrix.check_format()
+        return matrix
+    if "blocks" in encoded:
+        rows, sizes = _decode(encoded["blocks"], arrays)
+        return np.split(rows, np.cumsum(sizes)[:-1])
+    if "mapping" in encoded:
+        return {name: _decode(each, arrays) for name, each in encoded["mapping"].items()}
+    kind: Any = _public_class(encoded["class"])
+    return kind(**{name: _decode(each, arrays) for name, each in encoded["settings"].items()})
+
+
+def differences(
+    stored: Any, given: Any, arrays: tuple[Mapping[str, np.ndarray], Mapping[str, np.ndarray]], where: str = ""
+) -> Iterator[str]:
+    """A phrase for each place in which two encoded objects differ."""
+    if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
+        if isinstance(stored.get("array"), str):
+            if not np.array_equal(arrays[0][stored["array"]], arrays[1][given["array"]]):
+                yield f"{where} holds other numbers"
+        elif stored.get("class") != given.get("class"):
+            yield f"{where} was {stored['class']} and is now {given['class']}"
+        else:
+            for key in stored:
+                inner = where if key in ("settings", "mapping", "sparse", "blocks", "code") else f"{where}.{key}"
+                yield from differences(stored[key], given[key], arrays, inner.lstrip("."))
+    elif isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
+        for old, new in zip(stored, given, strict=True):
+            yield from differences(old, new, arrays, where)
+    elif stored != given:
+        plain = not isinstance(stored, dict | list) and not isinstance(given, dict | list)
+        yield f"{where} was {stored!r} and is now {given!r}" if plain else f"{where} differs"
+
+
+def holds_code(encoded: Any) -> bool:
+    """Whether decoding would give `Unavailable`."""
+    if isinstance(encoded, dict):
+        foreign = "class" in encoded and "settings" in encoded and _public_class(encoded["class"]) is None
+        return foreign or isinstance(encoded.get("code"), str) or any(map(holds_code, encoded.values()))
+    return isinstance(encoded, list) and any(map(holds_code, encoded))

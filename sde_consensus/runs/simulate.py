@@ -1,0 +1,128 @@
+"""Simulate an ensemble."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from integrators.gauss_seidel import GaussSeidel
+from integrators.grid import DEFAULT_SAVES, Grid
+from integrators.integrator import Integrator
+from integrators.monitor import Monitor, Observable
+from integrators.plan import Plan
+from integrators.sde import AbstractSDE
+from integrators.solve import available_cores, solve
+from integrators.stability import explicit_limit
+from sde_consensus.monitors.lyapunov import Lyapunov, LyapunovMonitor
+from sde_consensus.runs.checkpoint import Checkpoint
+from sde_consensus.runs.cluster import DaskRemote
+from sde_consensus.runs.encoding import Unavailable
+from sde_consensus.runs.memory import check_fits
+from sde_consensus.runs.run import Run, Settings
+from sde_consensus.theory.stability import stable_step
+from sde_consensus.version import __version__
+
+
+def simulate(
+    sde: AbstractSDE,
+    integrator: Integrator | None = None,
+    *,
+    t_end: float,
+    dt: float,
+    paths: int = 1,
+    seed: int = 0,
+    monitors: Sequence[Monitor | Callable[[Any], Any]] = (),
+    saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES,
+    refine: int = 0,
+    batch: int | None = None,
+    summary: bool = False,
+    client: Any = None,
+    checkpoint: str | Path | None = None,
+    checkpoint_every: float = 30.0,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Run `paths` independent paths of `sde` from time 0 to exactly `t_end`.
+
+    Args:
+        integrator: `GaussSeidel()` by default.
+        dt: the step. If it does not divide `t_end`, the last step is shorter.
+        seed: with the path's number and `dt`, it fixes the Brownian path, whatever the integrator or the machine.
+        monitors: what to record at the save times. A plain function is recorded as an `Observable` under its name.
+        saves: how many save times, or the times themselves, which move to the nearest step.
+        refine: halve every step this many times, on the same Brownian path and with the same save times.
+        batch: how many paths move together. It changes speed, memory and rounding, nothing else.
+        summary: keep only means and variances, in memory that does not grow with `paths`.
+        client: a `dask.distributed.Client` to run on.
+        checkpoint: a folder in which to keep the work every `checkpoint_every` seconds. The same call resumes from it.
+        progress: called with the fraction done, possibly from other threads.
+    """
+    integrator = GaussSeidel() if integrator is None else integrator
+    for given, kind, example in ((sde, AbstractSDE, "EPISMD(problem)"), (integrator, Integrator, "EulerMaruyama()")):
+        if isinstance(given, Unavailable):
+            raise given.error()
+        if not isinstance(given, kind):
+            raise ValueError(f"simulate needs an object such as {example}, got {given!r}")
+    grid = Grid(t_end, dt, saves, refine)
+    bound = _bind(monitors, sde)
+    plan = Plan(sde, integrator, grid, paths=paths, seed=seed, monitors=bound, batch=batch, summary=bool(summary))
+    saves = saves if np.ndim(saves) == 0 else np.array(saves, float)
+    settings = Settings(
+        sde, integrator, grid.t_end, grid.dt, plan.paths, plan.seed, bound, saves, grid.refine, batch, plan.summary
+    )
+    check_fits(plan, 0 if client else available_cores())
+    store = None if checkpoint is None else Checkpoint(Path(checkpoint), settings, plan, checkpoint_every)
+    remote = None if client is None else DaskRemote(client, plan)
+    ensemble, timing = solve(plan, remote=remote, store=store, progress=progress)
+    diverged_at = None if ensemble.diverged_step is None else grid.time(ensemble.diverged_step)
+    message = (
+        "" if diverged_at is None else f"diverged at t = {diverged_at:.6g}: {step_advice(settings, ensemble.failure)}"
+    )
+    return Run(
+        settings,
+        grid.times,
+        ensemble.values,
+        ensemble.moments,
+        ensemble.final,
+        diverged_at,
+        message,
+        timing,
+        __version__,
+    )
+
+
+def replay(run: Run, **changes: Any) -> Run:
+    """Simulate again with the same settings but for `changes`. `refine=run.refine + 1` halves the step on one path."""
+    return simulate(**{**vars(run.settings), **changes})
+
+
+def _bind(monitors: Any, sde: AbstractSDE) -> tuple[Monitor, ...]:
+    listed = [monitors] if callable(monitors) else list(monitors)
+    for monitor in listed:
+        if isinstance(monitor, type) or not callable(monitor):
+            raise ValueError(f"a monitor must be an object such as Lyapunov(), or a function, got {monitor!r}")
+    # M, 𝒟 and 𝒜V belong to the V beside them, unless they were given a c of their own.
+    c = next((monitor.c for monitor in listed if isinstance(monitor, Lyapunov)), None)
+    listed = [each.with_attributes(c=each.c or c) if isinstance(each, LyapunovMonitor) else each for each in listed]
+    named = (
+        each if isinstance(each, Monitor) else Observable(getattr(each, "__name__", "custom"), each) for each in listed
+    )
+    return tuple(monitor.bind(sde) for monitor in named)
+
+
+def step_advice(settings: Settings, failure: str | None = None) -> str:
+    """Why a run with these settings blew up, and which step to try."""
+    step = settings.dt / 2**settings.refine
+    try:
+        limit = stable_step(settings.sde, settings.integrator)
+    except ValueError:  # there is no optimum to linearise at
+        limit = explicit_limit(settings.sde)
+    if failure is None and limit < step:
+        return f"an explicit step is stable up to about {limit:.3g}, so try dt = {_round_down(limit / 2):g}"
+    return f"{failure or 'the step may be unstable'}; try dt = {_round_down(step / 4):g}"
+
+
+def _round_down(step: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(step)) - 1)
+    return math.floor(step / unit) * unit

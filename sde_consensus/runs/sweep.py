@@ -1,0 +1,42 @@
+"""One run for each combination of some parameters."""
+
+import inspect
+import itertools
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from integrators.integrator import Integrator
+from integrators.sde import AbstractSDE
+from sde_consensus.runs.run import Run
+from sde_consensus.runs.simulate import simulate
+
+_MOST_AT_ONCE = 32
+
+
+def sweep(
+    sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[Any]], **options: Any
+) -> list[Run]:
+    """Simulate every combination of the values in `over`, with the last name varying fastest.
+
+    A name is an argument of the SDE, such as "sigma", or of `simulate`, such as "dt" or "seed". `options` go to
+    `simulate`. Varying numbers compiles only once. With `client=`, the runs share the cluster; with `checkpoint=`, each
+    gets a numbered subfolder.
+    """
+    own, general = sde.settings(), inspect.signature(simulate).parameters
+    for name in over:
+        if name not in own and name not in general:
+            raise ValueError(f"cannot sweep over {name!r}: it is an argument of neither the SDE nor simulate")
+    calls = []
+    for number, values in enumerate(itertools.product(*over.values())):
+        chosen = dict(zip(over, values, strict=True))
+        changes = {name: chosen.pop(name) for name in over if name in own}
+        call = {"sde": sde.replace(**changes) if changes else sde, "integrator": integrator, **options, **chosen}
+        if options.get("checkpoint") is not None:
+            call["checkpoint"] = Path(options["checkpoint"]) / str(number)
+        calls.append(call)
+    if options.get("client") is None:
+        return [simulate(**call) for call in calls]
+    with ThreadPoolExecutor(_MOST_AT_ONCE) as pool:
+        return list(pool.map(lambda call: simulate(**call), calls))

@@ -1,0 +1,1 @@
+"""What is known of the dynamics without simulating them: Lyapunov functions, rates, and exact answers."""

@@ -1,0 +1,138 @@
+"""Exact answers for linear dynamics, which are an Ornstein–Uhlenbeck process."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from integrators.arguments import finite_array
+from integrators.value import on_host
+from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
+from sde_consensus.dynamics.primal_form import native
+from sde_consensus.theory.certificate import certify
+from sde_consensus.theory.constants import AssumptionError
+from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
+
+_WORST_EIGENVECTORS = 1e3
+
+
+class Law(NamedTuple):
+    """A Gaussian law of the state (x, μ), or of x for ISMD, flattened node by node with all of x first."""
+
+    mean: np.ndarray
+    """Shape (2Nd,), or (Nd,) for ISMD."""
+    covariance: np.ndarray
+    """Shape (2Nd, 2Nd), or (Nd, Nd). It is singular for EPISMD, because Σᵢ μᵢ never changes."""
+    shape: tuple[int, int]
+    """(N, d)."""
+
+    @property
+    def x(self) -> np.ndarray:
+        """The mean of x, of shape (N, d)."""
+        return self.mean[: math.prod(self.shape)].reshape(self.shape)
+
+    def __repr__(self) -> str:
+        return f"Law({len(self.mean)} coordinates, total variance {np.trace(self.covariance):.6g})"
+
+
+def has_exact_answers(sde: Any) -> bool:
+    """Whether the dynamics are linear, and N·d is at most 1000."""
+    return hasattr(sde, "native") and sde.linear and is_small(sde.native)
+
+
+class _Process:
+    """dy = F(y − rest) dt + G dB from `start`, in the coordinates of the linearisation, where y = 0 is the optimum."""
+
+    def __init__(self, sde: MirrorDescent) -> None:
+        self.linear = linear = at_optimum(sde)
+        self.F, size = linear.F, len(linear.K)
+        self.start = linear.E.T @ (sde.y0[0] - sde.optimal_state[0]).ravel()
+        self.rest = np.zeros(len(self.F))
+        if isinstance(sde, EPISMD):
+            force = on_host(sde.psi.force, (sde.y0[1] - sde.optimal_state[1])[..., None], sde.laplacian)
+            self.start = np.r_[self.start, linear.U.T @ linear.E.T @ force.ravel() / linear.s]
+        else:
+            self.rest = -np.linalg.solve(linear.K, linear.E.T @ (sde.eta * sde.problem.solution.gradient.ravel()))
+        self.noise = np.zeros_like(self.F)
+        self.noise[:size, :size] = sde.sigma**2 * linear.E.T @ linear.E
+
+    @functools.cached_property
+    def stationary(self) -> np.ndarray:
+        covariance = scipy.linalg.solve_continuous_lyapunov(self.F, -self.noise)
+        return (covariance + covariance.T) / 2
+
+    def moments(self, t: float) -> tuple[np.ndarray, np.ndarray]:
+        if math.isinf(t):
+            return self.rest, self.stationary
+        flow = scipy.linalg.expm(t * self.F)
+        return self.rest + flow @ (self.start - self.rest), self.stationary - flow @ self.stationary @ flow.T
+
+    @functools.cached_property
+    def modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """F's eigenvalues, eigenvectors and their inverse; None if F is too close to defective for them."""
+        values, vectors = np.linalg.eig(self.F)
+        try:
+            inverse = np.linalg.inv(vectors)
+        except np.linalg.LinAlgError:
+            return None
+        return (values, vectors, inverse) if np.linalg.norm(inverse, axis=1).max() < _WORST_EIGENVECTORS else None
+
+    def mean_square(self, P: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """E yᵀPy at each time. In F's eigenvectors a time costs n² operations, not the n³ of `moments`."""
+        if self.modes is None:
+            return np.array([mean @ P @ mean + np.sum(P * covariance) for mean, covariance in map(self.moments, times)])
+        values, vectors, inverse = self.modes
+        weights = (vectors.T @ P @ vectors) * (inverse @ self.noise @ inverse.T) / np.add.outer(values, values)
+        decay = np.exp(np.outer(np.where(np.isinf(times), 0, times), values)) * np.isfinite(times)[:, None]
+        means = self.rest + ((decay * (inverse @ (self.start - self.rest))) @ vectors.T).real
+        spread = (np.sum((decay @ weights) * decay, axis=1) - weights.sum()).real
+        return np.sum((means @ P) * means, axis=1) + np.where(times > 0, spread, 0)
+
+
+@remembered
+def _process(sde: MirrorDescent) -> _Process:
+    if not sde.linear:
+        raise AssumptionError("exact answers need linear dynamics: a quadratic objective and quadratic maps")
+    if not is_small(sde):
+        raise AssumptionError(f"exact answers need N·d of at most {DENSE_LIMIT}; it is {sde.y0[0].size}")
+    return _Process(sde)
+
+
+def _checked_times(times: Any) -> np.ndarray:
+    array = np.asarray(times, float)
+    if (finite_array("times", np.where(array == np.inf, 0, array)) < 0).any():
+        raise ValueError("times must not be negative")
+    return array
+
+
+def exact_mean(sde: Any, times: Any, c: float | None = None) -> np.ndarray:
+    """E V_t for linear dynamics, in the shape of `times`; `np.inf` gives the noise floor. c defaults to the best."""
+    dynamics, times = native(sde, "exact_mean"), _checked_times(times)
+    process, weight = _process(dynamics), certify(dynamics, c).c
+    P = np.eye(len(process.F)) / dynamics.problem.nodes if weight is None else process.linear.lyapunov_matrix(weight)
+    return process.mean_square(P, times.ravel()).reshape(times.shape) / 2
+
+
+def exact_law(sde: Any, t: float) -> Law:
+    """The mean and covariance of the state at time `t`, for linear dynamics."""
+    dynamics = native(sde, "exact_law")
+    process, optimum = _process(dynamics), dynamics.optimum
+    linear, centre = process.linear, optimum.x.ravel()
+    lift = linear.E
+    if optimum.mu is not None:
+        lift, centre = scipy.linalg.block_diag(lift, linear.LE @ linear.U / linear.s), np.r_[centre, optimum.mu.ravel()]
+    mean, covariance = process.moments(float(_checked_times(t)))
+    return Law(centre + lift @ mean, lift @ covariance @ lift.T, (dynamics.problem.nodes, dynamics.problem.dim))
+
+
+def invariant_law(sde: Any) -> Law:
+    """The law that linear dynamics converge to."""
+    return exact_law(sde, math.inf)
+
+
+def true_rate(sde: Any) -> float:
+    """The asymptotic rate −2 max Re eig(F) at which V's transient decays, for linear dynamics."""
+    return float(-2 * _process(native(sde, "true_rate")).linear.eigenvalues.real.max())

@@ -1,0 +1,41 @@
+"""The best r with 𝒟 ≥ rV for linear dynamics, and the weight c that maximises it."""
+
+import math
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from sde_consensus.theory.constants import Constants
+from sde_consensus.theory.linearisation import Linearisation
+
+
+def sharp_rate(linear: Linearisation, c: float) -> float:
+    """The smallest eigenvalue of (−(PF + FᵀP), P), less its rounding error; 0 if none is proved at this c."""
+    P = linear.lyapunov_matrix(c)
+    product = P @ linear.F
+    try:
+        values = scipy.linalg.eigh(-(product + product.T), P, eigvals_only=True, driver="gv")
+    except np.linalg.LinAlgError:
+        return 0.0
+    return max(0.0, float(values[0] - 4 * math.sqrt(len(P)) * np.finfo(float).eps * np.abs(values).max()))
+
+
+def best_sharp_c(linear: Linearisation) -> float:
+    """The c that maximises `sharp_rate`.
+
+    𝒟 ≥ rV is a linear matrix inequality in c, so the rate is unimodal, and zero on an interval at the left.
+    """
+    (softest, stiffest), s_low, s_high = linear.stiffness, float(linear.s[-1]), float(linear.s[0])
+    closed_form = Constants(max(softest, 1e-14 * stiffest), stiffest, stiffest, max(s_low, 1e-14 * s_high), s_high)
+    safe = closed_form.best_c()
+    # Below `low`, P is indefinite. States with x = x* show r ≤ 2s̲²/c, so above `high` the closed form is better.
+    low = math.log(2 * s_high**2 / (stiffest + math.hypot(stiffest, 2 * s_high)))
+    high = math.log(2 * closed_form.s_low**2 / closed_form.rate(safe))
+
+    def cost(log_c: float) -> float:
+        rate = sharp_rate(linear, math.exp(log_c))
+        return -math.log(rate) if rate > 0 else 1000 + high - log_c
+
+    found = scipy.optimize.minimize_scalar(cost, bounds=(low, high), method="bounded", options={"xatol": 1e-4})
+    return math.exp(found.x) if found.fun < 1000 else safe

@@ -1,0 +1,63 @@
+"""How fast the dynamics are, and which steps an explicit scheme survives."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from integrators.gauss_seidel import GaussSeidel
+from integrators.integrator import Integrator
+from integrators.stability import euler_limit, explicit_limit, spectral_radius
+from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
+from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.theory.linearisation import Linearisation, at_optimum, is_small
+
+
+@remembered
+def _linearisations(sde: MirrorDescent) -> list[Linearisation]:
+    return [at_optimum(sde)] if sde.linear else [at_optimum(sde), Linearisation(sde, sde.y0)]
+
+
+def fastest_rate(sde: MirrorDescent) -> float:
+    """A bound on the size of the drift's eigenvalues at the start and at the optimum; an estimate when N·d is large."""
+    if is_small(sde):
+        return max(max(linear.stiffness[1], linear.s.max(initial=0)) for linear in _linearisations(sde))
+    return spectral_radius(sde)
+
+
+def _gauss_seidel_limit(linear: Linearisation) -> float:
+    """Eliminating b leaves a two-step recursion, which is stable exactly when 2hK + h²SSᵀ ≺ 4I."""
+    coupling = linear.S @ linear.S.T
+    beyond = 2.01 / max(linear.stiffness[1], linear.s[0])
+    return scipy.optimize.brentq(
+        lambda h: np.linalg.eigvalsh(2 * h * linear.K + h * h * coupling)[-1] - 4, 0, beyond, xtol=1e-9 * beyond
+    )
+
+
+def stable_step(sde: Any, integrator: Integrator | None = None) -> float:
+    """The largest stable step of Gauss–Seidel, if that is the `integrator`, and otherwise of Euler–Maruyama.
+
+    It is exact for linear dynamics up to N·d = 1000, and a safe value from the constants above that. For nonlinear
+    dynamics it comes from the linearisations at the start and at the optimum, and is a guide only.
+    """
+    if not hasattr(sde, "native"):
+        return explicit_limit(sde)
+    dynamics = sde.native
+    return _stable_step(dynamics, isinstance(integrator, GaussSeidel) and isinstance(dynamics, EPISMD))
+
+
+@remembered
+def _stable_step(sde: MirrorDescent, split: bool) -> float:
+    if is_small(sde):
+        return min(
+            _gauss_seidel_limit(each) if split else euler_limit(each.eigenvalues) for each in _linearisations(sde)
+        )
+    try:
+        known = constants(sde)
+    except AssumptionError:
+        return explicit_limit(sde) / 2
+    if split:
+        return 4 / (known.L_prime + math.hypot(known.L_prime, 2 * known.s_high))
+    return min(2 / known.L_prime, known.mu_f / known.s_high**2 or explicit_limit(sde))

@@ -1,0 +1,34 @@
+"""Small problems that many tests share."""
+
+import numpy as np
+
+import sde_consensus as sc
+
+
+def small_problem():
+    """The reference case: a path of three nodes with one variable."""
+    return sc.Problem(sc.LeastSquares([[[1]], [[2]], [[1]]], [[1], [0], [-4]]), sc.graph_family("path", 3))
+
+
+def real_problem(data):
+    network = sc.read_network(data / "graphs" / "Geant2012.graphml")
+    shards = sc.split_table(sc.read_table(data / "tables" / "winequality-red.csv", target="quality"), network.names)
+    return sc.Problem(sc.LeastSquares(shards.A, shards.b), network)
+
+
+def preconditioned(problem, sigma=0.5, **options):
+    return sc.EPISMD(problem, sc.Hessian(), sc.DualHessian(), sigma, **options)
+
+
+def random_rows(seed=0, nodes=4, rows=6, dim=3):
+    random = np.random.default_rng(seed)
+    return random.standard_normal((nodes, rows, dim)) / 2, random.standard_normal((nodes, rows))
+
+
+def random_problem(seed=0, domain="reals", nodes=4, dim=3, family="path"):
+    return sc.Problem(sc.LeastSquares(*random_rows(seed, nodes, 2 * dim, dim)), sc.graph_family(family, nodes), domain)
+
+
+def random_spd(seed, *shape):
+    factor = np.random.default_rng(seed).standard_normal((*shape, shape[-1])) / np.sqrt(shape[-1])
+    return factor @ factor.mT + np.eye(shape[-1])
