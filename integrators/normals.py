@@ -37,7 +37,7 @@ def box_muller(radius_bits: Array, angle_bits: Array) -> jax.Array:
     uniform = (jnp.asarray(radius_bits >> np.uint32(1), jnp.int32).astype(jnp.float32) + 0.5) * np.float32(2.0**-31)
     angle = jnp.asarray(angle_bits).astype(jnp.int32).astype(jnp.float32) * np.float32(math.pi * 2.0**-32)
     # On [-π/2, π/2] six terms of the series reach float32 precision, and unlike jnp.sin they vectorise.
-    square, series = angle * angle, _SINE_SERIES[-1]
+    square, series = angle * angle, jnp.asarray(_SINE_SERIES[-1])
     for coefficient in _SINE_SERIES[-2::-1]:
         series = series * square + coefficient
     return (jnp.sqrt(-2 * jnp.log(uniform)) * (angle * series)).astype(jnp.float64)

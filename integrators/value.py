@@ -107,5 +107,5 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 def on_host(function: Callable[..., Any], *args: Any) -> Any:
     """Compile and call a JAX function, or a method of a `Value`, in float64, and return NumPy arrays."""
     if inspect.ismethod(function):
-        function, args = function.__func__, (function.__self__, *args)
+        return on_host(function.__func__, function.__self__, *args)
     return jax.tree.map(np.array, _compiled(function)(*args))

@@ -20,7 +20,9 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     input becomes one message and exit status 2.
     """
     parameters = inspect.signature(function).parameters
-    groups = {name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in parameters.items() if dataclasses.is_dataclass(each.annotation)
+    }
     flat = [
         option.replace(kind=option.KEYWORD_ONLY)
         for name, parameter in parameters.items()

@@ -104,7 +104,7 @@ class TableOptions:
                 if options[name]:
                     raise ValueError(f"--{name.replace('_', '-')} needs a table; name one with --data")
             return None
-        lists = {f"{name}s": options.pop(name) or () for name in ("drop_column", "keep_column")}
-        table = read_table(path, **options, **lists)
+        options |= {f"{name}s": options.pop(name) or () for name in ("drop_column", "keep_column")}
+        table = read_table(path, **options)
         notify(table.notices)
         return table

@@ -55,7 +55,7 @@ class ProblemOptions:
             if table.nodes and split == "column" and graph.graph is None and graph.nodes is None:
                 names = list(dict.fromkeys(table.nodes))
                 network = dataclasses.replace(graph, nodes=len(names)).network()
-                network = sc.Network(**network.settings() | {"names": names})
+                network = sc.Network(network.adjacency, network.weights, names)
             else:
                 # A default network leaves each node enough rows for a Hessian of its own.
                 network = graph.network(table.rows // (3 * len(table.feature_names) + 3) or 2, data.encoding)

@@ -4,6 +4,7 @@ Newton's method with an active set. SciPy's constrained solvers stop near 1e-8 a
 falls by many orders of magnitude, would show that error as a false floor.
 """
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -19,13 +20,15 @@ _ITERATIONS = 300
 _SMALLEST = 1e-280
 
 
-def minimise(oracle: Oracle, domain: Domain, dim: int, *, interior: bool = False) -> np.ndarray:
-    """A minimiser (d,). With `interior`, which suits an entropy term, steps are taken in ln x."""
+def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> np.ndarray:
+    """A minimiser (d,). `entropy` is the multiple of Σ x ln x that the function contains."""
     x = centre_of(domain, dim)
     value, gradient, hessian = oracle(x)
     if not (np.isfinite(value) and np.isfinite(hessian).all()):
         raise ValueError(f"the objective or its Hessian is not finite at the centre of the domain ({domain})")
-    previous = np.inf
+    previous, interior = np.inf, entropy > 0
+    # Below this size of a coordinate, the entropy's curvature exceeds that of the rest.
+    crossover = 1 / np.maximum(np.diag(hessian) / entropy - 1 / x, 1e-3) if interior else x
     for _ in range(_ITERATIONS):
         if domain == "reals" or interior:
             step = _newton_step(gradient, hessian, np.ones(dim, bool), domain)[0]
@@ -34,7 +37,7 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, *, interior: bool = False
         rounding = 1e-12 * (abs(value) + np.abs(x) @ np.abs(hessian) @ np.abs(x))
         length = 1.0
         while length > 1e-30:
-            trial = _moved(x, length * step, domain, interior)
+            trial = _moved_inside(x, length * step, crossover, domain) if interior else x + length * step
             result = oracle(trial)
             sufficient = result[0] <= value + 1e-4 * length * (gradient @ step) + rounding
             if sufficient and all(np.isfinite(part).all() for part in result):
@@ -52,12 +55,11 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, *, interior: bool = False
     raise ValueError("the objective seems to have no minimiser, or is not convex: Newton's method failed; add a ridge")
 
 
-def _moved(x: np.ndarray, step: np.ndarray, domain: Domain, interior: bool) -> np.ndarray:
-    if not interior:
-        return x + step if domain == "reals" else np.maximum(x + step, 0)
-    logarithm = np.log(x) + step / x
-    moved = scipy.special.softmax(logarithm) if domain == "simplex" else np.exp(np.minimum(logarithm, 300))
-    return np.maximum(moved, _SMALLEST)
+def _moved_inside(x: np.ndarray, step: np.ndarray, crossover: np.ndarray, domain: Domain) -> np.ndarray:
+    """Take the step in x / crossover + ln x, in which the gradient is nearly linear whether x is large or tiny."""
+    level = (x + step) / crossover + np.log(x / crossover) + step / x
+    moved = np.maximum(crossover * scipy.special.wrightomega(level), _SMALLEST)
+    return moved / moved.sum() if domain == "simplex" else moved
 
 
 def _newton_step(
@@ -70,17 +72,25 @@ def _newton_step(
     block = hessian[np.ix_(free, free)]
     diagonal = np.abs(np.diag(block))
     scale = np.where(diagonal > 0, diagonal, max(1e-6 * np.abs(gradient).max(), 1e-30)) ** -0.5
-    # The tiny shift keeps a singular Hessian solvable and does not move the fixed point.
-    values, vectors = scipy.linalg.eigh(scale[:, None] * block * scale)
-    inverse = (scale[:, None] * vectors / np.maximum(np.abs(values), 1e-14 if diagonal.any() else 1)) @ (
-        vectors.T * scale
-    )
+    inverse = scale[:, None] * _shifted_inverse(scale[:, None] * block * scale) * scale
     if domain == "simplex":
         multiplier = -(inverse @ gradient[free]).sum() / inverse.sum()
     step[free] = -inverse @ (gradient[free] + multiplier)
     if domain == "simplex":
         step[free] -= inverse.sum(axis=1) * step.sum() / inverse.sum()
     return step, multiplier
+
+
+def _shifted_inverse(matrix: np.ndarray) -> np.ndarray:
+    """The inverse after the least shift that makes it definite; a shift does not move Newton's fixed point.
+
+    Cholesky keeps tiny entries accurate, which an entropy term needs and an eigendecomposition would not give.
+    """
+    identity = np.eye(len(matrix))
+    for shift in np.geomspace(1e-14, 1e14, 15) if matrix.any() else [1.0]:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix + shift * identity), identity)
+    return identity
 
 
 def _bounded_step(x: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, domain: Domain) -> np.ndarray:

@@ -59,7 +59,7 @@ class Problem:
 
     def _minimise(self, weights: np.ndarray) -> np.ndarray:
         oracle = functools.partial(on_host, _weighted_sum, self.objective, weights)
-        return minimise(oracle, self.domain, self.dim, interior=self.objective.entropy_weight > 0)
+        return minimise(oracle, self.domain, self.dim, self.objective.entropy_weight * weights.sum())
 
     @functools.cached_property
     def solution(self) -> Solution:

@@ -17,7 +17,9 @@ def kkt_residual(problem):
     x, gradient = problem.solution.x, problem.solution.gradient.sum(axis=0)
     slack = gradient - (x @ gradient if problem.domain == "simplex" else 0)
     scale = np.abs(problem.solution.gradient).sum(axis=0).max()
-    return np.abs(np.where((x == 0) & (problem.domain != "reals"), np.minimum(slack, 0), slack)).max() / scale
+    return (
+        np.abs(np.where((np.abs(x) < 1e-250) & (problem.domain != "reals"), np.minimum(slack, 0), slack)).max() / scale
+    )
 
 
 @pytest.mark.parametrize("loss", ["squares", "logistic"])
@@ -36,11 +38,10 @@ def test_optimum_matches_cvxpy(loss, domain, entropy):
     if entropy:
         objective, cost = sc.WithEntropy(objective, entropy), cost - 4 * entropy * cp.sum(cp.entr(x))
     constraints = {"reals": [], "orthant": [x >= 0], "simplex": [x >= 0, cp.sum(x) == 1]}[domain]
-    value = cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL)
+    value = cp.Problem(cp.Minimize(cost), constraints).solve(cp.SCS, eps=1e-10)
     problem = sc.Problem(objective, PATH, domain)
-    # CVXPY's value is good to about 1e-8, and so its x to about the root of that; the KKT residual is the sharp test.
-    assert problem.solution.value == pytest.approx(value, rel=1e-7)
-    np.testing.assert_allclose(problem.solution.x, x.value, atol=1e-4)
+    assert problem.solution.value == pytest.approx(value, rel=1e-8)
+    np.testing.assert_allclose(problem.solution.x, x.value, atol=1e-7)
     assert kkt_residual(problem) < 1e-13
     assert problem.solution.interior == (domain == "reals" or entropy > 0)
 
@@ -50,6 +51,13 @@ def test_optimality_conditions_hold_at_any_scale(seed, domain, exponent, colline
     A, b = random_rows(seed, rows=12, dim=8)
     A = np.abs(A) + 3 if collinear else A
     assert kkt_residual(sc.Problem(sc.LeastSquares(A * 10.0**exponent, b), PATH, domain)) < 1e-11
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["simplex", "orthant"]), st.integers(-6, 2), st.booleans())
+def test_optimality_conditions_hold_with_any_entropy_weight(seed, domain, exponent, collinear):
+    A, b = random_rows(seed, rows=12, dim=8)
+    objective = sc.LeastSquares(np.abs(A) + 1 if collinear else 3 * A, 5 * b)
+    assert kkt_residual(sc.Problem(sc.WithEntropy(objective, 10.0**exponent), PATH, domain)) < 1e-11
 
 
 def test_a_linear_cost_has_a_vertex_of_the_simplex():

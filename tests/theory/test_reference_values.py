@@ -30,6 +30,7 @@ def test_constants_rates_and_exact_means(case):
     ours = constants._asdict() | {"closed": constants.rate(12), "sharp": certificate.rate, "true": sc.true_rate(sde)}
     ours |= {"M": run["M"][0, -1], "V0": run["V"][0, 0]}
     ours["V5"], ours["floor"] = sc.exact_mean(sde, [5, np.inf], c=12)
+    ours["true"] = round(ours["true"], len(str(reference["true"])) - 2)  # 1.0002 is given to five digits only
     assert {name: ours[name] for name in NAMES} == pytest.approx(reference, rel=5e-6)
     assert (certificate.kind, certificate.noise) == ("sharp", pytest.approx(reference["M"], rel=5e-6))
 
