@@ -1,6 +1,7 @@
-"""The largest step at which Euler's method is stable on a linearised drift."""
+"""The largest step at which a scheme is stable on a linearised drift."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -17,8 +18,26 @@ _POWER_ITERATIONS = 60
 
 def euler_limit(eigenvalues: np.ndarray) -> float:
     """The largest h with |1 + hλ| ≤ 1 for every decaying mode λ; infinite if no mode decays."""
-    decaying = eigenvalues[eigenvalues.real < -1e-12 * np.abs(eigenvalues).max()]
+    decaying = _decaying(eigenvalues)
     return float(np.min(-2 * decaying.real / np.abs(decaying) ** 2, initial=math.inf))
+
+
+def _decaying(eigenvalues: np.ndarray) -> np.ndarray:
+    return eigenvalues[eigenvalues.real < -1e-12 * np.abs(eigenvalues).max()]
+
+
+def spectral_limit(amplification: Callable[[np.ndarray], Any], eigenvalues: np.ndarray) -> float:
+    """The first h at which |amplification(hλ)| passes 1 for a decaying mode λ; 0 if at once, infinite if never."""
+    decaying = _decaying(eigenvalues)
+    if not decaying.size:
+        return math.inf
+    steps = np.geomspace(1e-8, 1e8, 321) / np.abs(decaying).max()
+    for narrowing in range(4):
+        grows = np.abs(amplification(np.outer(steps, decaying))).max(axis=1) > 1 + 1e-14
+        if not narrowing and (grows[0] or not grows.any()):
+            return 0.0 if grows[0] else math.inf
+        steps = np.linspace(steps[grows.argmax() - 1], steps[grows.argmax()], 65)
+    return float(steps[0])
 
 
 def _flat_drift(sde: AbstractSDE, y: Parts) -> tuple[Any, Array]:

@@ -3,12 +3,33 @@
 from integrators import (
     SDE,
     AbstractSDE,
+    Diffrax,
     EulerMaruyama,
+    ExactSampler,
     GaussSeidel,
+    ImplicitMidpoint,
     Increment,
     Integrator,
     Monitor,
     Observable,
+    Sdeint,
+    ThetaMethod,
+    integrator_named,
 )
 
-__all__ = ["SDE", "AbstractSDE", "EulerMaruyama", "GaussSeidel", "Increment", "Integrator", "Monitor", "Observable"]
+__all__ = [
+    "SDE",
+    "AbstractSDE",
+    "Diffrax",
+    "EulerMaruyama",
+    "ExactSampler",
+    "GaussSeidel",
+    "ImplicitMidpoint",
+    "Increment",
+    "Integrator",
+    "Monitor",
+    "Observable",
+    "Sdeint",
+    "ThetaMethod",
+    "integrator_named",
+]

@@ -1,0 +1,95 @@
+"""Any SDE solver of diffrax as an integrator."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from integrators.adaptive import Control, cross_step
+from integrators.arguments import real
+from integrators.brownian import BrownianPaths, Increment
+from integrators.diffrax_solvers import STOCK, amplification_of, calculus_of, instance, orders_of, stock_name
+from integrators.grid import Stretch
+from integrators.integrator import Integrator, Position, is_bounded
+from integrators.sde import AbstractSDE, Noise
+from integrators.value import Parts
+
+
+class Diffrax(Integrator):
+    """A diffrax solver, driven by the same Brownian paths as every other integrator.
+
+    Args:
+        solver: an object such as `diffrax.ShARK()`, or a name such as "shark".
+        rtol, atol: either one turns on adaptive steps, and stands for the other if that is missing. They bound the
+            error of each step. Every path then picks its own steps, of at most `dt`.
+    """
+
+    def __init__(self, solver: Any = "shark", rtol: float | None = None, atol: float | None = None) -> None:
+        import diffrax
+
+        self.adaptive = rtol is not None or atol is not None
+        self.rtol = (
+            real("rtol", atol if rtol is None else rtol, zero_allowed=atol is not None) if self.adaptive else None
+        )
+        self.atol = real("atol", rtol if atol is None else atol) if self.adaptive else None
+        if isinstance(solver, diffrax.HalfSolver):
+            if not self.adaptive:
+                raise ValueError("HalfSolver only estimates errors; give rtol for adaptive steps, or pass its solver")
+            solver = solver.solver  # adaptive steps compare a step with its halves in any case
+        stock = stock_name(solver)
+        self.solver = stock or solver
+        self.calculus = calculus_of(instance(self.solver))
+        self.name = f"diffrax-{stock or type(solver).__name__.lower()}{'-adaptive' * self.adaptive}"
+        if self.adaptive and stock == "reversible-heun":
+            raise ValueError("ReversibleHeun carries a second state, which adaptive steps would reset; use Heun")
+
+    def orders(self, noise: Noise) -> tuple[float, float] | None:
+        return orders_of(self.solver, noise)
+
+    def evaluations(self, sde: AbstractSDE) -> float | None:
+        return None if self.adaptive or not isinstance(self.solver, str) else STOCK[self.solver].evaluations
+
+    def amplification(self, z: np.ndarray) -> np.ndarray | None:
+        return None if self.adaptive or not isinstance(self.solver, str) else amplification_of(self.solver, z)
+
+    def check(self, sde: AbstractSDE) -> None:
+        if self.orders(sde.noise) is None:
+            raise ValueError(
+                f"{self.name} needs additive noise, and this SDE's is declared {sde.noise}; use diffrax-general-shark, "
+                "or declare noise='additive' if the diffusion does not depend on the state"
+            )
+        # Steps that depend on the noise bias Σ ΔW², and with it any scheme that lacks the Milstein term.
+        if self.adaptive and sde.noise != "additive" and self.calculus == "ito" and self.solver != "ito-milstein":
+            raise ValueError(f"{self.name} can converge to the wrong process on {sde.noise} noise; use diffrax-heun")
+
+    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+        from integrators.diffrax_terms import first_state
+
+        return Control.start(y[0].shape[-1]) if self.adaptive else first_state(self.solver, sde, t, dt, y)
+
+    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+        from integrators.diffrax_terms import take_step
+
+        return take_step(self.solver, sde, t, dt, y, carry, noise)
+
+    def failure(self, carry: Any) -> str | None:
+        if self.adaptive and carry.stuck.any():
+            return "even the shortest adaptive step missed the tolerance or gave NaN"
+        return None
+
+    def advance(
+        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+    ) -> Position:
+        from integrators.diffrax_terms import first_state
+
+        if not self.adaptive:
+            return super().advance(sde, brownian, stretch, position, stop, limit)
+
+        def stepper(t: Any, dt: Any, y: Parts, noise: Increment) -> Parts:
+            return self.step(sde, t, dt, y, first_state(self.solver, sde, t, dt, y), noise)[0]
+
+        def cross(at: Position) -> Position:
+            span = at.step, stretch.time(at.step), stretch.dt
+            return Position(at.step + 1, *cross_step(stepper, brownian, *span, at.y, at.carry, (self.rtol, self.atol)))
+
+        return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), cross, position)

@@ -1,0 +1,122 @@
+"""One step of a diffrax solver on our SDE and our noise. Importing this module imports diffrax.
+
+`diffeqsolve` is not used: it keys noise by floating-point time, bounds the number of steps and reports success on NaN.
+Each step runs on its own clock from 0 to dt, so that its length is not rounded by a subtraction.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+
+from integrators.brownian import Increment
+from integrators.diffrax_solvers import instance
+from integrators.flat import diffusion_columns
+from integrators.sde import AbstractSDE
+from integrators.value import Parts
+
+_START = 0.0
+
+
+class _OneStep(diffrax.AbstractBrownianPath):
+    """A Brownian path of which only the increment and the Lévy area from 0 to `t1` are known."""
+
+    t1: Any
+    W: Any
+    H: Any
+    t0 = _START
+    levy_area = diffrax.SpaceTimeLevyArea
+
+    def evaluate(self, t0: Any, t1: Any = None, left: bool = True, use_levy: bool = False) -> Any:
+        if t0 is not _START or t1 is not self.t1:
+            raise ValueError("this solver asks for the noise of part of a step, and only whole steps are supported")
+        return diffrax.SpaceTimeLevyArea(dt=t1, W=self.W, H=self.H) if use_levy else self.W
+
+
+class _AlongNoise(diffrax.AbstractTerm):
+    """The diffusion with two columns, gW and gH, driven by W = (1, 0) and H = (0, 1).
+
+    A Runge–Kutta step multiplies g only by combinations of its own W and H. So this gives the very same step, for a
+    whole batch, and forms no (size, m) matrix.
+    """
+
+    diffusion: Callable[..., Parts]
+    directions: tuple[Any, ...]
+    dt: Any
+
+    def vf(self, t: Any, y: Parts, args: None) -> tuple[Parts, ...]:
+        return tuple(self.diffusion(t, y, direction) for direction in self.directions)
+
+    def contr(self, t0: Any, t1: Any, use_levy: bool = False, **_: Any) -> Any:
+        W, H = jnp.eye(2)
+        return diffrax.SpaceTimeLevyArea(dt=self.dt, W=W, H=H) if use_levy else W
+
+    def prod(self, vf: tuple[Any, ...], control: Any) -> Any:
+        return jax.tree.map(lambda *columns: sum(control[k] * column for k, column in enumerate(columns)), *vf)
+
+    def vf_prod(self, t: Any, y: Parts, args: None, control: Any) -> Parts:
+        return self.diffusion(t, y, self.prod(self.directions, control))
+
+
+def _batch_terms(solver: Any, sde: AbstractSDE, t: Any, dt: Any, start: Parts, noise: Increment) -> Any:
+    def diffusion(s: Any, y: Parts, dW: Any) -> Parts:
+        return sde.diffusion(t + s, start if sde.noise == "additive" else y, dW)
+
+    directions = tuple(noise) if isinstance(solver, diffrax.AbstractSRK) else (noise.W,)
+    return diffrax.MultiTerm(
+        diffrax.ODETerm(lambda s, y, _: sde.drift(t + s, y)), _AlongNoise(diffusion, directions, dt)
+    )
+
+
+def _path_terms(sde: AbstractSDE, t: Any, dt: Any, start: Parts, noise: Increment) -> Any:
+    def widened(y: Parts) -> Parts:
+        return tuple(part[..., None] for part in y)
+
+    def drift(s: Any, y: Parts, _: None) -> Parts:
+        return tuple(part[..., 0] for part in sde.drift(t + s, widened(y)))
+
+    def diffusion(s: Any, y: Parts, _: None) -> Parts:
+        return diffusion_columns(sde, t + s, widened(start if sde.noise == "additive" else y))
+
+    path = _OneStep(dt, noise.W.ravel(), noise.H.ravel())
+    return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, path))
+
+
+def _needs_matrix(solver: Any, sde: AbstractSDE) -> bool:
+    """Itô–Milstein sums over the diffusion's columns, unless they are constant, and a user's solver may do anything."""
+    return not isinstance(solver, str) or (solver == "ito-milstein" and sde.noise != "additive")
+
+
+def first_state(solver: Any, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+    """The solver's own state before its first step, with the paths on the last axis."""
+    if solver == "reversible-heun":
+        return y, sde.drift(t, y)
+    if isinstance(solver, str):
+        return None
+    still = Increment(*jnp.zeros((2, *sde.noise_shape)))
+    return jax.vmap(lambda path: solver.init(_path_terms(sde, t, dt, path, still), _START, dt, path, None), -1, -1)(y)
+
+
+def take_step(
+    solver: Any, sde: AbstractSDE, t: Any, dt: Any, y: Parts, state: Any, noise: Increment
+) -> tuple[Parts, Any]:
+    """The SDE's state and the solver's after one step. `solver` is a stock solver's name, or a diffrax object."""
+    stepper = instance(solver)
+
+    def one_path(path: Parts, own: Any, increment: Increment) -> tuple[Parts, Any]:
+        terms = _path_terms(sde, t, dt, path, increment)
+        end, _, _, own, result = stepper.step(terms, _START, dt, path, None, own, False)
+        return tuple(jnp.where(result == diffrax.RESULTS.successful, part, jnp.nan) for part in end), own
+
+    if _needs_matrix(solver, sde):
+        return jax.vmap(one_path, -1, -1)(y, state, noise)
+    terms = _batch_terms(stepper, sde, t, dt, y, noise)
+    if solver != "reversible-heun":
+        return stepper.step(terms, _START, dt, y, None, None, False)[0], None
+    # This solver keeps the diffusion from its last step, which has to be taken along the new noise.
+    shadow, drift = state
+    state = shadow, (drift, terms.terms[1].vf(_START, shadow, None))
+    end, _, _, (shadow, (drift, _)), _ = stepper.step(terms, _START, dt, y, None, state, False)
+    return end, (shadow, drift)

@@ -1,0 +1,37 @@
+"""A state as one (size, P) matrix, and an SDE's coefficients as dense matrices."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts
+
+
+def stacked(y: Parts) -> jax.Array:
+    """All parts as one array of shape (size, P)."""
+    return jnp.concatenate([part.reshape(-1, part.shape[-1]) for part in y])
+
+
+def unstacked(sde: AbstractSDE, flat: Array) -> Parts:
+    """The inverse of `stacked`."""
+    ends = np.cumsum([part.size for part in sde.y0])
+    return tuple(flat[end - part.size : end].reshape(*part.shape, -1) for part, end in zip(sde.y0, ends, strict=True))
+
+
+def diffusion_columns(sde: AbstractSDE, t: Any, y: Parts) -> Parts:
+    """The diffusion matrix of one path, whose `y` has P = 1: an array (*part shape, m) for each part."""
+    count = math.prod(sde.noise_shape)
+    copies = tuple(jnp.repeat(part, count, axis=-1) for part in y)
+    return sde.diffusion(t, copies, jnp.eye(count).reshape(*sde.noise_shape, count))
+
+
+def affine_coefficients(sde: AbstractSDE) -> tuple[Array, Array, Array]:
+    """A (size, size), b (size, 1) and G (size, m) of a linear SDE dy = (Ay + b) dt + G dW."""
+    origin = unstacked(sde, jnp.zeros((sde.size, sde.size)))
+    offset, slope = jax.jvp(lambda y: sde.drift(0.0, y), (origin,), (unstacked(sde, jnp.eye(sde.size)),))
+    start = tuple(jnp.asarray(part)[..., None] for part in sde.y0)
+    return stacked(slope), stacked(offset)[:, :1], stacked(diffusion_columns(sde, 0.0, start))
