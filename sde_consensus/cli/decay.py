@@ -54,6 +54,8 @@ def decay(
 ) -> int:
     """Simulate an ensemble, and check the mean of V against its proved exponential bound.
 
+    A short run of its own checks Dynkin's identity, which needs no rate.
+
     Without --graph or --data, a built-in part stands in. The plot and the curve go to --out, by default ./results.
     """
     from integrators.names import integrator_named
@@ -81,6 +83,8 @@ def decay(
 def _simulate_and_check(
     sde: Any, integrator: Any, schedule: Any, options: RunOptions, client: Any, folder: Path, title: str
 ) -> dict[str, Any]:
+    from sde_consensus.checks.tally import Tallying
+
     with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
         run = sc.simulate(
             sde,
@@ -101,6 +105,11 @@ def _simulate_and_check(
         check = sc.check_decay(
             run, options.rate, level=options.level, bound=options.bound, client=client, progress=progress
         )
+    dynkin = None
+    if check.verdict != "diverged" and Tallying.accepts(integrator):
+        with progress_bar("Checking Dynkin's identity"):
+            dynkin = sc.check_dynkin(sde, integrator, c=options.c, seed=options.seed)
+        check.verdict, check.reason = dynkin.overrule(check.verdict, check.reason)
     check.plot(files[0], f"{type(sde).__name__}: {title}")
     check.to_csv(files[1])
-    return summarise(check) | {"files": files}
+    return summarise(check, dynkin) | {"files": files}

@@ -7,6 +7,7 @@ from sde_consensus.cli.model import Loaded
 from sde_consensus.cli.output import number, print_table, say
 
 _MOST_COEFFICIENTS = 30
+_DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
 _RATE_ROWS = {"local": "local rate (no bound)", "none": "rate (none proved)", "user": "your rate"}
 
 
@@ -33,7 +34,7 @@ def describe(loaded: Loaded, sde: Any, integrator: Any, schedule: Any, certifica
         "rate": certificate.rate,
         "rate_kind": certificate.kind,
         "floor": certificate.floor,
-        **dict.fromkeys(("true_rate", "observed_rate", "exact_floor", "observed_floor")),
+        **dict.fromkeys(("true_rate", "observed_rate", "exact_floor", "observed_floor", "dynkin")),
         "files": [],
     }
 
@@ -50,11 +51,13 @@ def too_long(sde: Any, schedule: Any) -> dict[str, Any]:
     return {"verdict": "inconclusive", "reason": reason}
 
 
-def summarise(check: Any) -> dict[str, Any]:
-    """What the check found."""
+def summarise(check: Any, dynkin: Any) -> dict[str, Any]:
+    """What the check of the bound found, and that of Dynkin's identity, if it ran."""
     names = "result", "verdict", "reason", "level", "c", "rate", "rate_kind", "observed_rate", "floor", "exact_floor"
     true_rate = None if check.exact is None else sc.true_rate(check.run.sde)
-    return {name: getattr(check, name) for name in (*names, "observed_floor")} | {"true_rate": true_rate}
+    identity = dynkin and {name: getattr(dynkin, name) for name in _DYNKIN_KEYS}
+    found = {name: getattr(check, name) for name in (*names, "observed_floor")}
+    return found | {"true_rate": true_rate, "dynkin": identity}
 
 
 def print_report(result: dict[str, Any]) -> None:
@@ -78,6 +81,17 @@ def print_report(result: dict[str, Any]) -> None:
             ["floor of E V", *(number(result[key]) for key in ("floor", "exact_floor", "observed_floor"))],
         ],
     )
+    if result["dynkin"]:
+        say(
+            "Dynkin's identity ({paths} paths, dt = {dt:.2g}, t_end = {t_end:.2g}): {verdict}".format(
+                **result["dynkin"]
+            )
+        )
+        say(f"  {result['dynkin']['reason']}")
+    elif "result" in result and result["verdict"] != "diverged":
+        say(
+            f"Dynkin's identity: not checked, because {result['integrator']} does not take compiled steps of one length"
+        )
     checked = f" ({result['result']}, {100 * result['level']:g}% band)" if "result" in result else ""
     say(f"Verdict{checked}: {result['verdict']}")
     say(f"  {result['reason']}")

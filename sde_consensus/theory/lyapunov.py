@@ -39,6 +39,10 @@ class LyapunovFunction(Value, abc.ABC, Generic[_Dynamics]):
     def noise_term(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
         """M, the Laplacian of V in z."""
 
+    def ito_part(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
+        """What the Itô correction of x adds to M. It is zero if V is a Bregman divergence in z alone."""
+        return jnp.zeros(x.shape[-1:])
+
     def generator(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
         """𝒜V."""
         return sde.sigma**2 / 2 * self.noise_term(sde, y, x) - self.dissipation(sde, y, x)

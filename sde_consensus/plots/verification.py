@@ -1,0 +1,38 @@
+"""The curves of `verify`, and Dynkin's identity."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from sde_consensus.plots import style
+
+_DASHES = ("--", ":", "-.")
+
+
+def plot_curve(curve: Any, path: str | Path | None, title: str | None) -> Figure:
+    """Draw a `Curve`: measured values as solid lines or dots, and bounds as broken lines."""
+    figure, (axes,) = style.new_figure(panel=(6.0, 4.0))
+    for (label, values), colour in zip(curve.measured.items(), (style.BLUE, style.ORANGE, style.GREEN), strict=False):
+        axes.plot(curve.x, values, "." if curve.dots else "o-" if len(values) < 12 else "-", color=colour, label=label)
+    for (label, values), dashes in zip(curve.bounds.items(), _DASHES, strict=False):
+        axes.plot(curve.x, values + 0 * curve.x, color=style.VERMILION, linestyle=dashes, label=label)
+    axes.set(xlabel=curve.x_label, ylabel=curve.y_label, yscale="log" if curve.logarithmic else "linear")
+    if curve.x.dtype.kind == "i":
+        axes.locator_params(axis="x", integer=True)
+    axes.set_title(style.literal(title or ""), fontsize=10)
+    style.legend(axes)
+    return style.finish(figure, path)
+
+
+def plot_dynkin(check: Any, path: str | Path | None) -> Figure:
+    """Draw a `DynkinCheck`, with each stretch's residual divided by its length."""
+    figure, (axes,) = style.new_figure(panel=(6.0, 4.0))
+    times, lengths = check.times, check.t_end - check.times
+    for width, alpha, label in ((check.tolerance, 0.15, "with step bias"), (check.band, 0.3, "sampling error")):
+        axes.fill_between(times, -width / lengths, width / lengths, color=style.BLUE, alpha=alpha, lw=0, label=label)
+    axes.plot(times, check.residual / lengths, "o-", color=style.BLACK, label="residual")
+    axes.set(xlabel="start $t$ of the stretch", ylabel=r"mean of $(V_T - V_t - \int_t^T \mathcal{A}V\,ds)\,/\,(T - t)$")
+    axes.set_title(f"Dynkin's identity: {check.verdict}", fontsize=10)
+    style.legend(axes)
+    return style.finish(figure, path)

@@ -1,0 +1,121 @@
+"""What testing one result yields."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Verdict = Literal["holds", "violated", "inconclusive", "diverged", "not applicable"]
+SEVERITY: tuple[Verdict, ...] = ("violated", "diverged", "inconclusive", "holds", "not applicable")
+"""The verdict on several things is the first of these that any of them has."""
+
+
+class Undecided(Exception):
+    """A result applies, but cannot be tested on this instance."""
+
+
+class Measurement(NamedTuple):
+    """The claim `measured relation bound`. `slack` is what rounding or sampling may add; ">" must clear it."""
+
+    label: str
+    measured: float
+    relation: Literal["≤", "≥", "=", ">"]
+    bound: float
+    slack: float = 0.0
+
+    @property
+    def holds(self) -> bool:
+        """Whether the claim is true. It is false for NaN."""
+        excess, slack = self.measured - self.bound, self.slack + 1e-9 * abs(self.bound)
+        outcomes = {"≤": excess <= slack, "≥": -excess <= slack, "=": abs(excess) <= slack, ">": excess > slack}
+        return bool(outcomes[self.relation])
+
+    def __repr__(self) -> str:
+        return f"{self.label}: {self.measured:.6g}, claimed {self.relation} {self.bound:.6g}"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Curve:
+    """Measured values and their bounds, each of the shape of `x` or a constant."""
+
+    x: np.ndarray
+    x_label: str
+    y_label: str
+    measured: dict[str, np.ndarray]
+    bounds: dict[str, Any]
+    logarithmic: bool = True
+    dots: bool = False
+
+    def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
+        """Draw the curve, and save it to `path`, if given."""
+        from sde_consensus.plots.verification import plot_curve
+
+        return plot_curve(self, path, title)
+
+
+def ranked(values: np.ndarray, label: str, bounds: dict[str, float]) -> Curve:
+    """A quotient at each sampled state, in ascending order."""
+    return Curve(
+        np.arange(len(values)), "states, in ascending order", label, {"measured": np.sort(values)}, bounds, dots=True
+    )
+
+
+class Finding(NamedTuple):
+    """What a result's module measured. Unless a statistical test gave the `verdict`, the measurements decide it."""
+
+    measurements: list[Measurement]
+    reason: str
+    curve: Any = None
+    verdict: Verdict | None = None
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """One result of the paper on one problem.
+
+    Attributes:
+        name, statement: such as "Lemma 3.5", and the form that holds.
+        verdict: "holds", "violated", "diverged", "inconclusive", or "not applicable" outside its assumptions.
+        reason: what was run, the assumption that fails, or the remedy.
+        measurements: each measured value with its bound.
+        printed_form: how the printed text differs, or None if it does not.
+        printed_measurements: the printed claims, evaluated on this problem where they can be, and on a counterexample.
+        curve: the data of `plot`, or None.
+    """
+
+    name: str
+    statement: str
+    verdict: Verdict
+    reason: str
+    measurements: list[Measurement]
+    printed_form: str | None
+    printed_measurements: list[Measurement]
+    curve: Any
+
+    @property
+    def printed_form_holds(self) -> bool | None:
+        """Whether the printed text survived. Where it does not differ, this follows the verdict, or is None."""
+        if self.printed_form is None:
+            return {"holds": True, "violated": False}.get(self.verdict)
+        return all(each.holds for each in self.printed_measurements)
+
+    def plot(self, path: str | Path | None = None) -> "Figure":
+        """The measured values beside their bound. Saved to `path`, if given."""
+        if self.curve is None:
+            raise ValueError(f"{self.name} has no curve here: {self.reason}")
+        return self.curve.plot(path, f"{self.name}: {self.verdict}" if isinstance(self.curve, Curve) else None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the curve, as plain values."""
+        texts = "name", "verdict", "printed_form_holds", "statement", "reason", "printed_form"
+        return {name: getattr(self, name) for name in texts} | {
+            name: [each._asdict() | {"holds": each.holds} for each in getattr(self, name)]
+            for name in ("measurements", "printed_measurements")
+        }
+
+    def __repr__(self) -> str:
+        return f"Result({self.name}: {self.verdict}; {self.reason})"
