@@ -14,6 +14,9 @@ from integrators.brownian import MAX_REFINE, BrownianPaths
 from integrators.flat import stacked
 from integrators.value import Parts
 
+TIGHTENING = 4.0
+"""Each refinement of the grid divides the tolerances by this, which at least halves the error. Otherwise halving dt
+would change nothing, and a check that relies on it would see no bias."""
 _ROOM_TO_DOUBLE = 0.2
 """The share of the tolerance below which twice the step is likely to pass too."""
 
@@ -43,10 +46,9 @@ def cross_step(
 ) -> tuple[Parts, Control]:
     """Cross the grid's step number `step` by `stepper(t, dt, y, noise)`, comparing each substep with its two halves.
 
-    Each refinement of the grid divides the tolerances (rtol, atol) by four, which at least halves the error. Otherwise
-    halving dt would change nothing, and a check that relies on it would see no bias.
+    `tolerances` are (rtol, atol) on the unrefined grid.
     """
-    rtol, atol = (tolerance / 4.0**brownian.refine for tolerance in tolerances)
+    rtol, atol = (tolerance / TIGHTENING**brownian.refine for tolerance in tolerances)
 
     def one_path(number: Any, start: Parts, first: Control) -> tuple[Parts, Control]:
         def substep(depth: Any, index: Any, state: Parts) -> Parts:

@@ -1,11 +1,11 @@
 """Any SDE solver of diffrax as an integrator."""
 
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
 
-from integrators.adaptive import Control, cross_step
+from integrators.adaptive import TIGHTENING, Control, cross_step
 from integrators.arguments import real
 from integrators.brownian import BrownianPaths, Increment
 from integrators.diffrax_solvers import STOCK, amplification_of, calculus_of, instance, orders_of, stock_name
@@ -42,6 +42,12 @@ class Diffrax(Integrator):
         self.name = f"diffrax-{stock or type(solver).__name__.lower()}{'-adaptive' * self.adaptive}"
         if self.adaptive and stock == "reversible-heun":
             raise ValueError("ReversibleHeun carries a second state, which adaptive steps would reset; use Heun")
+
+    def refined(self, levels: int) -> Self:
+        """The integrator with the tolerances that it has under `simulate(refine=levels)`."""
+        if self.rtol is None or self.atol is None:
+            return self
+        return self.replace(rtol=self.rtol / TIGHTENING**levels, atol=self.atol / TIGHTENING**levels)
 
     def orders(self, noise: Noise) -> tuple[float, float] | None:
         return orders_of(self.solver, noise)

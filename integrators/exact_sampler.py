@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy.linalg
 
-from integrators.brownian import BrownianPaths, Increment
+from integrators.brownian import BrownianPaths
 from integrators.flat import affine_coefficients, stacked, unstacked
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position
@@ -62,15 +62,17 @@ def _covariance(A: np.ndarray, G: np.ndarray, dt: float) -> np.ndarray:
     return scale**2 * (covariance + covariance.T) / 2
 
 
-class _WithRest(NamedTuple):
+class _WithRest(BrownianPaths):
     """Brownian paths whose increments come with `size` further normals."""
 
-    paths: BrownianPaths
     size: int
 
-    def increment(self, step: Any, dt: Any) -> tuple[Increment, Any]:
-        key = self.paths.key + _UNUSED_STREAMS + step.astype(np.uint64)
-        return self.paths.increment(step, dt), normals(key, (self.size,), self.paths.paths)
+    def __init__(self, brownian: BrownianPaths, size: int) -> None:
+        vars(self).update(vars(brownian), size=size)
+
+    def increment(self, step: Any, dt: Any) -> Any:
+        key = self.key + _UNUSED_STREAMS + step.astype(np.uint64)
+        return super().increment(step, dt), normals(key, (self.size,), self.paths)
 
 
 class ExactSampler(Integrator):
@@ -115,7 +117,6 @@ class ExactSampler(Integrator):
         return unstacked(sde, exact.flow @ stacked(y) + exact.offset + shock), None
 
     def advance(
-        self, sde: AbstractSDE, brownian: Any, stretch: Stretch, position: Position, stop: Any, limit: Any
+        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
     ) -> Position:
-        with_rest: Any = _WithRest(brownian, sde.size)
-        return super().advance(sde, with_rest, stretch, position, stop, limit)
+        return super().advance(sde, _WithRest(brownian, sde.size), stretch, position, stop, limit)

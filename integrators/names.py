@@ -20,7 +20,7 @@ _ADAPTIVE_TOLERANCE = 1e-3
 def integrator_named(name: str) -> Integrator:
     """The integrator whose `name` this is, such as "gauss-seidel", "theta-0.7" or "diffrax-shark".
 
-    "diffrax-shark-adaptive" has tolerances of 1e-3. "file.py" or "file.py:name" runs that file and takes its integrator.
+    "diffrax-shark-adaptive" has tolerances of 1e-3. "file.py" or "file.py:name" runs that file for its integrator.
     """
     if name.endswith(".py") or ".py:" in name:
         return object_in_file(name, Integrator, "an integrator")  # type: ignore[type-abstract]

@@ -68,10 +68,18 @@ def spectral_radius(sde: AbstractSDE) -> float:
     return float(on_host(_power_iteration, sde, sde.start(), np.random.default_rng(0).standard_normal(sde.size)))
 
 
+def start_eigenvalues(sde: AbstractSDE) -> np.ndarray | None:
+    """The eigenvalues of the drift's Jacobian at the start; None if it is too large to form, or not finite."""
+    if sde.size > _DENSE_SIZE:
+        return None
+    jacobian = on_host(drift_jacobian, sde, sde.start())
+    return np.linalg.eigvals(jacobian) if np.isfinite(jacobian).all() else None
+
+
 def explicit_limit(sde: AbstractSDE) -> float:
     """Euler's limit for the drift linearised at the start. A large SDE gets 2 over an estimated spectral radius."""
     if sde.size <= _DENSE_SIZE:
-        jacobian = on_host(drift_jacobian, sde, sde.start())
-        return euler_limit(np.linalg.eigvals(jacobian)) if np.isfinite(jacobian).all() else math.inf
+        eigenvalues = start_eigenvalues(sde)
+        return math.inf if eigenvalues is None else euler_limit(eigenvalues)
     radius = spectral_radius(sde)
     return 2 / radius if radius > 0 else math.inf

@@ -1,0 +1,120 @@
+"""The decay rate and the noise floor that each integrator has at each step, beside the exact ones."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from integrators.arguments import real
+from integrators.flat import affine_coefficients, unstacked
+from integrators.monitor import observe
+from integrators.sde import AbstractSDE
+from integrators.value import on_host
+from sde_consensus.comparison.errors import default_observable
+from sde_consensus.comparison.step_map import step_map
+from sde_consensus.comparison.study import (
+    Integrators,
+    Progress,
+    checked_integrators,
+    has_exact_sampler,
+    plan_study,
+    tracked,
+)
+from sde_consensus.theory.constants import AssumptionError
+from sde_consensus.theory.exact import exact_mean, true_rate
+
+_LARGE, _STEPS_IF_LARGE = 300, 3
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class StationaryBias:
+    """The result of `stationary_bias`. Arrays have the shape of `steps`, with NaN where the scheme is unstable.
+
+    Attributes:
+        rate, floor: the SDE's asymptotic decay rate, and the limit of the mean of `observable`.
+        rates, floors: those of each scheme, by name. One whose step is not affine, such as an adaptive one, is missing.
+    """
+
+    steps: np.ndarray
+    observable: str
+    rate: float
+    floor: float
+    rates: dict[str, np.ndarray]
+    floors: dict[str, np.ndarray]
+
+    def rate_bias(self, name: str) -> np.ndarray:
+        """The relative error of an integrator's rate."""
+        return self.rates[name] / self.rate - 1
+
+    def floor_bias(self, name: str) -> np.ndarray:
+        """The relative error of an integrator's floor; NaN if the exact floor is 0."""
+        return self.floors[name] / (self.floor or math.nan) - 1
+
+    def __repr__(self) -> str:
+        return f"StationaryBias(exact rate {self.rate:.4g}, exact floor {self.floor:.4g}; {', '.join(self.rates)})"
+
+
+def affordable_steps(sde: AbstractSDE, steps: np.ndarray) -> np.ndarray:
+    """`steps`, or a few of them if the state is large: each costs a dense eigenvalue problem."""
+    return steps if sde.size <= _LARGE else steps[np.linspace(0, len(steps) - 1, _STEPS_IF_LARGE).astype(int)]
+
+
+def stationary_bias(
+    sde: AbstractSDE,
+    integrators: Integrators = None,
+    steps: Sequence[float] | np.ndarray | None = None,
+    *,
+    progress: Progress = None,
+) -> StationaryBias:
+    """Each integrator's decay rate and noise floor on a linear SDE, at each of `steps`.
+
+    Both come from the integrator's own step, applied to a basis. So they have no sampling error, and hold however
+    slowly the SDE settles. Raises `AssumptionError` if there are no exact values to compare with.
+    """
+    chosen = checked_integrators(sde, integrators)
+    given = affordable_steps(sde, plan_study(sde, chosen).steps) if steps is None else np.ravel(steps)
+    lengths = np.array([real("a step", dt) for dt in given])
+    rate, floor = _exact_values(sde)
+    record, monitor = default_observable(sde)
+    start = np.concatenate([np.ravel(part) for part in sde.y0])
+    conserved = sde.y0[1].shape[-1] if hasattr(sde, "native") and len(sde.y0) > 1 else 0  # Σᵢ μᵢ
+
+    def mean_under(mean: np.ndarray, covariance: np.ndarray) -> float:
+        # The observable is quadratic, so its mean over these 2n points is its mean under the Gaussian.
+        values, vectors = np.linalg.eigh(covariance)
+        spread = vectors * np.sqrt(len(mean) * np.maximum(values, 0))
+        points = unstacked(sde, mean[:, None] + np.hstack([spread, -spread]))
+        return float(on_host(observe, (monitor,), sde, 0.0, points)[record].mean())
+
+    rates, floors = {}, {}
+    for each in tracked(chosen, progress):
+        found = np.full((2, len(lengths)), np.nan)
+        for index, dt in enumerate(lengths):
+            if (step := step_map(sde, each, dt)) is None:
+                break
+            if (radius := step.radius(conserved)) < 1 - 1e-14:
+                decay = -2 * math.log(radius) / dt if radius else math.inf
+                found[:, index] = decay, mean_under(*step.stationary(start, radius))
+        else:
+            rates[each.name], floors[each.name] = found
+    return StationaryBias(lengths, record, rate, floor, rates, floors)
+
+
+def _exact_values(sde: Any) -> tuple[float, float]:
+    if not has_exact_sampler(sde):
+        raise AssumptionError("exact rates and floors need a linear SDE of at most 2000 coordinates")
+    if hasattr(sde, "native"):
+        rate, floor = true_rate(sde), float(exact_mean(sde, math.inf))
+    else:
+        A, b, G = on_host(affine_coefficients, sde)
+        rate, floor = float(-2 * np.linalg.eigvals(A).real.max()), math.nan
+        if rate > 1e-12 * np.abs(A).max():
+            floor = np.square(np.linalg.solve(A, b)).sum() + np.trace(
+                scipy.linalg.solve_continuous_lyapunov(A, -G @ G.T)
+            )
+    if not (rate > 0 and math.isfinite(floor)):
+        raise AssumptionError("this SDE has no stationary law, so it has no decay rate or noise floor")
+    return rate, float(floor)

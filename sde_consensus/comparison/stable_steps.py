@@ -1,0 +1,117 @@
+"""The largest stable step, found by simulation, beside what the theory predicts."""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from integrators.gauss_seidel import GaussSeidel
+from integrators.integrator import Integrator
+from integrators.sde import AbstractSDE
+from integrators.stability import spectral_limit, start_eigenvalues
+from sde_consensus.comparison.study import (
+    BATCH,
+    Integrators,
+    Progress,
+    checked_integrators,
+    euler_step,
+    is_adaptive,
+    tracked,
+    trial,
+)
+from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.theory.linearisation import at_optimum, is_small
+from sde_consensus.theory.stability import stable_step
+
+_STEPS, _GROWTH = 1000, 10.0
+"""A run is unstable if its state grows this much over the second half of these steps. Steady drift only doubles it."""
+_SPAN, _BISECTIONS = 2**10, 7
+"""The search covers this factor either side of Euler's limit, and narrows to half a percent."""
+
+
+class Limits(NamedTuple):
+    """An integrator's largest stable step. None stands for unknown, and infinity for no limit."""
+
+    measured: float | None
+    """Where runs begin to blow up. It is infinite if they do not at 1024 times Euler–Maruyama's limit."""
+    predicted: float | None
+    """From the spectrum of the drift. It is exact for a linear SDE, and a guide for any other."""
+    proved: float | None
+    """Proposition 4.6's limit, for EPISMD under Gauss–Seidel."""
+    note: str = ""
+    """Why nothing was measured."""
+
+
+def stability_limits(
+    sde: AbstractSDE, integrators: Integrators = None, *, seed: int = 0, progress: Progress = None
+) -> dict[str, Limits]:
+    """Each integrator's largest stable step, by name. A nonlinear run can stay bounded beyond it, yet be wrong."""
+    chosen, eigenvalues, limits = checked_integrators(sde, integrators), _eigenvalues(sde), {}
+    scale = euler_step(sde)
+    for each in tracked(chosen, progress):
+        measured, note = _measured(sde, each, scale if scale < math.inf else 1.0, seed)
+        limits[each.name] = Limits(measured, _predicted(sde, each, eigenvalues), _proved(sde, each), note)
+    return limits
+
+
+def _eigenvalues(sde: AbstractSDE) -> np.ndarray | None:
+    """Those of the linearised drift at the start and, for the paper's dynamics, at the optimum."""
+    found = []
+    if hasattr(sde, "native") and is_small(sde.native):
+        with contextlib.suppress(ValueError):  # there is no optimum to linearise at
+            found.append(at_optimum(sde.native).eigenvalues)
+    if not (found and sde.linear) and (at_start := start_eigenvalues(getattr(sde, "native", sde))) is not None:
+        found.append(at_start)
+    return np.concatenate(found) if found else None
+
+
+def _predicted(sde: AbstractSDE, integrator: Integrator, eigenvalues: np.ndarray | None) -> float | None:
+    if eigenvalues is None:
+        return None
+    if isinstance(integrator, GaussSeidel) and (hasattr(sde, "native") or len(sde.y0) == 1):
+        with contextlib.suppress(ValueError):
+            return stable_step(sde, integrator)
+    if integrator.amplification(np.zeros(1)) is None:
+        return None
+    return spectral_limit(integrator.amplification, eigenvalues)
+
+
+def _proved(sde: AbstractSDE, integrator: Integrator) -> float | None:
+    if isinstance(sde, EPISMD) and isinstance(integrator, GaussSeidel):
+        with contextlib.suppress(AssumptionError):
+            return constants(sde).step_limit() or None
+    return None
+
+
+def _measured(sde: AbstractSDE, integrator: Integrator, scale: float, seed: int) -> tuple[float | None, str]:
+    if is_adaptive(integrator):
+        return None, "picks its own steps"
+    paths = 2 if integrator.evaluations(sde) is None else BATCH  # solving on each path is slow
+
+    def grows(dt: float, steps: int = _STEPS) -> bool:
+        try:
+            run = trial(sde, integrator, t_end=steps * dt, dt=dt, paths=paths, seed=seed, saves=3)
+        except ValueError:  # the step itself overflows, or is singular
+            return True
+        _, halfway, end = np.abs(run["state"]).max(axis=(0, 2))
+        return run.status == "diverged" or end > _GROWTH * halfway
+
+    if not grows(scale * _SPAN) and not grows(scale * 4):
+        return math.inf, ""
+    high = scale * 1.1  # not on the limit itself, where growth is too slow to call
+    while high < scale * _SPAN and not grows(high):
+        high *= 2
+    while grows(high / 2):
+        high /= 2
+        if high < scale / _SPAN:
+            return None, "grows at every step"
+    low = high / 2
+    for _ in range(_BISECTIONS):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if grows(middle) else (middle, high)
+    # A shorter step also shortens the run, so check that it is the step, not the horizon, that makes the difference.
+    if grows(high / 2, 4 * _STEPS):
+        return None, "grows at every step"
+    return math.sqrt(low * high), ""
