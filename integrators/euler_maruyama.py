@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from integrators.brownian import Increment
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE, Noise
@@ -15,6 +17,12 @@ class EulerMaruyama(Integrator):
 
     def orders(self, noise: Noise) -> tuple[float, float]:
         return (1.0 if noise == "additive" else 0.5), 1.0
+
+    def evaluations(self, sde: AbstractSDE) -> float:
+        return 1
+
+    def amplification(self, z: np.ndarray) -> np.ndarray:
+        return 1 + z
 
     def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: None, noise: Increment) -> tuple[Parts, None]:
         terms = zip(y, sde.drift(t, y), sde.diffusion(t, y, noise.W), strict=True)

@@ -19,6 +19,9 @@ class GaussSeidel(Integrator):
     def orders(self, noise: Noise) -> tuple[float, float]:
         return (1.0 if noise == "additive" else 0.5), 1.0
 
+    def evaluations(self, sde: AbstractSDE) -> float:
+        return 1
+
     def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
         return sde.precompute(y)
 

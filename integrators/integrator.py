@@ -2,10 +2,13 @@
 
 import abc
 import functools
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from integrators.brownian import BrownianPaths, Increment
 from integrators.grid import Stretch
@@ -13,6 +16,7 @@ from integrators.sde import AbstractSDE, Calculus, Noise
 from integrators.value import Parts, Value
 
 _STEPS_BETWEEN_CHECKS = 16
+_FEW_NUMBERS = 256
 
 
 class Position(NamedTuple):
@@ -44,6 +48,14 @@ class Integrator(Value, abc.ABC):
     def orders(self, noise: Noise) -> tuple[float, float] | None:
         """The strong and weak order on this kind of noise, or None if the scheme does not support it."""
 
+    def evaluations(self, sde: AbstractSDE) -> float | None:
+        """Drift evaluations in one step; None if that varies or is not known, and `compare` then counts them."""
+        return None
+
+    def amplification(self, z: np.ndarray) -> np.ndarray | None:
+        """The factor by which a step multiplies y when dy = λy dt and z = λ dt, or None if it is not known."""
+        return None
+
     def check(self, sde: AbstractSDE) -> None:
         """Raise `ValueError` if the scheme would not converge to the law of `sde`."""
         if self.orders(sde.noise) is None:
@@ -70,11 +82,24 @@ class Integrator(Value, abc.ABC):
     ) -> Position:
         """Step up to step number `stop`, or until soon after the state has passed `limit`."""
 
-        def one_step(step: Any, state: tuple[Parts, Any]) -> tuple[Parts, Any]:
-            return self.step(sde, stretch.time(step), stretch.dt, *state, brownian.increment(step, stretch.dt))
-
         def block(at: Position) -> Position:
+            noise_of = _noise_from(brownian, at.step, stretch.dt)
+
+            def one_step(step: Any, state: tuple[Parts, Any]) -> tuple[Parts, Any]:
+                return self.step(sde, stretch.time(step), stretch.dt, *state, noise_of(step))
+
             end = jnp.minimum(at.step + _STEPS_BETWEEN_CHECKS, stop)
             return Position(end, *jax.lax.fori_loop(at.step, end, one_step, (at.y, at.carry)))
 
         return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), block, position)
+
+
+def _noise_from(brownian: BrownianPaths, first: Any, dt: Any) -> Callable[[Any], Increment]:
+    """The noise of one block of steps. Too few numbers a step do not vectorise, so they are drawn for all at once."""
+    if math.prod(brownian.shape) * len(brownian.paths) > _FEW_NUMBERS:
+        return lambda step: brownian.increment(step, dt)
+    drawn = jax.vmap(lambda step: brownian.increment(step, dt))(first + jnp.arange(_STEPS_BETWEEN_CHECKS))
+    return lambda step: jax.tree.map(
+        lambda block: jax.lax.dynamic_index_in_dim(block, step - first, keepdims=False, allow_negative_indices=False),
+        drawn,
+    )

@@ -78,19 +78,19 @@ def solve(
     def keep_going(batch: Batch) -> bool:
         under_way[batch.index] = batch.step
         report()
-        stopping = interrupted.is_set()
         if store:
-            store.keep_batch(batch, now=stopping)
-        return not stopping and (ensemble.diverged_step is None or batch.step < ensemble.diverged_step)
+            store.keep_batch(batch, now=False)
+        return not interrupted.is_set() and (ensemble.diverged_step is None or batch.step < ensemble.diverged_step)
 
     def run(index: int) -> Batch | None:
         batch = store.snapshot(index) if store else None
         if remote is None:
             return BatchRunner(plan, index, batch).run(keep_going)
-        while True:
-            batch = remote.advance(index, batch, interrupted)
-            if batch is None or batch.finished or not keep_going(batch):
-                return batch
+        while not (batch and batch.finished) and (later := remote.advance(index, batch, interrupted)):
+            batch = later
+            if not keep_going(batch):
+                break
+        return batch
 
     # XLA leaves other cores idle on a loop of small operations, so each core gets batches of its own.
     workers = remote.workers if remote else threads or available_cores()
@@ -101,9 +101,10 @@ def solve(
                 # A short queue keeps memory independent of the number of batches.
                 for index in range(ensemble.batches + len(futures), min(ensemble.batches + 2 * workers, plan.batches)):
                     futures.append(pool.submit(run, index))
-                batch = futures.popleft().result()
+                batch = futures[0].result()
                 under_way.pop(batch.index, None)
                 ensemble = ensemble.add(plan, batch)
+                futures.popleft()
                 report()
                 if store:
                     store.keep_ensemble(ensemble, now=False)
@@ -113,5 +114,8 @@ def solve(
                 future.cancel()
             if store:
                 store.keep_ensemble(ensemble, now=True)
+                for future in futures:  # batches that finished out of turn, or stopped just now
+                    if not future.cancelled() and future.exception() is None and future.result():
+                        store.keep_batch(future.result(), now=True)
     ensemble.blank_after_divergence(plan)
     return ensemble, Timing(compiled - began, time.perf_counter() - compiled)

@@ -1,4 +1,4 @@
-"""Time Gauss–Seidel with the maps that people use, and the Lyapunov monitor: `python -m experiments.benchmarks.maps`."""
+"""Time Gauss–Seidel with the usual maps, and the Lyapunov monitor: `python -m experiments.benchmarks.maps`."""
 
 import functools
 

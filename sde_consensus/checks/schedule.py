@@ -1,4 +1,4 @@
-"""A horizon, a step and an ensemble size that suit given dynamics."""
+"""A horizon, a step, an ensemble size and a noise level that suit given dynamics."""
 
 import contextlib
 import math
@@ -77,13 +77,26 @@ def suggest_schedule(
     return Schedule(t_end, dt, paths, t_end / dt * (dynamics.size * paths + 300) <= _MOST_WORK)
 
 
+def suggest_sigma(sde: MirrorDescent) -> float:
+    """The σ of `sde`, lowered if need be so that the noise leaves the proved bound room to fall a hundredfold."""
+    certificate = certify(sde)
+    if not certificate.proved or not certificate.noise:
+        return sde.sigma
+    largest = math.sqrt(max(0.0, _initial_value(sde, certificate)) / 100 * 2 * certificate.rate / certificate.noise)
+    return _rounded(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
+
+
+def _initial_value(sde: MirrorDescent, certificate: Certificate) -> float:
+    y = sde.start()
+    return float(on_host(lyapunov_function(sde, certificate.c).parts, sde, y, read_field(sde, "x", y))["V"][0])
+
+
 def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
     if certificate.rate == 0:
         return 400 / fastest_rate(sde)
     if certificate.floor is None:
         return 8 / certificate.rate
-    y = sde.start()
-    start = float(on_host(lyapunov_function(sde, certificate.c).parts, sde, y, read_field(sde, "x", y))["V"][0])
+    start = _initial_value(sde, certificate)
     fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
     return (math.log(max(fall, math.e)) + 2) / certificate.rate
 

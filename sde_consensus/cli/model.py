@@ -87,14 +87,17 @@ class DynamicsOptions:
     dual: Annotated[
         Literal["dual-hessian", "euclidean"] | None, Option(help="The map Ψ of EPISMD.  [default: dual-hessian]")
     ] = None
-    sigma: Annotated[float | None, Option(help="The noise level σ.  [default: 0.5, or 0.1 with the entropy map]")] = (
-        None
-    )
+    sigma: Annotated[
+        float | None,
+        Option(help="The noise level σ.  [default: 0.5; less with the entropy map, or if it would hide the decay]"),
+    ] = None
     eta: Annotated[float, Option(help="The learning rate η.")] = 1.0
     epsilon: Annotated[float, Option(help="The coupling ε.")] = 1.0
 
     def build(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
         """The dynamics on `problem`."""
+        from sde_consensus.checks.schedule import suggest_sigma
+
         maps: dict[str, Any] = {
             "hessian": sc.Hessian,
             "euclidean": sc.Euclidean,
@@ -104,8 +107,14 @@ class DynamicsOptions:
         primal = self.primal or ("hessian" if problem.domain == "reals" else "entropy")
         sigma = self.sigma if self.sigma is not None else 0.1 if primal == "entropy" else 0.5
         numbers = {"sigma": sigma, "eta": self.eta, "epsilon": self.epsilon}
-        if self.dynamics == "epismd":
-            return sc.EPISMD(problem, maps[primal](), maps[self.dual or "dual-hessian"](), **numbers)
-        if self.dual:
+        if self.dynamics == "ismd" and self.dual:
             raise ValueError("ISMD has no multipliers, so --dual does not apply")
-        return sc.ISMD(problem, maps[primal](), **numbers)
+        sde = (
+            sc.ISMD(problem, maps[primal](), **numbers)
+            if self.dynamics == "ismd"
+            else sc.EPISMD(problem, maps[primal](), maps[self.dual or "dual-hessian"](), **numbers)
+        )
+        if self.sigma is None and (lowered := suggest_sigma(sde)) < sigma:
+            notify([f"σ = {lowered:g}, so that the bound's floor lies well below V₀; set it with --sigma."])
+            return sde.replace(sigma=lowered)
+        return sde

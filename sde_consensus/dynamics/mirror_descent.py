@@ -48,6 +48,12 @@ class MirrorDescent(AbstractSDE):
     host_only = ("problem", "primal", "dual", "x0", "mu0", "lam0")
     noise = "additive"
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Maps, optima and certificates are derived once; after a change they would describe other dynamics.
+        if name in vars(self):
+            raise AttributeError(f"dynamics cannot be changed; make new ones with sde.replace({name}=...)")
+        super().__setattr__(name, value)
+
     def _set_up(
         self,
         problem: Problem,

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 
 from integrators.value import Array
 from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
+from sde_consensus.model.matrix import total
 from sde_consensus.model.objectives.entropy_term import relative_entropy, safe_log
 from sde_consensus.model.objectives.objective import Objective
 
@@ -38,7 +39,7 @@ class OrthantEntropy(Primal):
         return x
 
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
-        return relative_entropy(x_star, x, self.log_primal(z) - z_star).sum(axis=(0, 1))
+        return total(relative_entropy(x_star, x, self.log_primal(z) - z_star))
 
     def relative_convexity(self, objective: Objective) -> float:
         return objective.entropy_weight

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from integrators.value import Array, Value
+from sde_consensus.model.matrix import along_nodes
 
 _DENSE_SPEEDUP = 24
 _MOST_GATHERS = 12
@@ -43,9 +44,9 @@ class Laplacian(Value):
 
     def times(self, v: Array) -> Array:
         """Lv, for v of shape (N, ...)."""
-        flat = jnp.reshape(v, (len(v), -1))
         if self.is_dense:
-            return (self.matrix @ flat).reshape(v.shape)
+            return along_nodes(self.matrix, v)
+        flat = jnp.reshape(v, (len(v), -1))
         result = self.diagonal[:, None] * flat
         for neighbours, weights in zip(self.neighbours, self.weights, strict=True):
             result = result + weights[:, None] * _rows(flat, neighbours)

@@ -6,12 +6,27 @@ import scipy.linalg
 
 from integrators.value import Array, Value
 
-_UNROLLED_DIM = 4
+_UNROLLED_DIM, _UNROLLED_DIM_FEW_PATHS = 4, 12
+_TINY_PRODUCT = 1024
+
+
+def along_nodes(matrix: Array, v: Array) -> Array:
+    """An (M, N) matrix times v of shape (N, ...)."""
+    flat = jnp.reshape(v, (len(v), -1))
+    # Calling a matrix product costs more than a tiny one; at any other size it beats XLA's reductions.
+    product = (matrix[..., None] * flat).sum(axis=1) if len(matrix) * flat.size <= _TINY_PRODUCT else matrix @ flat
+    return product.reshape(len(matrix), *v.shape[1:])
+
+
+def total(v: Array) -> Array:
+    """The sum over nodes and variables: (N, d, P) gives (P,)."""
+    rows = jnp.reshape(v, (-1, v.shape[-1]))
+    return along_nodes(jnp.ones((1, len(rows))), rows)[0]
 
 
 def block_times(blocks: Array, v: Array) -> Array:
     """Each node's block times its own variables: (N or 1, m, d) with (N, d, P) gives (N, m, P)."""
-    if blocks.shape[-1] <= _UNROLLED_DIM:
+    if blocks.shape[-1] <= (_UNROLLED_DIM if v.shape[-1] > 2 else _UNROLLED_DIM_FEW_PATHS):
         # A batch of tiny products is all overhead; written out, XLA fuses it with its neighbours.
         return sum((blocks[:, :, k, None] * v[:, None, k] for k in range(1, v.shape[1])), blocks[:, :, :1] * v[:, :1])
     return jnp.matmul(jnp.broadcast_to(blocks, (len(v), *blocks.shape[1:])), v)
@@ -19,12 +34,12 @@ def block_times(blocks: Array, v: Array) -> Array:
 
 def inner(u: Array, v: Array) -> Array:
     """⟨u, v⟩ for each path: (N, d, P) twice gives (P,)."""
-    return jnp.sum(u * v, axis=(0, 1))
+    return total(u * v)
 
 
 def centred(v: Array) -> Array:
     """Πv: subtract the average over the nodes."""
-    return v - v.mean(axis=0)
+    return v - along_nodes(jnp.full((1, len(v)), 1 / len(v)), v)
 
 
 def inverse_root(matrices: np.ndarray) -> np.ndarray:

@@ -35,6 +35,8 @@ class Checkpoint:
         arrays["probe"] = _probe(plan) if holds_code(described) else np.zeros(0)
         if (folder / "settings.npz").exists():
             self._compare(described, arrays)
+            for unfinished in folder.glob(".*.npz.*.tmp"):  # what a killed run was writing
+                unfinished.unlink()
         else:
             folder.mkdir(parents=True, exist_ok=True)
             if (folder / "gathered.npz").exists() or any(folder.glob("batch-*.npz")):
@@ -73,6 +75,7 @@ class Checkpoint:
         ):
             whole[: len(done)] = done
         ensemble.batches, ensemble.diverged_step, ensemble.failure = header["progress"]
+        self._written |= dict.fromkeys(range(ensemble.batches), 0.0)  # so that their snapshots, if any, are removed
 
     def keep_ensemble(self, ensemble: Ensemble, now: bool) -> None:
         if not ensemble.batches or not self._is_due(None, now):

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from integrators.grid import Grid
 from integrators.integrator import Integrator
 from integrators.moments import Moments
 from integrators.monitor import Monitor
@@ -93,6 +94,11 @@ class Run:
     def status(self) -> Literal["ok", "diverged"]:
         """Whether every path reached `t_end`."""
         return "ok" if self.diverged_at is None else "diverged"
+
+    @property
+    def steps(self) -> np.ndarray:
+        """How many steps were taken up to each save time, of shape (saves,)."""
+        return Grid(self.settings.t_end, self.settings.dt, self.settings.saves, self.settings.refine).save_steps
 
     @property
     def final(self) -> FinalState:

@@ -114,12 +114,13 @@ def _bind(monitors: Any, sde: AbstractSDE) -> tuple[Monitor, ...]:
 def step_advice(settings: Settings, failure: str | None = None) -> str:
     """Why a run with these settings blew up, and which step to try."""
     step = settings.dt / 2**settings.refine
-    try:
-        limit = stable_step(settings.sde, settings.integrator)
-    except ValueError:  # there is no optimum to linearise at
-        limit = explicit_limit(settings.sde)
-    if failure is None and limit < step:
-        return f"an explicit step is stable up to about {limit:.3g}, so try dt = {_round_down(limit / 2):g}"
+    if failure is None:
+        try:
+            limit = stable_step(settings.sde, settings.integrator)
+        except ValueError:  # there is no optimum to linearise at
+            limit = explicit_limit(settings.sde)
+        if limit < step:
+            return f"an explicit step is stable up to about {limit:.3g}, so try dt = {_round_down(limit / 2):g}"
     return f"{failure or 'the step may be unstable'}; try dt = {_round_down(step / 4):g}"
 
 

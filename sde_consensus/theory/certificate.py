@@ -69,7 +69,7 @@ def certify(sde: Any, c: float | None = None) -> Certificate:
 @remembered
 def _certify_epismd(sde: EPISMD, c: float | None) -> Certificate:
     if sde.phi.matrix is None:
-        return _unproved(sde, c, "a primal map that is not quadratic has no proved rate; a rate needs a quadratic map")
+        return _unproved(sde, c, "the primal map is not quadratic; test a rate of your own with --rate (rate=)")
     if sde.linear and is_small(sde):
         weight = c or best_sharp_c(at_optimum(sde))
         if (rate := sharp_rate(at_optimum(sde), weight)) > constants(sde).rate(weight):

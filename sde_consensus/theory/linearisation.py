@@ -71,6 +71,14 @@ class Linearisation:
         values = np.linalg.eigvalsh(self.K)
         return float(values[0]), float(values[-1])
 
+    @functools.cached_property
+    def dissipation_pencil(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """p, A and B with P = diag(c + p) and −(PF + FᵀP) = A + cB in the eigenvectors of P, which do not depend on c."""
+        shifts, vectors = np.linalg.eigh(self.lyapunov_matrix(0.0))
+        drift = vectors.T @ self.F @ vectors
+        product = shifts[:, None] * drift
+        return shifts, -(product + product.T), -(drift + drift.T)
+
     def lyapunov_matrix(self, c: float) -> np.ndarray:
         """P with V = ½ yᵀPy, for EPISMD."""
         zeros = np.zeros((len(self.s), len(self.s)))

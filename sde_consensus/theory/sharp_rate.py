@@ -12,13 +12,13 @@ from sde_consensus.theory.linearisation import Linearisation
 
 def sharp_rate(linear: Linearisation, c: float) -> float:
     """The smallest eigenvalue of (−(PF + FᵀP), P), less its rounding error; 0 if none is proved at this c."""
-    P = linear.lyapunov_matrix(c)
-    product = P @ linear.F
-    try:
-        values = scipy.linalg.eigh(-(product + product.T), P, eigvals_only=True, driver="gv")
-    except np.linalg.LinAlgError:
+    shifts, constant, slope = linear.dissipation_pencil
+    if c + shifts[0] <= 0:
         return 0.0
-    return max(0.0, float(values[0] - 4 * math.sqrt(len(P)) * np.finfo(float).eps * np.abs(values).max()))
+    scale, dissipation = (c + shifts) ** -0.5, constant + c * slope
+    smallest = scipy.linalg.eigvalsh(scale[:, None] * dissipation * scale, subset_by_index=(0, 0))[0]
+    size = np.linalg.norm(constant) + c * np.linalg.norm(slope)
+    return max(0.0, float(smallest - 8 * np.finfo(float).eps * size * scale[0] ** 2))
 
 
 def best_sharp_c(linear: Linearisation) -> float:

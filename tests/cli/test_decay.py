@@ -33,6 +33,12 @@ def test_the_real_problem_holds(cli, data):
     np.testing.assert_allclose(result["solution_in_data_units"], expected, rtol=1e-8)
 
 
+def test_the_default_noise_leaves_a_logistic_fit_room_to_decay(cli, data):
+    files = "--graph", data / "graphs/Abilene.gml", "--data", data / "tables/heart_scale"
+    result = cli("decay", *files, "--loss", "logistic", "--json", "--paths", 16)
+    assert result.json["verdict"] == "holds" and result.json["sigma"] < 0.5 and "--sigma" in result.stderr
+
+
 def test_a_hopeless_run_is_not_started(cli, data):
     result = cli("decay", *real(data), "--primal", "euclidean", "--dual", "euclidean", "--json")
     assert result.exit_code == 3 and result.json["steps"] > 1e9 and result.json.keys() >= KEYS

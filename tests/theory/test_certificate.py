@@ -59,6 +59,13 @@ def test_nothing_is_proved_outside_the_assumptions():
     assert "too small" in sc.certify(sc.EPISMD(small_problem()), c=0.01).reason
 
 
+def test_a_certificate_cannot_go_stale():
+    sde = sc.EPISMD(small_problem(), sigma=0.5)
+    with pytest.raises(AttributeError, match="replace"):
+        sde.sigma = 1.0
+    assert sc.certify(sde.replace(sigma=1.0)).floor == pytest.approx(4 * sc.certify(sde).floor)
+
+
 def test_singular_local_hessians_still_have_a_sharp_rate():
     sde = sc.EPISMD(sc.Problem(sc.LeastSquares(*random_rows(rows=2)), PATH))
     assert sc.constants(sde).mu_f == 0
