@@ -17,11 +17,13 @@ def plot_curve(curve: Any, path: str | Path | None, title: str | None) -> Figure
         axes.plot(curve.x, values, "." if curve.dots else "o-" if len(values) < 12 else "-", color=colour, label=label)
     for (label, values), dashes in zip(curve.bounds.items(), _DASHES, strict=False):
         axes.plot(curve.x, values + 0 * curve.x, color=style.VERMILION, linestyle=dashes, label=label)
-    axes.set(xlabel=curve.x_label, ylabel=curve.y_label, yscale="log" if curve.logarithmic else "linear")
+    axes.set(xlabel=curve.x_label, ylabel=curve.y_label)
+    low, high = axes.dataLim.intervaly
+    axes.set_yscale("log" if 0 < 10 * low < high else "linear")
     if curve.x.dtype.kind == "i":
         axes.locator_params(axis="x", integer=True)
     axes.set_title(style.literal(title or ""), fontsize=10)
-    style.legend(axes)
+    style.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4)
     return style.finish(figure, path)
 
 

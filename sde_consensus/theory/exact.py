@@ -119,6 +119,8 @@ def exact_mean(sde: Any, times: Any, c: float | None = None) -> np.ndarray:
 def exact_law(sde: Any, t: float) -> Law:
     """The mean and covariance of the state at time `t`, for linear dynamics."""
     dynamics = native(sde, "exact_law")
+    if np.ndim(t):
+        raise ValueError("exact_law takes one time; call it once for each, or use exact_mean for a curve of E V")
     process, optimum = _process(dynamics), dynamics.optimum
     linear, centre = process.linear, optimum.x.ravel()
     lift = linear.E

@@ -47,7 +47,6 @@ class Curve:
     y_label: str
     measured: dict[str, np.ndarray]
     bounds: dict[str, Any]
-    logarithmic: bool = True
     dots: bool = False
 
     def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":

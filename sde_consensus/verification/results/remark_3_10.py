@@ -78,7 +78,6 @@ def _compare(instance: Instance, care: int) -> Finding:
             "simulated / exact stationary variance",
             {"measured": ratios},
             {"upper limit": high, "lower limit": low},
-            logarithmic=False,
             dots=True,
         ),
     )
