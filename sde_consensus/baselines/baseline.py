@@ -1,0 +1,105 @@
+"""Iterative methods that run in the compiled loop of the SDEs without being one."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar, NoReturn
+
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.arguments import real
+from integrators.brownian import Increment
+from integrators.integrator import Integrator
+from integrators.sde import AbstractSDE, Noise
+from integrators.value import Array, Parts, on_host
+from sde_consensus.dynamics.mirror_descent import per_node
+from sde_consensus.model.domain import centre_of
+from sde_consensus.model.problem import Problem
+
+Gradient = Callable[[Array], Array]
+"""x ↦ ĝ(x), both of shape (N, d, P)."""
+
+
+class Baseline(AbstractSDE):
+    """A method that mixes with W = I − L and sees the noisy gradient ĝ = ∇f − σξ/√α, at the step α.
+
+    A step −αĝ then adds the noise σ√α ξ, as a step α of EPISMD does. A new method names its `parts`, the first of
+    which is "x" while the others start at zero, and implements `update`.
+
+    Args:
+        sigma: σ, a standard deviation.
+        x0: the start, of shape (d,) or (N, d). By default the centre of the domain, as for EPISMD.
+    """
+
+    host_only = ("problem", "x0")
+    noise = "additive"
+    handles_constraints: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, sigma: float = 0.0, x0: Any = None) -> None:
+        name = type(self).__name__
+        if not isinstance(problem, Problem):
+            raise ValueError(f"{name} takes a Problem, got {type(problem).__name__}")
+        if problem.domain != "reals" and not self.handles_constraints:
+            raise ValueError(f"{name} cannot keep x in the {problem.domain}; use DPGD, or EPISMD with Entropy()")
+        network = problem.network
+        if network.weights != "metropolis" and not network.largest_eigenvalue < 2 - 1e-9:
+            raise ValueError(
+                f"{name} mixes with W = I − L, which needs L's eigenvalues below 2, but the largest is "
+                f"{network.largest_eigenvalue:.4g}; use Metropolis weights, or scale the given ones down"
+            )
+        self.problem, self.sigma = problem, real("sigma", sigma, zero_allowed=True)
+        self.x0 = None if x0 is None else per_node("x0", x0, problem)
+        start = per_node("x0", centre_of(problem.domain, problem.dim), problem) if self.x0 is None else self.x0
+        self.objective, self.laplacian = problem.objective, network.operator()
+        self.y0 = start, *(np.zeros_like(start) for _ in self.parts[1:])
+        self.noise_shape = start.shape
+
+    @abc.abstractmethod
+    def update(self, k: Array, step: Array, y: Parts, gradient: Gradient) -> Parts:
+        """The state after iteration k = 0, 1, …. Each part is (N, d, P). `gradient` is called once."""
+
+    def mix(self, v: Array) -> Array:
+        """Wv."""
+        return v - self.laplacian.times(v)
+
+    def drift(self, t: Any, y: Parts) -> Parts:
+        self._refuse()
+
+    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+        self._refuse()
+
+    def _refuse(self) -> NoReturn:
+        name = type(self).__name__
+        raise ValueError(f"{name} is an iteration and not an SDE; run it with iterate(method, step=…, iterations=…)")
+
+    def blow_up_limit(self, t_end: float) -> float:
+        scale = np.abs(self.y0[0]).max() + np.abs(on_host(self.objective.gradient, self.start()[0])).max()
+        if not np.isfinite(scale):
+            raise ValueError("the gradient of the objective is not finite at the start; choose another x0")
+        return 1e14 * (1 + scale + self.sigma) * (1 + t_end)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.problem.nodes} nodes, dim {self.problem.dim}, sigma={self.sigma:g})"
+
+
+class Iteration(Integrator):
+    """Steps a `Baseline`, with dt as its step α. `iterate` uses it, and `sweep` needs it."""
+
+    name = "iteration"
+
+    def orders(self, noise: Noise) -> None:
+        return None
+
+    def check(self, sde: AbstractSDE) -> None:
+        if not isinstance(sde, Baseline):
+            raise ValueError(f"Iteration steps baselines such as DSGT; for {type(sde).__name__}, use GaussSeidel()")
+
+    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+        # k is counted, because t / dt would be wrong on a last, shorter step.
+        return jnp.zeros((), int)
+
+    def step(self, sde: Any, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+        return sde.update(carry, dt, y, lambda x: sde.objective.gradient(x) - sde.sigma / dt * noise.W), carry + 1
+
+    def failure(self, carry: Any) -> str:
+        return f"the iterates blew up within {int(carry):,} iterations"
