@@ -1,5 +1,6 @@
 """The compiled loop: step a batch to each of a few stops, and evaluate the monitors there."""
 
+import functools
 from typing import Any
 
 import jax
@@ -12,9 +13,6 @@ from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor, observe
 from integrators.sde import AbstractSDE, in_calculus
 from integrators.value import Parts, on_host
-
-# XLA prefers 256-bit vectors even where 512-bit ones exist, which nearly doubles the cost of the noise.
-_COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 
 
 def first_carry(sde: AbstractSDE, integrator: Integrator, dt: Any, y: Parts) -> Any:
@@ -48,7 +46,15 @@ def _visit(
     return jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
 
 
-_visit_compiled = jax.jit(_visit, compiler_options=_COMPILER_OPTIONS)
+@functools.cache
+def _compiled_visit() -> Any:
+    # XLA prefers 256-bit vectors even where 512-bit ones exist, which makes the noise markedly slower.
+    options = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        jax.jit(jnp.negative, compiler_options=options)(0.0)
+    except jax.errors.JaxRuntimeError:  # XLA does not promise to keep its options
+        options = {}
+    return jax.jit(_visit, compiler_options=options)
 
 
 def visit(
@@ -69,7 +75,7 @@ def visit(
     """
     if integrator.traceable:
         arguments = (sde, integrator, monitors, brownian, stretch, limit, position, stops, count)
-        visited, _, position, records = _visit_compiled(*arguments)
+        visited, _, position, records = _compiled_visit()(*arguments)
         return int(visited), position, records
     rows = []
     for stop in stops[:count]:

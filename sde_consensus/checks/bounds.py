@@ -66,7 +66,7 @@ def discrete_claim(run: Run, rate: float | None) -> Claim:
     """Proposition 4.6 in its corrected form, with ρᵏ written as e^{−rt}."""
     if not (isinstance(run.sde, EPISMD) and isinstance(run.integrator, GaussSeidel)):
         raise ValueError("Proposition 4.6 is about EPISMD under GaussSeidel, and this run is not")
-    sde, delta = run.sde, run.dt / 2**run.refine
+    sde, delta = run.sde, run.settings.step
     unproved = Claim("Proposition 4.6", DiscreteLyapunov(1.0), "V_discrete", 0.0, "none", None, None, discrete=True)
     try:
         known = constants(sde)

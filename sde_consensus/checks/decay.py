@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from integrators.arguments import real
-from integrators.euler_maruyama import EulerMaruyama
-from integrators.gauss_seidel import GaussSeidel
+from integrators.grid import Grid
 from integrators.monitor import Monitor
 from sde_consensus.checks.bounds import Claim, continuous_claim, discrete_claim
+from sde_consensus.checks.guards import blow_up, doubt
 from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, step_bias
 from sde_consensus.checks.verdict import Evidence, Verdict, judge
 from sde_consensus.dynamics.primal_form import native
@@ -20,10 +20,8 @@ from sde_consensus.files import write_csv
 from sde_consensus.monitors.lyapunov import NoiseTerm
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
-from sde_consensus.runs.simulate import replay, step_advice
+from sde_consensus.runs.simulate import replay
 from sde_consensus.theory.exact import exact_mean, has_exact_answers
-from sde_consensus.theory.linearisation import is_small
-from sde_consensus.theory.stability import stable_step
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -130,13 +128,13 @@ def check_decay(
     options = {"client": client, "progress": progress}
     run = _with_record(run, claim.monitor, options)
     times, mean, band = run.times, run.mean(claim.record), half_width(run.moments[claim.record], level)
-    if claim.discrete and run.t_end / run.dt % 1 > 1e-9 and run.t_end / run.dt % 1 < 1 - 1e-9 and len(times) > 2:
+    if claim.discrete and len(Grid(run.t_end, run.dt).stretches) > 1 and len(times) > 2:
         times, mean, band = times[:-1], mean[:-1], band[:-1]  # the proposition is about steps of one length
     curve = None if claim.obstacle or claim.source is None else claim.curve(times, mean[0])
     bias = None
     verdict: Verdict
-    if blow_up := _blow_up(run, claim, mean, band):
-        verdict, reason = "diverged", blow_up
+    if divergence := blow_up(run, claim, mean, band):
+        verdict, reason = "diverged", divergence
     elif claim.obstacle:
         verdict, reason = "inconclusive", claim.obstacle
     elif sde.sigma > 0 and run.paths < 2:
@@ -148,7 +146,12 @@ def check_decay(
             if claim.discrete
             else step_bias(run, claim.monitor, claim.record, level, **options)
         )
-        verdict, reason = judge(Evidence(times, mean, band, bias, low, curve), claim.rate, run.dt / 2**run.refine)
+        evidence = Evidence(times, mean, band, bias, low, curve)
+        verdict, reason = judge(evidence, claim.rate, run.settings.step)
+        if objection := doubt(run, claim, evidence, verdict):
+            verdict, reason = "inconclusive", objection
+        elif verdict == "holds" and claim.kind == "user":
+            reason += "; that is no proof of your rate beyond these times"
     floor = observed_floor(times, mean, band)
     return DecayCheck(
         verdict=verdict,
@@ -178,23 +181,6 @@ def _with_record(run: Run, monitor: Monitor, options: dict[str, Any]) -> Run:
     return replay(run, monitors=[monitor], **options)
 
 
-def _blow_up(run: Run, claim: Claim, mean: np.ndarray, band: np.ndarray) -> str:
-    """Why the run counts as diverged, or "". An unstable step need not overflow within the horizon."""
-    if run.status == "diverged":
-        return run.message
-    if not np.isfinite(mean).all():
-        first = run.times[np.isfinite(mean).argmin()]
-        return f"V is not finite at t = {first:.6g}, as the state has left the domain or overflowed; use a smaller dt"
-    if mean[-1] - band[-1] <= mean.min() * 2:
-        return ""
-    sde, step = run.sde.native, run.dt / 2**run.refine
-    explicit = isinstance(run.integrator, EulerMaruyama | GaussSeidel) and sde.linear and is_small(sde)
-    beyond_noise = claim.kind in ("sharp", "closed-form") and mean[-1] > 1e3 * (mean[0] + (claim.floor or 0))
-    if beyond_noise or (explicit and step > stable_step(sde, run.integrator)):
-        return f"V grows to {mean[-1]:.3g} by t = {run.t_end:g} with dt = {step:g}: {step_advice(run.settings)}"
-    return ""
-
-
 def _measured_bounds(run: Run, claim: Claim, level: float, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """Where M has no known bound: the bound from the least and from the greatest plausible E M on each interval."""
     start, half_variance = run.mean(claim.record)[0], run.sde.native.sigma**2 / 2
@@ -203,6 +189,5 @@ def _measured_bounds(run: Run, claim: Claim, level: float, options: dict[str, An
     noise = _with_record(run, NoiseTerm(claim.c), options).moments["M"]
     upper = noise.mean + half_width(noise, level)
     sources = np.minimum(noise.mean[:-1], noise.mean[1:]), np.maximum(upper[:-1], upper[1:])
-    return claim.curve(run.times, start, half_variance * sources[0]), claim.curve(
-        run.times, start, half_variance * sources[1]
-    )
+    low, high = (claim.curve(run.times, start, half_variance * each) for each in sources)
+    return low, high

@@ -27,10 +27,15 @@ class Evidence(NamedTuple):
     high: np.ndarray
 
 
+def with_rounding(bound: np.ndarray) -> np.ndarray:
+    """The bound, raised by what rounding can add to V."""
+    return bound + 1e-9 * np.abs(bound) + ROUNDING * abs(bound[0]) + 1e-300
+
+
 def judge(evidence: Evidence, rate: float, dt: float) -> tuple[Verdict, str]:
     """The verdict, and its reason with the remedy."""
     times, mean, band, bias, low, high = evidence
-    low, high = (bound + 1e-9 * np.abs(bound) + ROUNDING * abs(mean[0]) + 1e-300 for bound in (low, high))
+    low, high = with_rounding(low), with_rounding(high)
     coarse = f"the step is too coarse: %s; try dt = {dt / 4:.3g}"
     if not np.isfinite(bias.estimate).all():
         return "inconclusive", coarse % "the run with half the step diverged"

@@ -76,7 +76,7 @@ def split_table(
         groups = _rows_by_label(table, nodes, notices)
     elif split in ("blocks", "shuffled"):
         if not isinstance(seed, int | np.integer) or seed < 0:
-            raise ValueError(f"--seed (seed=) must be a whole number, 0 or more, not {seed!r}.")
+            raise ValueError(f"--data-seed (seed=) must be a whole number, 0 or more, not {seed!r}.")
         order = np.arange(table.rows) if split == "blocks" else np.random.default_rng(seed).permutation(table.rows)
         groups = np.array_split(order, len(nodes))
         if table.nodes is not None:

@@ -35,6 +35,11 @@ class Settings:
     batch: int | None
     summary: bool
 
+    @property
+    def step(self) -> float:
+        """The length of a step after refinement."""
+        return self.dt / 2**self.refine
+
 
 class FinalState:
     """The state at `t_end`. Each field is an array (paths, ...), computed when it is first read.

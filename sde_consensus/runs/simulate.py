@@ -21,7 +21,7 @@ from sde_consensus.runs.cluster import DaskRemote
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.memory import check_fits
 from sde_consensus.runs.run import Run, Settings
-from sde_consensus.theory.stability import stable_step
+from sde_consensus.theory.stability import exact_stability_limit, stable_step
 from sde_consensus.version import __version__
 
 
@@ -113,15 +113,20 @@ def _bind(monitors: Any, sde: AbstractSDE) -> tuple[Monitor, ...]:
 
 def step_advice(settings: Settings, failure: str | None = None) -> str:
     """Why a run with these settings blew up, and which step to try."""
-    step = settings.dt / 2**settings.refine
-    if failure is None:
-        try:
-            limit = stable_step(settings.sde, settings.integrator)
-        except ValueError:  # there is no optimum to linearise at
-            limit = explicit_limit(settings.sde)
-        if limit < step:
-            return f"an explicit step is stable up to about {limit:.3g}, so try dt = {_round_down(limit / 2):g}"
+    step, limit = settings.step, None if failure else _stability_limit(settings)
+    if limit == 0:
+        return f"{settings.integrator.name} is unstable on these dynamics at any step; choose another integrator"
+    if limit is not None and limit < step:
+        return f"the step is stable up to about {limit:.3g}, so try dt = {_round_down(limit / 2):g}"
     return f"{failure or 'the step may be unstable'}; try dt = {_round_down(step / 4):g}"
+
+
+def _stability_limit(settings: Settings) -> float:
+    try:
+        exact = exact_stability_limit(settings.sde, settings.integrator)
+        return stable_step(settings.sde, settings.integrator) if exact is None else exact
+    except ValueError:  # there is no optimum to linearise at
+        return explicit_limit(settings.sde)
 
 
 def _round_down(step: float) -> float:

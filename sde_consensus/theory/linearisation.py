@@ -73,7 +73,7 @@ class Linearisation:
 
     @functools.cached_property
     def dissipation_pencil(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """p, A and B with P = diag(c + p) and −(PF + FᵀP) = A + cB in the eigenvectors of P, which do not depend on c."""
+        """p, A and B with P = diag(c + p) and −(PF + FᵀP) = A + cB in P's eigenvectors, which do not depend on c."""
         shifts, vectors = np.linalg.eigh(self.lyapunov_matrix(0.0))
         drift = vectors.T @ self.F @ vectors
         product = shifts[:, None] * drift

@@ -8,7 +8,7 @@ import scipy.optimize
 
 from integrators.gauss_seidel import GaussSeidel
 from integrators.integrator import Integrator
-from integrators.stability import euler_limit, explicit_limit, spectral_radius
+from integrators.stability import euler_limit, explicit_limit, spectral_limit, spectral_radius
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.theory.constants import AssumptionError, constants
@@ -46,6 +46,17 @@ def stable_step(sde: Any, integrator: Integrator | None = None) -> float:
         return explicit_limit(sde)
     dynamics = sde.native
     return _stable_step(dynamics, isinstance(integrator, GaussSeidel) and isinstance(dynamics, EPISMD))
+
+
+def exact_stability_limit(sde: Any, integrator: Integrator) -> float | None:
+    """The integrator's own largest stable step on small linear dynamics, or None where that is not known."""
+    if not (hasattr(sde, "native") and sde.linear and is_small(sde.native)):
+        return None
+    if isinstance(integrator, GaussSeidel):
+        return stable_step(sde, integrator)
+    if integrator.amplification(np.zeros(1)) is None:
+        return None
+    return spectral_limit(integrator.amplification, at_optimum(sde.native).eigenvalues)
 
 
 @remembered

@@ -54,7 +54,7 @@ def test_constant_columns_are_left_out_unless_one_is_the_intercept():
         (FRAME[:2], {}, "2 rows but the graph has 3 nodes"),
         (FRAME, {"split": "column"}, "--node-column"),
         (FRAME, {"split": "random"}, "--split"),
-        (FRAME, {"split": "shuffled", "seed": -1}, "--seed"),
+        (FRAME, {"split": "shuffled", "seed": -1}, "--data-seed"),
         (FRAME[["y"]], {"intercept": False}, "--no-intercept"),
         (FRAME.assign(site=[*"abcabcabcaz"]), {"split": "column", "node_column": "site"}, "names 'z'"),
         (FRAME.assign(site=[*"abababababa"]), {"split": "column", "node_column": "site"}, "No row names.*'c'"),

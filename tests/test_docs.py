@@ -1,0 +1,46 @@
+"""Run the code blocks of the README and the manual, page by page, in an empty folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import sde_consensus as sc
+from sde_consensus.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_every_code_block_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+            continue
+        for line in code.replace("\\\n", " ").splitlines():
+            # The README's two commands first make an environment, and one of them is this very test run.
+            words = shlex.split(line.split("&&")[-1], comments=True)
+            if words and Path(words[0]).name != "pytest":
+                assert Path(words[0]).name == "sde-consensus", line
+                result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+                assert result.exit_code == 0, result.output
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "paper_figures/README.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_has_a_docstring_and_stands_in_the_api_page():
+    listed = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
+    assert [name for name in sc.__all__ if name not in listed or not getattr(sc, name).__doc__] == []
