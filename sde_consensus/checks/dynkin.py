@@ -14,9 +14,11 @@ from integrators.integrator import Integrator
 from integrators.moments import Moments
 from integrators.plan import Plan
 from integrators.solve import solve
-from sde_consensus.checks.sampling import half_width
+from integrators.value import on_host
+from sde_consensus.checks.sampling import ROUNDING, half_width
 from sde_consensus.checks.tally import Tallied, Tally, Tallying
 from sde_consensus.checks.verdict import Verdict
+from sde_consensus.dynamics.mirror_descent import read_field
 from sde_consensus.dynamics.primal_form import native
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
@@ -129,9 +131,9 @@ def check_dynkin(
         seed = subject.seed if seed is None else seed
         c = c or next((each.c for each in subject.monitors if getattr(each, "c", None)), None)
     integrator, start = integrator or GaussSeidel(), start or ("optimum" if dynamics.sigma > 0 else "initial")
-    if not (isinstance(integrator, Integrator) and Tallying.accepts(integrator)):
+    if not (isinstance(integrator, Integrator) and integrator.traceable):
         raise ValueError(
-            f"check_dynkin needs an integrator with compiled steps, such as GaussSeidel(); got {integrator!r}"
+            f"check_dynkin needs an integrator that JAX compiles, such as GaussSeidel(); got {integrator!r}"
         )
     if start not in ("initial", "optimum") or real("level", level) >= 1:
         raise ValueError(f"start must be 'initial' or 'optimum', and level below 1; got {start!r} and {level!r}")
@@ -185,7 +187,15 @@ class _Test:
         curves = grids[0].times[:-1], extrapolated.mean, band, bias, scale
         check = DynkinCheck("inconclusive", "", *numbers, *curves, reduction)
         verdict, reason = _judge(check, "the noise term" if self.sigma > 0 else "the dissipation")
+        if verdict == "violated" and np.abs(records[1]["V"]).max() < ROUNDING * self._value_at_origin():
+            verdict, reason = "inconclusive", "V stays at the level of rounding error; raise σ, or start elsewhere"
         return dataclasses.replace(check, verdict=verdict, reason=reason)
+
+    def _value_at_origin(self) -> float:
+        """V at z = 0 and μ = 0. It is of the size of the optimum, whose rounding error V inherits."""
+        dynamics = self.sde.sde.native
+        y = tuple(0 * part for part in dynamics.start())
+        return abs(float(on_host(self.sde.function.parts, dynamics, y, read_field(dynamics, "x", y))["V"][0]))
 
     def _residuals(self, record: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For each path and window: what the identity leaves unexplained, and ½σ²∫M ds."""
@@ -209,6 +219,6 @@ def _judge(check: DynkinCheck, term: str) -> tuple[Verdict, str]:
             f"{check.residual[worst]:.3g}, where sampling error and step bias explain {check.tolerance[worst]:.2g}"
         )
     if check.resolution > RESOLUTION:
-        remedy = "more paths" if check.band[-1] > check.bias[-1] else "a smaller dt, or start at the optimum"
+        remedy = "more paths" if check.band[-1] > check.bias[-1] else "a smaller dt or a longer t_end"
         return "inconclusive", f"not rejected, but an error of {RESOLUTION:.0%} in {term} would not show; use {remedy}"
     return "holds", f"the change in E V equals ∫E 𝒜V ds, to within {100 * check.resolution:.2g}% of {term}"

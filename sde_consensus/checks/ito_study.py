@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from integrators.arguments import whole
+from integrators.arguments import real, whole
 from integrators.euler_maruyama import EulerMaruyama
 from integrators.monitor import Observable
 from sde_consensus.dynamics.epismd import EPISMD
@@ -77,7 +77,8 @@ def ito_study(
         raise ValueError("the Itô correction is zero for a quadratic map or σ = 0; use Entropy() and a positive sigma")
     forms = {"z": dynamics, "corrected": PrimalForm(dynamics), "uncorrected": PrimalForm(dynamics, correction=False)}
     # Refined runs share one compilation, so the coarsest level is a doubled step, halved once.
-    options = {"t_end": t_end, "dt": 2 * dt, "paths": paths, "seed": seed, "monitors": [Observable("x", _position)]}
+    options: dict[str, Any] = {"t_end": t_end, "dt": 2 * real("dt", dt), "paths": paths, "seed": seed}
+    options["monitors"] = [Observable("x", _position)]
     errors = []
     for level in range(levels):
         runs = {name: simulate(form, EulerMaruyama(), refine=level + 1, **options) for name, form in forms.items()}

@@ -2,11 +2,13 @@
 
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.brownian import Increment
-from integrators.integrator import Integrator
+from integrators.brownian import BrownianPaths, Increment
+from integrators.grid import Stretch
+from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor
 from integrators.sde import AbstractSDE, Noise, in_calculus
 from integrators.value import Array, Parts
@@ -47,11 +49,6 @@ class Tallying(Integrator):
     def __init__(self, integrator: Integrator) -> None:
         self.integrator, self.name = integrator, integrator.name
 
-    @staticmethod
-    def accepts(integrator: Integrator) -> bool:
-        """Whether `integrator` moves one compiled step at a time."""
-        return integrator.traceable and type(integrator).advance is Integrator.advance
-
     def _stepped(self, sde: Any) -> AbstractSDE:
         return in_calculus(sde.sde, self.integrator.calculus)
 
@@ -68,9 +65,27 @@ class Tallying(Integrator):
         return self.integrator.init(self._stepped(sde), t, dt, y[:-1])
 
     def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
-        tally = y[-1] + dt * sde.drift(t, y)[-1] + sde.diffusion(t, y, noise.W)[-1]
         moved, carry = self.integrator.step(self._stepped(sde), t, dt, y[:-1], carry, noise)
-        return (*moved, tally), carry
+        return (*moved, _added(sde, t, dt, y, noise)), carry
+
+    def advance(
+        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+    ) -> Position:
+        if type(self.integrator).advance is Integrator.advance:
+            return super().advance(sde, brownian, stretch, position, stop, limit)
+
+        # An integrator with a loop of its own is stopped after every step, at the cost of drawing the noise twice.
+        def one_step(at: Position) -> Position:
+            tally = _added(sde, stretch.time(at.step), stretch.dt, at.y, brownian.increment(at.step, stretch.dt))
+            inner_at = at._replace(y=at.y[:-1])
+            moved = self.integrator.advance(self._stepped(sde), brownian, stretch, inner_at, at.step + 1, limit)
+            return Position(at.step + 1, (*moved.y, tally), moved.carry)
+
+        return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), one_step, position)
+
+
+def _added(sde: AbstractSDE, t: Any, dt: Any, y: Parts, noise: Increment) -> Array:
+    return y[-1] + dt * sde.drift(t, y)[-1] + sde.diffusion(t, y, noise.W)[-1]
 
 
 class Tally(Monitor):

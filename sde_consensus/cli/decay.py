@@ -70,7 +70,8 @@ def decay(
     schedule = sc.suggest_schedule(
         sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=options.dt, paths=options.paths
     )
-    result = describe(loaded, sde, integrator, schedule, sc.certify(sde, options.c)) | {"seed": options.seed}
+    result = describe(loaded, sde, integrator, schedule, sc.certify(sde, options.c))
+    result["seed"] = options.seed
     if options.t_end is None and not schedule.affordable:
         result |= too_long(sde, schedule)
     else:
@@ -83,8 +84,6 @@ def decay(
 def _simulate_and_check(
     sde: Any, integrator: Any, schedule: Any, options: RunOptions, client: Any, folder: Path, title: str
 ) -> dict[str, Any]:
-    from sde_consensus.checks.tally import Tallying
-
     with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
         run = sc.simulate(
             sde,
@@ -106,7 +105,7 @@ def _simulate_and_check(
             run, options.rate, level=options.level, bound=options.bound, client=client, progress=progress
         )
     dynkin = None
-    if check.verdict != "diverged" and Tallying.accepts(integrator):
+    if check.verdict != "diverged" and integrator.traceable:
         with progress_bar("Checking Dynkin's identity"):
             dynkin = sc.check_dynkin(sde, integrator, c=options.c, seed=options.seed)
         check.verdict, check.reason = dynkin.overrule(check.verdict, check.reason)

@@ -89,9 +89,7 @@ def print_report(result: dict[str, Any]) -> None:
         )
         say(f"  {result['dynkin']['reason']}")
     elif "result" in result and result["verdict"] != "diverged":
-        say(
-            f"Dynkin's identity: not checked, because {result['integrator']} does not take compiled steps of one length"
-        )
+        say(f"Dynkin's identity: not checked, because {result['integrator']} runs outside the compiled loop")
     checked = f" ({result['result']}, {100 * result['level']:g}% band)" if "result" in result else ""
     say(f"Verdict{checked}: {result['verdict']}")
     say(f"  {result['reason']}")

@@ -1,7 +1,7 @@
 """Test a bound on E V by simulation, on a horizon and from a start that let the bound fall."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -74,14 +74,14 @@ def decay_finding(
     steps = math.ceil(max(min(longest / dt, _COMFORTABLE_WORK / work(sde, 1, paths)), _SHORTEST / rate / dt))
     require_affordable(sde, steps, paths)
     saves = steps * dt * np.linspace(0, 1, 101) ** 2
-    options = {"paths": paths, "seed": instance.seed, "monitors": [monitor], "saves": saves}
-    run = simulate(moved, instance.scheme, t_end=steps * dt, dt=dt, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"paths": paths, "seed": instance.seed, "monitors": [monitor], "saves": saves}
+    run = simulate(moved, instance.scheme, t_end=steps * dt, dt=dt, **options)
     check = check_decay(run, rate, bound=bound)
     check.rate_kind = "proved"
     measurements = []
     if check.bound is not None and check.verdict != "diverged":
         allowance = check.band + (0 if check.bias is None else np.abs(check.bias))
-        closest = 1 + np.argmax(check.mean[1:] / check.bound[1:])
+        closest = 1 + int(np.argmax(check.mean[1:] / check.bound[1:]))
         measurements = [
             Measurement(f"E V at t = {check.times[k]:.4g}", check.mean[k], "≤", check.bound[k], allowance[k])
             for k in sorted({closest, len(check.times) - 1})

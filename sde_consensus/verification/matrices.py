@@ -28,7 +28,7 @@ class Matrices:
     @functools.cached_property
     def primal_spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """Q's eigenvalues, from μ_Φ up to L_Φ in the Euclidean norm, and its eigenvectors."""
-        return tuple(np.linalg.eigh(self.Q))
+        return np.linalg.eigh(self.Q)
 
     @functools.cached_property
     def mu_psi(self) -> float:

@@ -70,7 +70,7 @@ def _dynamics(subject: Any) -> EPISMD:
             return EPISMD(**sde.settings(), dual=DualHessian())
         except ValueError:  # ISMD needs only the average Hessian to be definite, so EPISMD borrows its very map
             shared = sde.primal if sde.phi.matrix is None else Quadratic(sde.phi.matrix.blocks()[0])
-            return EPISMD(**sde.settings() | {"primal": shared})
+            return EPISMD(**sde.replace(primal=shared).settings())
     if not isinstance(sde, EPISMD):
         raise ValueError(f"verify takes a Network, a Problem, EPISMD or ISMD, got {type(subject).__name__}")
     return sde

@@ -45,5 +45,5 @@ class Theorem(NamedTuple):
         if verdict is None:
             failed = [repr(each) for each in measurements if not each.holds]
             verdict, reason = ("violated", "; ".join(failed)) if failed else ("holds", reason)
-        printed = (self.printed.difference, self.printed.measure(instance)) if self.printed else (None, [])
-        return Result(self.name, self.statement, verdict, reason, measurements, *printed, curve)
+        difference, printed = (self.printed.difference, self.printed.measure(instance)) if self.printed else (None, [])
+        return Result(self.name, self.statement, verdict, reason, measurements, difference, printed, curve)

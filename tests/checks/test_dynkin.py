@@ -42,6 +42,10 @@ def test_the_noise_integral_is_the_known_constant(linear):
     np.testing.assert_allclose(check.scale, sc.certify(linear).source * (check.t_end - check.times), rtol=1e-10)
 
 
+def test_an_integrator_with_its_own_loop_is_checked(linear):
+    assert sc.check_dynkin(linear, sc.ExactSampler(), t_end=1.0, dt=0.02).verdict == "holds"
+
+
 def test_a_run_lends_its_settings(linear):
     run = sc.simulate(linear, t_end=20.0, dt=0.02, paths=32, monitors=[sc.Lyapunov(3.0)])
     check = sc.check_dynkin(run)
@@ -52,6 +56,7 @@ def test_what_cannot_be_seen_is_not_called_holds(linear):
     assert sc.check_dynkin(linear, start="initial", t_end=0.5, dt=0.02).verdict == "inconclusive"
     assert sc.check_dynkin(linear, t_end=900.0, dt=3.0).verdict == "diverged"
     assert sc.check_dynkin(linear.replace(sigma=0.0)).verdict == "holds"
+    assert sc.check_dynkin(linear.replace(sigma=1e-14)).verdict == "inconclusive"
     for dt in sc.stable_step(linear, sc.GaussSeidel()) * np.array([0.2, 0.5, 0.9, 0.99]):
         assert sc.check_dynkin(linear, dt=dt).verdict != "violated"
 

@@ -66,7 +66,7 @@ def printed(instance: Instance) -> list[Measurement]:
     return [Measurement(f"error after step {k} with Q = αI", errors[k], "=", 0.0, rounding) for k in (1, 2)]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Example 4.5",
     "For f = ½α‖x − b‖², Q = αI + L, R = L_βQ⁻¹L_β, δ = 1 and σ = 0, the second iterate x₂ is the optimum.",
     check,

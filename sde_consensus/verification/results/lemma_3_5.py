@@ -26,4 +26,4 @@ def check(instance: Instance) -> Finding:
     )
 
 
-THEOREM = Theorem("Lemma 3.5", "⟨x, Lx⟩ ≥ ‖Lx‖²/κ for every x, where κ bounds the eigenvalues of L_β.", check)
+THEOREM: Theorem = Theorem("Lemma 3.5", "⟨x, Lx⟩ ≥ ‖Lx‖²/κ for every x, where κ bounds the eigenvalues of L_β.", check)

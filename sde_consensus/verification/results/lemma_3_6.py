@@ -36,7 +36,7 @@ def printed(instance: Instance) -> list[Measurement]:
     return [Measurement("κ_g's quotient at d_x = −(∇²f + L)⁻¹L d_λ", image / length, ">", 0.0, rounding / length)]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Lemma 3.6",
     "For quadratic maps and a strongly convex, smooth f, there is a rate r > 0 with 𝒟 ≥ rV at every reachable state.",
     check,

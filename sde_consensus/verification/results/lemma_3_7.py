@@ -34,7 +34,7 @@ def printed(instance: Instance) -> list[Measurement]:
     ]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Lemma 3.7",
     "For c > L′ + s̄²/μ_f, 𝒟 ≥ rV with r = min{2((c − L′)μ_f − s̄²)/(c + L′ + s̄), s̲²/(c + s̄)}.",
     check,

@@ -8,7 +8,7 @@ from sde_consensus.verification.theorem import Printed, Theorem
 
 
 def check(instance: Instance) -> Finding:
-    # In the maps' own norms μ_Φ = L_Φ = μ_Ψ = 1 and α = L_f. This κ is at most κ_N, which makes the test stricter.
+    # In the maps' own norms μ_Φ = L_Φ = μ_Ψ = 1 and α = L_f. s̄ ≤ κ_N, so this κ only makes the test stricter.
     known, states = instance.convex_constants, instance.states
     kappa = max(known.L_prime - known.L_f, known.s_high)
     values = states.measure(c=kappa)
@@ -37,7 +37,7 @@ def printed(instance: Instance) -> list[Measurement]:
     return [Measurement("(II.2) 2V/‖x̂‖² − μ_Φc", x_hat @ (dense.H + dense.L) @ x_hat, "≥", claimed)]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Lemma 3.8",
     "V is zero at the optimum, and for c ≥ κ lies between (c + μ_f − κ)V₁ + (c − κ)V₂ and (c + 3κ + 2L_f)(V₁ + V₂).",
     check,

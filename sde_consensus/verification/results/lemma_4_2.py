@@ -41,7 +41,7 @@ def check(instance: Instance) -> Finding:
     )
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Lemma 4.2",
     "With h = ∇f(x) − ∇f(y) + L(x − y), ‖h‖² in Q⁻¹ is at most L′⟨h, x − y⟩, and ⟨h, x − y⟩ ≥ μ_f‖x − y‖² in Q.",
     check,

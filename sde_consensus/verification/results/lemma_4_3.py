@@ -47,7 +47,7 @@ def printed(instance: Instance) -> list[Measurement]:
     ]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Lemma 4.3",
     "R^{−1/2}LQ⁻¹LR^{−1/2} has d zero eigenvalues; the next is s̲² and the largest is s̄².",
     check,

@@ -43,7 +43,7 @@ def printed(instance: Instance) -> list[Measurement]:
     return [Measurement("largest share of λ_k − λ₀ outside range(L)", _outside(instance, "lam").max(), "=", 0.0, 1e-6)]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Lemma 4.4",
     "Under the Gauss–Seidel scheme, μ_k − μ₀ stays in range(L).",
     check,

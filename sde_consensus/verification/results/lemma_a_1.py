@@ -60,4 +60,6 @@ def check(instance: Instance) -> Finding:
     )
 
 
-THEOREM = Theorem("Lemma A.1", "If all fᵢ share a minimiser and σ = 0, ISMD converges to it at every node.", check)
+THEOREM: Theorem = Theorem(
+    "Lemma A.1", "If all fᵢ share a minimiser and σ = 0, ISMD converges to it at every node.", check
+)

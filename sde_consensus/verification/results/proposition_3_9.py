@@ -59,7 +59,7 @@ def printed_noise_term() -> list[Measurement]:
     return [Measurement("the printed M, beside ΔV by autodiff (entropy map)", float(as_printed), "=", float(laplacian))]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Proposition 3.9",
     "Along EPISMD, E V_t ≤ e^{−rt}V₀ + ½σ²∫e^{−r(t−s)} E M_s ds, for a rate with 𝒟 ≥ rV.",
     check,

@@ -51,7 +51,7 @@ def printed(instance: Instance) -> list[Measurement]:
     return measurements
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Proposition 4.6",
     "For δ < min{1/(2L′), μ_f/s̄²}, the Gauss–Seidel scheme has E V_k ≤ ρᵏV₀ + δσ² tr(Q⁻¹)/(2(1 − ρ)).",
     check,

@@ -21,11 +21,11 @@ def printed(instance: Instance) -> list[Measurement]:
     dense, Q = instance.matrices, sde.phi.matrix.dense()  # type: ignore[union-attr]
     shift = np.linalg.solve(dense.H + Q @ dense.L @ Q, -sde.eta * problem.solution.gradient.ravel())
     x = problem.solution.x + shift.reshape(problem.nodes, problem.dim)
-    spread = np.linalg.norm(x - x.mean(axis=0))
-    return [Measurement("distance of x† from consensus", spread, "=", 0.0, 1e-9 * (1 + np.linalg.norm(x)))]
+    spread = float(np.linalg.norm(x - x.mean(axis=0)))
+    return [Measurement("distance of x† from consensus", spread, "=", 0.0, 1e-9 * (1 + float(np.linalg.norm(x))))]
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Proposition A.2",
     "Along ISMD, E V_t ≤ e^{−ημ_f t}V₀ + (1 − e^{−ημ_f t})[σ²‖ΔΦ*‖/(2ημ_f) + (f* − f°)/(Nμ_f)], with V centred on x*.",
     check,

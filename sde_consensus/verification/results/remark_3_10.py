@@ -83,7 +83,7 @@ def _compare(instance: Instance, care: int) -> Finding:
     )
 
 
-THEOREM = Theorem(
+THEOREM: Theorem = Theorem(
     "Remark 3.10",
     "𝒜V ≤ −rV + ½σ²M, and EPISMD settles into an invariant law, which for a quadratic f is a known Gaussian.",
     check,
