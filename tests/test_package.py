@@ -24,7 +24,8 @@ def test_a_run_and_a_plot_need_no_display_and_change_nothing_global(tmp_path):
     script = """
 import sys, jax, matplotlib, numpy
 def settings():
-    return dict(jax.config.values), dict(dict.items(matplotlib.rcParams)), numpy.geterr(), numpy.random.get_state()[1].tolist()
+    random = numpy.random.get_state()[1].tolist()
+    return dict(jax.config.values), dict(dict.items(matplotlib.rcParams)), numpy.geterr(), random
 before = settings()
 import sde_consensus as sc
 run = sc.simulate(sc.EPISMD(sc.example_problem()), t_end=1, dt=0.1, monitors=[sc.Lyapunov()])

@@ -8,23 +8,32 @@ from experiments.benchmarks.speed import CASES, DT, SIGMA, best_seconds, problem
 _STEPS = 2000
 
 
+def _row(sde: sc.EPISMD, paths: int) -> str:
+    run = functools.partial(sc.simulate, sde, sc.GaussSeidel(), dt=DT, paths=paths)
+    watched = functools.partial(run, monitors=[sc.Lyapunov(12.0)])
+    # Saving at every step makes the monitor's cost stand clear of the machine's timing noise.
+    plain, default_saves, every_step = best_seconds(
+        functools.partial(run, t_end=_STEPS * DT),
+        functools.partial(watched, t_end=_STEPS * DT),
+        functools.partial(watched, t_end=_STEPS * DT / 4, saves=_STEPS),
+        repeats=6,
+    )
+    cost = 1e9 * plain / (sde.problem.nodes * sde.problem.dim * paths * _STEPS)
+    return f"{cost:.1f} | {4 * every_step / plain - 1:.1f} steps | {default_saves / plain - 1:+.0%}"
+
+
 def main() -> None:
-    """Print nanoseconds for each coordinate and step, and what V at the 101 default saves adds to 2,000 steps."""
-    print("| Case | Maps | Gauss–Seidel | With the Lyapunov monitor |\n|---|---|---|---|")
+    """Print nanoseconds for each coordinate and step, and the cost of recording V."""
+    print(f"| Case | Maps | Gauss–Seidel | One save of V | Default saves, {_STEPS:,} steps |\n|---|---|---|---|---|")
     for nodes, dim, paths, _ in CASES[:2]:
         for domain, primal, dual in (
             ("reals", sc.Euclidean(), sc.Euclidean()),
             ("reals", sc.Hessian(), sc.DualHessian()),
             ("simplex", sc.Entropy(), sc.DualHessian()),
         ):
-            sde = sc.EPISMD(problem_of(nodes, dim, domain), primal, dual, SIGMA)
-            run = functools.partial(sc.simulate, sde, sc.GaussSeidel(), t_end=_STEPS * DT, dt=DT, paths=paths)
-            plain, watched = best_seconds(run, functools.partial(run, monitors=[sc.Lyapunov(12.0)]), repeats=6)
-            cost, maps = 1e9 * plain / (nodes * dim * paths * _STEPS), f"{type(primal).__name__}, {type(dual).__name__}"
-            print(
-                f"| N = {nodes}, d = {dim}, {paths:,} paths | {maps} | {cost:.1f} | {watched / plain - 1:+.0%} |",
-                flush=True,
-            )
+            row = _row(sc.EPISMD(problem_of(nodes, dim, domain), primal, dual, SIGMA), paths)
+            maps = f"{type(primal).__name__}, {type(dual).__name__}"
+            print(f"| N = {nodes}, d = {dim}, {paths:,} paths | {maps} | {row} |", flush=True)
 
 
 if __name__ == "__main__":
