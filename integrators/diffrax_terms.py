@@ -13,9 +13,9 @@ import jax.numpy as jnp
 
 from integrators.brownian import Increment
 from integrators.diffrax_solvers import instance
-from integrators.flat import diffusion_columns
+from integrators.flat import diffusion_columns, stacked, unstacked
 from integrators.sde import AbstractSDE
-from integrators.value import Parts
+from integrators.value import Array, Parts
 
 _START = 0.0
 
@@ -70,15 +70,16 @@ def _batch_terms(solver: Any, sde: AbstractSDE, t: Any, dt: Any, start: Parts, n
     )
 
 
-def _path_terms(sde: AbstractSDE, t: Any, dt: Any, start: Parts, noise: Increment) -> Any:
-    def widened(y: Parts) -> Parts:
-        return tuple(part[..., None] for part in y)
+def _path_terms(sde: AbstractSDE, t: Any, dt: Any, start: Array, noise: Increment) -> Any:
+    """Terms for one path, with its state as one vector: ItoMilstein fails on a tuple."""
 
-    def drift(s: Any, y: Parts, _: None) -> Parts:
-        return tuple(part[..., 0] for part in sde.drift(t + s, widened(y)))
+    def drift(s: Any, y: Array, _: None) -> Array:
+        return stacked(sde.drift(t + s, unstacked(sde, y[:, None])))[:, 0]
 
-    def diffusion(s: Any, y: Parts, _: None) -> Parts:
-        return diffusion_columns(sde, t + s, widened(start if sde.noise == "additive" else y))
+    def diffusion(s: Any, y: Array, _: None) -> Array:
+        return stacked(
+            diffusion_columns(sde, t + s, unstacked(sde, (start if sde.noise == "additive" else y)[:, None]))
+        )
 
     path = _OneStep(dt, noise.W.ravel(), noise.H.ravel())
     return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, path))
@@ -96,7 +97,11 @@ def first_state(solver: Any, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any
     if isinstance(solver, str):
         return None
     still = Increment(*jnp.zeros((2, *sde.noise_shape)))
-    return jax.vmap(lambda path: solver.init(_path_terms(sde, t, dt, path, still), _START, dt, path, None), -1, -1)(y)
+
+    def one_path(path: Array) -> Any:
+        return solver.init(_path_terms(sde, t, dt, path, still), _START, dt, path, None)
+
+    return jax.vmap(one_path, -1, -1)(stacked(y))
 
 
 def take_step(
@@ -105,13 +110,14 @@ def take_step(
     """The SDE's state and the solver's after one step. `solver` is a stock solver's name, or a diffrax object."""
     stepper = instance(solver)
 
-    def one_path(path: Parts, own: Any, increment: Increment) -> tuple[Parts, Any]:
+    def one_path(path: Array, own: Any, increment: Increment) -> tuple[Array, Any]:
         terms = _path_terms(sde, t, dt, path, increment)
         end, _, _, own, result = stepper.step(terms, _START, dt, path, None, own, False)
-        return tuple(jnp.where(result == diffrax.RESULTS.successful, part, jnp.nan) for part in end), own
+        return jnp.where(result == diffrax.RESULTS.successful, end, jnp.nan), own
 
     if _needs_matrix(solver, sde):
-        return jax.vmap(one_path, -1, -1)(y, state, noise)
+        flat, state = jax.vmap(one_path, -1, -1)(stacked(y), state, noise)
+        return unstacked(sde, flat), state
     terms = _batch_terms(stepper, sde, t, dt, y, noise)
     if solver != "reversible-heun":
         return stepper.step(terms, _START, dt, y, None, None, False)[0], None

@@ -88,7 +88,8 @@ def _proved(sde: AbstractSDE, integrator: Integrator) -> float | None:
 def _measured(sde: AbstractSDE, integrator: Integrator, scale: float, seed: int) -> tuple[float | None, str]:
     if is_adaptive(integrator):
         return None, "picks its own steps"
-    paths = 2 if integrator.evaluations(sde) is None else BATCH  # solving on each path is slow
+    is_quick = integrator.traceable and integrator.evaluations(sde) is not None
+    paths = BATCH if is_quick else 2  # a full batch reuses a compilation, which pays unless each path is slow
 
     def grows(dt: float, steps: int = _STEPS) -> bool:
         try:

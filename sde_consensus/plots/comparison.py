@@ -35,13 +35,13 @@ def plot_comparison(comparison: Any, path: str | Path | None, title: str | None)
         hidden = errors["weak"] < curves["weak_band"]
         strong.plot(curves["dt"], errors["strong"], **look)
         weak.plot(curves["dt"], np.where(hidden, np.nan, errors["weak"]), **look)
-        weak.plot(curves["dt"], np.where(hidden, errors["weak"], np.nan), **look, linestyle="", markerfacecolor="none")
+        weak.plot(curves["dt"], np.where(hidden, errors["weak"], np.nan), **look, linestyle="", alpha=0.3)
         seconds.plot(curves["seconds"], errors[comparison.criterion], **look)
         evaluations.plot(_positive(curves["evaluations"]), errors[comparison.criterion], **look)
     study, error = comparison.convergence.study, f"relative {comparison.criterion} error"
     observable = style.literal(comparison.convergence.observable)
     _label(strong, f"Strong error up to t = {study.t_end:g}", "step", "relative strong error")
-    _label(weak, f"Weak error of {observable} (hollow: within noise)", "step", "relative weak error")
+    _label(weak, f"Weak error of {observable} (faint: within noise)", "step", "relative weak error")
     _label(seconds, "Work in time, without compilation", f"seconds for {study.paths:,} paths", error)
     _label(evaluations, "Work in drift evaluations", "evaluations for one path", error)
     for each in (seconds, evaluations):
