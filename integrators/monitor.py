@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Value
+from integrators.value import Array, Parts, Value, fingerprint
 
 
 class Monitor(Value, abc.ABC):
@@ -46,6 +46,9 @@ class Observable(Monitor):
         if not isinstance(name, str) or not callable(function):
             raise ValueError("Observable takes a name and then a function of the state")
         self.name, self.function = name, function
+
+    def bind(self, sde: AbstractSDE) -> Self:
+        return self.with_attributes(fingerprint=fingerprint(self, sde, 0.0, sde.start()))
 
     def __call__(self, sde: AbstractSDE, t: Any, y: Parts) -> dict[str, Array]:
         return {self.name: jax.vmap(lambda path: jnp.asarray(self.function(_OnePath(sde, t, path))), -1, -1)(y)}

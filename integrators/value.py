@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import hashlib
 import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
@@ -96,6 +97,21 @@ def float64(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
             return function(*args, **kwargs)
 
     return wrapped
+
+
+@float64
+def fingerprint(function: Callable[..., Any], *args: Any) -> str:
+    """A digest of what a user's function computes now, to keep in a static attribute.
+
+    JAX reuses compiled code for the same function object, even if a global that it reads has changed since.
+    """
+    try:
+        traced = jax.make_jaxpr(lambda *inputs: function(*inputs))(*args)  # the lambda evades JAX's cache
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise ValueError("JAX cannot trace your function: write it with jax.numpy, and jnp.where for `if`") from error
+    return hashlib.sha256(
+        str(traced).encode() + b"".join(np.asarray(each).tobytes() for each in traced.consts)
+    ).hexdigest()
 
 
 @functools.lru_cache(maxsize=256)

@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
 from integrators.gauss_seidel import GaussSeidel
-from integrators.monitor import Monitor
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.monitors.lyapunov import DiscreteLyapunov, Lyapunov
+from sde_consensus.monitors.lyapunov import DiscreteLyapunov, Lyapunov, LyapunovMonitor
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import certify
 from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.theory.linearisation import at_optimum, is_small
+from sde_consensus.theory.stability import fastest_rate
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Claim:
     """
 
     result: str
-    monitor: Monitor
+    monitor: LyapunovMonitor
     record: str
     rate: float
     kind: str
@@ -57,9 +59,21 @@ def continuous_claim(run: Run, rate: float | None) -> Claim:
     result, monitor = "Proposition 3.9" if is_epismd else "Proposition A.2", Lyapunov(certificate.c)
     obstacle = "" if certificate.proved else f"no proved rate: {certificate.reason}"
     claim = Claim(result, monitor, "V", certificate.rate, certificate.kind, certificate.c, certificate.source, obstacle)
-    if rate is None or (not is_epismd and obstacle):
+    if rate is None:
         return claim
-    return dataclasses.replace(claim, rate=rate, kind="user", obstacle="")
+    if obstacle and not is_epismd:
+        return dataclasses.replace(claim, obstacle=f"your rate has no floor to be tested with: {certificate.reason}")
+    return dataclasses.replace(
+        claim, rate=rate, kind="user", obstacle=_meaningless(run.sde.native, certificate.c) if obstacle else ""
+    )
+
+
+def _meaningless(sde: EPISMD, c: Any) -> str:
+    """Why no rate at all can be tested with this V, or ""."""
+    if not sde.problem.solution.interior:
+        return "the optimum lies on the boundary, where λ* is not unique and V need not tend to 0; add an entropy term"
+    least = -at_optimum(sde).dissipation_pencil[0][0] if is_small(sde) else fastest_rate(sde)
+    return "" if c > least else f"V is not known to be positive at c = {c:g}; use a c above {least:.3g}"
 
 
 def discrete_claim(run: Run, rate: float | None) -> Claim:

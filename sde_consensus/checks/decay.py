@@ -13,7 +13,7 @@ from integrators.grid import Grid
 from integrators.monitor import Monitor
 from sde_consensus.checks.bounds import Claim, continuous_claim, discrete_claim
 from sde_consensus.checks.guards import blow_up, doubt
-from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, step_bias
+from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, rounding_level, step_bias
 from sde_consensus.checks.verdict import Evidence, Verdict, judge
 from sde_consensus.dynamics.primal_form import native
 from sde_consensus.files import write_csv
@@ -21,7 +21,7 @@ from sde_consensus.monitors.lyapunov import NoiseTerm
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import replay
-from sde_consensus.theory.exact import exact_mean, has_exact_answers
+from sde_consensus.theory.exact import exact_mean, has_exact_answers, true_rate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,6 +78,15 @@ class DecayCheck:
         """The exact limit of E V_t, where `exact` is known."""
         return None if self._exact is None else float(self._exact[-1])
 
+    @property
+    def exact_rate(self) -> float | None:
+        """The asymptotic rate at which the exact E V_t nears its limit, where `exact` is known."""
+        if self._exact is None:
+            return None
+        sde = self.run.sde.native
+        noise_free_floor = exact_mean(sde.replace(sigma=0.0), np.inf) if self.c is None else 0.0  # only ISMD has one
+        return true_rate(sde) / (2 if noise_free_floor > rounding_level(sde, self.c) else 1)
+
     def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
         """The mean with its band, the bound and the floor, beside the parts of V. Saved to `path`, if given."""
         from sde_consensus.plots.decay import plot_decay
@@ -131,12 +140,14 @@ def check_decay(
     if claim.discrete and len(Grid(run.t_end, run.dt).stretches) > 1 and len(times) > 2:
         times, mean, band = times[:-1], mean[:-1], band[:-1]  # the proposition is about steps of one length
     curve = None if claim.obstacle or claim.source is None else claim.curve(times, mean[0])
-    bias = None
+    bias, rounding = None, rounding_level(sde, claim.monitor.c)
     verdict: Verdict
-    if divergence := blow_up(run, claim, mean, band):
+    if divergence := blow_up(run, claim, mean, band, rounding):
         verdict, reason = "diverged", divergence
     elif claim.obstacle:
         verdict, reason = "inconclusive", claim.obstacle
+    elif (mean + band < -rounding).any():
+        verdict, reason = "inconclusive", "V is negative, so it is no Lyapunov function at this c; use a larger c"
     elif sde.sigma > 0 and run.paths < 2:
         verdict, reason = "inconclusive", "one path gives no confidence band for a mean; use more paths, such as 256"
     else:
@@ -146,8 +157,10 @@ def check_decay(
             if claim.discrete
             else step_bias(run, claim.monitor, claim.record, level, **options)
         )
-        evidence = Evidence(times, mean, band, bias, low, curve)
-        verdict, reason = judge(evidence, claim.rate, run.settings.step)
+        low, high = (each + 1e-9 * np.abs(each) + rounding + 1e-300 for each in (low, curve))
+        evidence = Evidence(times, mean, band, bias, low, high)
+        limit = claim.floor if claim.floor is not None else _implied_floor(times, curve, claim.rate)
+        verdict, reason = judge(evidence, claim.rate, limit + rounding, run.settings.step)
         if objection := doubt(run, claim, evidence, verdict):
             verdict, reason = "inconclusive", objection
         elif verdict == "holds" and claim.kind == "user":
@@ -179,6 +192,11 @@ def _with_record(run: Run, monitor: Monitor, options: dict[str, Any]) -> Run:
     if any(type(each) is type(monitor) and each.settings() == monitor.settings() for each in run.monitors):
         return run
     return replay(run, monitors=[monitor], **options)
+
+
+def _implied_floor(times: np.ndarray, bound: np.ndarray, rate: float) -> float:
+    """Where a bound from a measured M would settle if M kept its weighted average."""
+    return float((bound[-1] - bound[0] * np.exp(-rate * times[-1])) / -np.expm1(-rate * times[-1]))
 
 
 def _measured_bounds(run: Run, claim: Claim, level: float, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:

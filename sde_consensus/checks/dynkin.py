@@ -14,11 +14,9 @@ from integrators.integrator import Integrator
 from integrators.moments import Moments
 from integrators.plan import Plan
 from integrators.solve import solve
-from integrators.value import on_host
-from sde_consensus.checks.sampling import ROUNDING, half_width
+from sde_consensus.checks.sampling import half_width, rounding_level
 from sde_consensus.checks.tally import Tallied, Tally, Tallying
 from sde_consensus.checks.verdict import Verdict
-from sde_consensus.dynamics.mirror_descent import read_field
 from sde_consensus.dynamics.primal_form import native
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
@@ -187,15 +185,9 @@ class _Test:
         curves = grids[0].times[:-1], extrapolated.mean, band, bias, scale
         check = DynkinCheck("inconclusive", "", *numbers, *curves, reduction)
         verdict, reason = _judge(check, "the noise term" if self.sigma > 0 else "the dissipation")
-        if verdict == "violated" and np.abs(records[1]["V"]).max() < ROUNDING * self._value_at_origin():
+        if verdict == "violated" and np.abs(records[1]["V"]).max() < rounding_level(self.sde.sde.native, self.c):
             verdict, reason = "inconclusive", "V stays at the level of rounding error; raise σ, or start elsewhere"
         return dataclasses.replace(check, verdict=verdict, reason=reason)
-
-    def _value_at_origin(self) -> float:
-        """V at z = 0 and μ = 0. It is of the size of the optimum, whose rounding error V inherits."""
-        dynamics = self.sde.sde.native
-        y = tuple(0 * part for part in dynamics.start())
-        return abs(float(on_host(self.sde.function.parts, dynamics, y, read_field(dynamics, "x", y))["V"][0]))
 
     def _residuals(self, record: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For each path and window: what the identity leaves unexplained, and ½σ²∫M ds."""

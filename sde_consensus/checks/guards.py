@@ -5,21 +5,21 @@ import numpy as np
 from integrators.euler_maruyama import EulerMaruyama
 from integrators.gauss_seidel import GaussSeidel
 from sde_consensus.checks.bounds import Claim
-from sde_consensus.checks.verdict import Evidence, Verdict, with_rounding
+from sde_consensus.checks.verdict import Evidence, Verdict
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import step_advice
 from sde_consensus.theory.exact import exact_mean, has_exact_answers
 from sde_consensus.theory.stability import exact_stability_limit, stable_step
 
 
-def blow_up(run: Run, claim: Claim, mean: np.ndarray, band: np.ndarray) -> str:
+def blow_up(run: Run, claim: Claim, mean: np.ndarray, band: np.ndarray, rounding: float) -> str:
     """Why the run counts as diverged, or "". An unstable step need not overflow within the horizon."""
     if run.status == "diverged":
         return run.message
     if not np.isfinite(mean).all():
         first = run.times[np.isfinite(mean).argmin()]
         return f"V is not finite at t = {first:.6g}, as the state has left the domain or overflowed; use a smaller dt"
-    if mean[-1] - band[-1] <= mean.min() * 2:
+    if mean[-1] - band[-1] <= mean.min() * 2 + rounding:
         return ""
     step, limit = run.settings.step, exact_stability_limit(run.sde, run.integrator)
     beyond_noise = claim.kind in ("sharp", "closed-form") and mean[-1] > 1e3 * (mean[0] + (claim.floor or 0))
@@ -39,7 +39,7 @@ def doubt(run: Run, claim: Claim, evidence: Evidence, verdict: Verdict) -> str:
     is_first_order_explicit = isinstance(run.integrator, EulerMaruyama | GaussSeidel)
     if has_exact_answers(run.sde):
         proved = claim.kind != "user"
-        obeys = proved or (exact_mean(run.sde, evidence.times, claim.c) <= with_rounding(evidence.high)).all()
+        obeys = proved or (exact_mean(run.sde, evidence.times, claim.c) <= evidence.high).all()
         if obeys == (verdict == "holds"):
             return ""
         if not obeys:

@@ -8,12 +8,11 @@ import numpy as np
 
 from integrators.arguments import real, whole
 from integrators.integrator import Integrator
-from integrators.value import on_host
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, read_field
+from sde_consensus.checks.sampling import value_at
+from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.primal_form import native
 from sde_consensus.theory.certificate import Certificate, certify
 from sde_consensus.theory.constants import AssumptionError, constants
-from sde_consensus.theory.lyapunov import lyapunov_function
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
 _FINE, _COARSE = 0.05, 0.4
@@ -82,13 +81,10 @@ def suggest_sigma(sde: MirrorDescent) -> float:
     certificate = certify(sde)
     if not certificate.proved or not certificate.noise:
         return sde.sigma
-    largest = math.sqrt(max(0.0, _initial_value(sde, certificate)) / 100 * 2 * certificate.rate / certificate.noise)
+    largest = math.sqrt(
+        max(0.0, value_at(sde, certificate.c, sde.start())) / 100 * 2 * certificate.rate / certificate.noise
+    )
     return _rounded(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
-
-
-def _initial_value(sde: MirrorDescent, certificate: Certificate) -> float:
-    y = sde.start()
-    return float(on_host(lyapunov_function(sde, certificate.c).parts, sde, y, read_field(sde, "x", y))["V"][0])
 
 
 def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
@@ -96,7 +92,7 @@ def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
         return 400 / fastest_rate(sde)
     if certificate.floor is None:
         return 8 / certificate.rate
-    start = _initial_value(sde, certificate)
+    start = value_at(sde, certificate.c, sde.start())
     fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
     return (math.log(max(fall, math.e)) + 2) / certificate.rate
 

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sde_consensus.checks.sampling import ROUNDING, Bias
+from sde_consensus.checks.sampling import Bias
 
 Verdict = Literal["holds", "violated", "inconclusive", "diverged"]
 
@@ -17,7 +17,7 @@ _BIAS_MARGIN = 1.5
 
 
 class Evidence(NamedTuple):
-    """Curves of shape (saves,). The bound lies between `low` and `high`, which differ only if M was measured."""
+    """Curves of shape (saves,). `low` and `high` enclose the bound plus rounding; they differ if M was measured."""
 
     times: np.ndarray
     mean: np.ndarray
@@ -27,15 +27,9 @@ class Evidence(NamedTuple):
     high: np.ndarray
 
 
-def with_rounding(bound: np.ndarray) -> np.ndarray:
-    """The bound, raised by what rounding can add to V."""
-    return bound + 1e-9 * np.abs(bound) + ROUNDING * abs(bound[0]) + 1e-300
-
-
-def judge(evidence: Evidence, rate: float, dt: float) -> tuple[Verdict, str]:
+def judge(evidence: Evidence, rate: float, floor: float, dt: float) -> tuple[Verdict, str]:
     """The verdict, and its reason with the remedy."""
     times, mean, band, bias, low, high = evidence
-    low, high = with_rounding(low), with_rounding(high)
     coarse = f"the step is too coarse: %s; try dt = {dt / 4:.3g}"
     if not np.isfinite(bias.estimate).all():
         return "inconclusive", coarse % "the run with half the step diverged"
@@ -53,7 +47,7 @@ def judge(evidence: Evidence, rate: float, dt: float) -> tuple[Verdict, str]:
     if (mean - band > low).any():
         return "inconclusive", "M is sampled too sparsely to place the bound; use more saves and more paths"
     if high[-1] * LEAST_FALL > mean[0]:
-        return "inconclusive", _no_fall(times[-1], mean[0], high[-1], rate)
+        return "inconclusive", _no_fall(mean[0], floor, rate)
     if (mean + band > (1 + _RESOLUTION) * high).any():
         return "inconclusive", "the confidence band is too wide to test the bound; use more paths"
     return (
@@ -63,15 +57,11 @@ def judge(evidence: Evidence, rate: float, dt: float) -> tuple[Verdict, str]:
     )
 
 
-def _no_fall(t_end: float, start: float, end: float, rate: float) -> str:
-    floor = (end - start * np.exp(-rate * t_end)) / -np.expm1(-rate * t_end)
+def _no_fall(start: float, floor: float, rate: float) -> str:
     if floor * LEAST_FALL >= start:
         return (
             f"the bound cannot halve, because its floor ({floor:.3g}) is not far below V₀ ({start:.3g}); "
             "lower σ, or start farther from the optimum"
         )
-    needed = np.log((start - floor) / (start / LEAST_FALL - floor)) / rate
-    return (
-        f"the horizon is too short: the bound falls by only {1 - end / start:.2%}; "
-        f"use t_end of at least {1.5 * needed:.3g}"
-    )
+    halving = np.log((start - floor) / (start / LEAST_FALL - floor)) / rate
+    return f"the horizon is too short for the bound to halve; use t_end of at least {1.5 * halving:.3g}"

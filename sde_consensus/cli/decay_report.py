@@ -54,10 +54,9 @@ def too_long(sde: Any, schedule: Any) -> dict[str, Any]:
 def summarise(check: Any, dynkin: Any) -> dict[str, Any]:
     """What the check of the bound found, and that of Dynkin's identity, if it ran."""
     names = "result", "verdict", "reason", "level", "c", "rate", "rate_kind", "observed_rate", "floor", "exact_floor"
-    true_rate = None if check.exact is None else sc.true_rate(check.run.sde)
     identity = dynkin and {name: getattr(dynkin, name) for name in _DYNKIN_KEYS}
     found = {name: getattr(check, name) for name in (*names, "observed_floor")}
-    return found | {"true_rate": true_rate, "dynkin": identity}
+    return found | {"true_rate": check.exact_rate, "dynkin": identity}
 
 
 def print_report(result: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, float64, on_host
+from integrators.value import Array, fingerprint, float64, on_host
 from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.model.domain import Domain, checked_domain
 from sde_consensus.model.matrix import inner
@@ -33,7 +33,7 @@ class CustomMap(MirrorMap):
         shape = float64(jax.eval_shape)(self.conjugate, np.zeros(setting.dim)).shape
         if shape != ():
             raise ValueError(f"Φ* must return a scalar, got shape {shape}")
-        phi = AutodiffPrimal(self.conjugate)
+        phi = AutodiffPrimal(self.conjugate, setting.dim)
         z = np.random.default_rng(0).standard_normal((16, setting.dim, 1)) * np.linspace(0, 2, 16)[:, None, None]
         x = on_host(phi.primal, z)
         inside = np.isfinite(x).all() and (self.domain == "reals" or (x >= 0).all())
@@ -48,8 +48,9 @@ class CustomMap(MirrorMap):
 class AutodiffPrimal(Primal):
     """Φ through automatic differentiation of Φ*."""
 
-    def __init__(self, conjugate: Callable[[Any], Any]) -> None:
-        self.conjugate = conjugate
+    def __init__(self, conjugate: Callable[[Any], Any], dim: int) -> None:
+        self.conjugate, self.dim = conjugate, dim
+        self.fingerprint = fingerprint(conjugate, np.zeros(dim))
 
     def primal(self, z: Array) -> Array:
         return _everywhere(jax.grad(self.conjugate), z)

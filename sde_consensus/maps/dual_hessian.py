@@ -53,7 +53,7 @@ class SolveFreeDual(Dual):
 
     def state_of(self, mu: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         if np.abs(mu.mean(axis=0)).max() > 1e-8 * np.abs(mu).max():
-            raise ValueError("DualHessian needs a start whose μ₀ = ∇Ψ(λ₀) sums to zero over the nodes, such as μ₀ = 0")
+            raise ValueError("DualHessian needs a start whose μ₀ = ∇Ψ(λ₀) sums to zero over the nodes; give it as mu0")
         return network.algebra.solve(mu) / epsilon if mu.any() else mu
 
     def uncouple(self, force: np.ndarray, network: Network, epsilon: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from integrators.value import Array, Value
 from sde_consensus.maps.dual import Dual
 from sde_consensus.model.domain import Domain
 from sde_consensus.model.laplacian import Laplacian
-from sde_consensus.model.matrix import Matrix
+from sde_consensus.model.matrix import Matrix, is_definite
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
 
@@ -93,13 +93,6 @@ class Setting:
                 "add a ridge (--ridge, or ridge=)"
             )
         return Matrix(blocks, self.nodes, self.dim)
-
-
-def is_definite(matrices: np.ndarray) -> np.ndarray:
-    """Whether each symmetric matrix is positive definite beyond rounding, whatever the units of its variables."""
-    diagonal = np.diagonal(matrices, axis1=-2, axis2=-1)
-    scale = np.where(diagonal > 0, diagonal, 1) ** -0.5
-    return np.linalg.eigvalsh(np.nan_to_num(scale[..., None] * matrices * scale[..., None, :]))[..., 0] > 1e-12
 
 
 class MirrorMap(Value):

@@ -9,9 +9,9 @@ import numpy as np
 from integrators.arguments import finite_array
 from integrators.value import Array
 from sde_consensus.maps.dual import Dual
-from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting, is_definite
+from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.model.laplacian import Laplacian
-from sde_consensus.model.matrix import Matrix, inner, relative_eigenvalues
+from sde_consensus.model.matrix import Matrix, inner, is_definite, relative_eigenvalues
 from sde_consensus.model.objectives.objective import Objective
 
 

@@ -33,7 +33,7 @@ def check_inside(domain: Domain, x: np.ndarray) -> None:
             f"the start x0 must lie strictly inside the {domain}, "
             f"but entry {entry} of node {node} is {x[node, entry]:g}"
         )
-    if domain == "simplex" and (off := np.abs(x.sum(axis=1) - 1)).max() > 1e-9:
+    if domain == "simplex" and (off := np.abs(x.sum(axis=1) - 1)).max() > 1e-6:  # wide enough for float32
         raise ValueError(
             f"the start x0 is outside the simplex: node {off.argmax()} sums to {x[off.argmax()].sum():.10g}"
         )

@@ -42,6 +42,18 @@ def centred(v: Array) -> Array:
     return v - along_nodes(jnp.full((1, len(v)), 1 / len(v)), v)
 
 
+def unit_diagonal_scale(matrices: np.ndarray) -> np.ndarray:
+    """The factors (..., d) on rows and columns that turn each positive diagonal entry into 1."""
+    diagonal = np.diagonal(matrices, axis1=-2, axis2=-1)
+    return np.where(diagonal > 0, diagonal, 1) ** -0.5
+
+
+def is_definite(matrices: np.ndarray) -> np.ndarray:
+    """Whether each symmetric matrix is positive definite beyond rounding, whatever the units of its variables."""
+    scale = unit_diagonal_scale(matrices)[..., None]
+    return np.linalg.eigvalsh(np.nan_to_num(scale * matrices * scale.mT))[..., 0] > 1e-12
+
+
 def inverse_root(matrices: np.ndarray) -> np.ndarray:
     """A factor E with E Eᵀ = A⁻¹, for one positive definite matrix A or a stack of them."""
     return np.linalg.inv(np.linalg.cholesky(matrices)).mT

@@ -29,6 +29,8 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> 
     previous, interior = np.inf, entropy > 0
     # Below this size of a coordinate, the entropy's curvature exceeds that of the rest.
     crossover = 1 / np.maximum(np.diag(hessian) / entropy - 1 / x, 1e-3) if interior else x
+    # The distance over which the value changes by its own size: a scale for steps also where the minimiser is 0.
+    reach = np.sqrt(abs(value) / np.where(np.diag(hessian) > 0, np.diag(hessian), np.inf)).min()
     for _ in range(_ITERATIONS):
         if domain == "reals" or interior:
             step = _newton_step(gradient, hessian, np.ones(dim, bool), domain)[0]
@@ -45,7 +47,11 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> 
             length /= 2
         else:
             break
-        size = np.abs(np.log(trial / x)).max() if interior else np.abs(step).max() / max(np.abs(trial).max(), 1e-300)
+        size = (
+            np.abs(np.log(trial / x)).max()
+            if interior
+            else np.abs(step).max() / max(np.abs(trial).max(), 1e-6 * reach, 1e-300)
+        )
         settled = abs(gradient @ step) <= rounding and size < 1e-4
         x, (value, gradient, hessian) = trial, result
         # Newton's steps shrink until rounding takes over.

@@ -8,6 +8,7 @@ import numpy as np
 
 from integrators.value import Array, on_host
 from sde_consensus.model.domain import Domain, checked_domain, tangent_basis
+from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
 from sde_consensus.model.minimise import minimise
 from sde_consensus.model.network import Network
 from sde_consensus.model.objectives.objective import Objective
@@ -57,15 +58,15 @@ class Problem:
             return np.asarray(self.objective.curvature().lower)
         return on_host(self.objective.hessians, np.broadcast_to(x, (self.nodes, self.dim))[..., None])[..., 0]
 
-    def _minimise(self, weights: np.ndarray) -> np.ndarray:
-        oracle = functools.partial(on_host, _weighted_sum, self.objective, weights)
-        return minimise(oracle, self.domain, self.dim, self.objective.entropy_weight * weights.sum())
+    def _minimise(self, objective: Objective) -> np.ndarray:
+        oracle = functools.partial(on_host, _summed, objective)
+        return minimise(oracle, self.domain, self.dim, objective.entropy_weight * objective.nodes)
 
     @functools.cached_property
     def solution(self) -> Solution:
         """x* and f*, to near machine precision. Raises `ValueError` unless the minimiser is unique."""
-        x = self._minimise(np.ones(self.nodes))
-        value, _, hessian = on_host(_weighted_sum, self.objective, np.ones(self.nodes), x)
+        x = self._minimise(self.objective)
+        value, _, hessian = on_host(_summed, self.objective, x)
         gradient = on_host(self.objective.gradient, np.tile(x[:, None], (self.nodes, 1, 1)))[..., 0]
         support = (x > 0) | (self.domain == "reals")
         if not self.objective.entropy_weight:
@@ -79,28 +80,28 @@ class Problem:
         """f° = Σ min fᵢ: what the nodes would reach without the consensus constraint."""
         if self.objective.is_quadratic and self.domain == "reals":
             hessians = self.hessians(np.zeros(self.dim))
-            x = -np.linalg.pinv(hessians, hermitian=True) @ on_host(self.objective.gradient_at_origin)
+            scale = unit_diagonal_scale(hessians)[..., None]  # or pinv would drop variables in small units
+            inverse = scale * np.linalg.pinv(scale * hessians * scale.mT, hermitian=True) * scale.mT
+            x = -inverse @ on_host(self.objective.gradient_at_origin)
         else:
-            x = np.array([self._minimise(1.0 * (np.arange(self.nodes) == i)) for i in range(self.nodes)])[..., None]
+            x = np.array([self._minimise(self.objective.of_node(i)) for i in range(self.nodes)])[..., None]
         return float(on_host(self.objective.values, x).sum())
 
     def __repr__(self) -> str:
         return f"Problem({self.objective!r}, {self.network!r}, domain={self.domain!r})"
 
 
-def _weighted_sum(objective: Objective, weights: Array, x: Array) -> tuple[Array, ...]:
+def _summed(objective: Objective, x: Array) -> tuple[Array, ...]:
     shared = jnp.broadcast_to(x[:, None], (objective.nodes, objective.dim, 1))
     terms = objective.values(shared), objective.gradient(shared), objective.hessians(shared)
-    return tuple(jnp.tensordot(weights, term[..., 0], 1) for term in terms)
+    return tuple(term[..., 0].sum(axis=0) for term in terms)
 
 
 def _check_unique(hessian: np.ndarray, domain: Domain) -> None:
     if len(hessian) < 1 + (domain == "simplex"):
         return
     basis = tangent_basis(domain, len(hessian))
-    reduced = basis.T @ hessian @ basis
-    diagonal = np.diag(reduced)
-    if diagonal.min() <= 0 or np.linalg.eigvalsh(reduced / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-13:
+    if not is_definite(basis.T @ hessian @ basis):
         raise ValueError(
             "the optimum is not unique, or the objective is not convex: the total Hessian is singular there; "
             "add a ridge (--ridge), or leave out columns that depend on others"

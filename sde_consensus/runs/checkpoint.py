@@ -10,11 +10,10 @@ import numpy as np
 from integrators.arguments import real
 from integrators.batch import Batch
 from integrators.ensemble import Ensemble
-from integrators.monitor import observe
 from integrators.plan import Plan
-from integrators.value import Parts, on_host
 from sde_consensus.runs.archive import read_archive, write_archive
 from sde_consensus.runs.encoding import differences, encode, holds_code
+from sde_consensus.runs.probe import EDITED, probe, probes_agree
 from sde_consensus.runs.run import Settings
 from sde_consensus.runs.storage import pack_results, unpack_results
 
@@ -32,7 +31,7 @@ class Checkpoint:
             raise ValueError(f"the checkpoint must be a folder, but {folder} is a file")
         arrays: dict[str, np.ndarray] = {}
         described = encode({**vars(settings), "batch": plan.width}, arrays)
-        arrays["probe"] = _probe(plan) if holds_code(described) else np.zeros(0)
+        arrays["probe"] = probe(plan.sde, plan.monitors) if holds_code(described) else np.zeros(0)
         if (folder / "settings.npz").exists():
             self._compare(described, arrays)
             for unfinished in folder.glob(".*.npz.*.tmp"):  # what a killed run was writing
@@ -46,9 +45,8 @@ class Checkpoint:
     def _compare(self, described: Any, arrays: dict[str, np.ndarray]) -> None:
         header, stored = read_archive(self.folder / "settings.npz", _KIND)
         found = list(dict.fromkeys(differences(header["settings"], described, (stored, arrays))))
-        old, new = stored["probe"], arrays["probe"]
-        if not found and (old.shape != new.shape or not np.allclose(old, new, rtol=1e-10, atol=0, equal_nan=True)):
-            found = ["one of your functions returns other values"]
+        if not found and not probes_agree(stored["probe"], arrays["probe"]):
+            found = [EDITED]
         if found:
             raise ValueError(
                 f"the checkpoint in {self.folder} belongs to other settings: {'; '.join(found[:3])}. "
@@ -112,15 +110,3 @@ class Checkpoint:
         arrays = {f"state/{number}": np.asarray(leaf) for number, leaf in enumerate(batch.state)}
         arrays |= {f"record/{number}": record for number, record in enumerate(batch.records.values())}
         write_archive(self._batch_path(batch.index), _KIND, header, arrays)
-
-
-def _probe(plan: Plan) -> np.ndarray:
-    """Values of the user's functions at a fixed state: their names alone would not show an edit."""
-    random = np.random.default_rng(0)
-    y = tuple(part * 1.01 + 0.01 * random.random(part.shape) for part in plan.sde.start())
-    results = on_host(_evaluate, plan.sde, plan.monitors, y, random.random((*plan.sde.noise_shape, 1)))
-    return np.array([np.abs(result).sum() for result in results])
-
-
-def _evaluate(sde: Any, monitors: Any, y: Parts, dW: Any) -> list[Any]:
-    return [*sde.drift(0.5, y), *sde.diffusion(0.5, y, dW), *observe(monitors, sde, 0.5, y).values()]

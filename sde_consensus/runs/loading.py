@@ -10,6 +10,7 @@ from integrators.sde import AbstractSDE
 from integrators.solve import Timing
 from sde_consensus.runs.archive import read_archive
 from sde_consensus.runs.encoding import decode, differences, encode
+from sde_consensus.runs.probe import EDITED, probe, probes_agree
 from sde_consensus.runs.run import Run, Settings
 from sde_consensus.runs.storage import unpack_results
 
@@ -28,6 +29,8 @@ def load(path: str | Path, *, sde: AbstractSDE | None = None, integrator: Integr
             own: dict[str, np.ndarray] = {}
             if difference := next(differences(stored.pop(name), encode(item, own), (arrays, own), name), None):
                 raise ValueError(f"this is not the {name} that {path} was made with: {difference}")
+        if sde is not None and "probe" in arrays and not probes_agree(arrays["probe"], probe(sde)):
+            raise ValueError(f"this is not the sde that {path} was made with: {EDITED}")
         settings: dict[str, Any] = {"monitors": tuple(decode(each, arrays) for each in stored.pop("monitors"))}
         settings |= {name: decode(item, arrays) for name, item in stored.items()}
         return Run(

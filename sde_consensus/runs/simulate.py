@@ -98,7 +98,7 @@ def replay(run: Run, **changes: Any) -> Run:
 
 
 def _bind(monitors: Any, sde: AbstractSDE) -> tuple[Monitor, ...]:
-    listed = [monitors] if callable(monitors) else list(monitors)
+    listed = [monitors] if callable(monitors) else list(monitors or ())
     for monitor in listed:
         if isinstance(monitor, type) or not callable(monitor):
             raise ValueError(f"a monitor must be an object such as Lyapunov(), or a function, got {monitor!r}")

@@ -7,7 +7,8 @@ import numpy as np
 
 from integrators.moments import Moments
 from sde_consensus.runs.archive import write_archive
-from sde_consensus.runs.encoding import encode, holds_code
+from sde_consensus.runs.encoding import Unavailable, encode, holds_code
+from sde_consensus.runs.probe import probe
 
 
 def pack_results(values: dict[str, np.ndarray], moments: dict[str, Moments], final: tuple[Any, ...]) -> dict[str, Any]:
@@ -36,6 +37,8 @@ def save_run(run: Any, path: Path) -> None:
     """Write a `Run`."""
     arrays: dict[str, np.ndarray] = {}
     settings = {name: encode(item, arrays) for name, item in vars(run.settings).items()}
+    if holds_code(settings["sde"]):
+        arrays["probe"] = run.sde.arrays["probe"] if isinstance(run.sde, Unavailable) else probe(run.sde)
     # Without the SDE, a loaded run could not turn its state into x or λ.
     fields = run.final.fields if run.final_parts and holds_code(settings["sde"]) else ()
     arrays |= {f"field/{number}": getattr(run.final, name) for number, name in enumerate(fields)}

@@ -28,6 +28,8 @@ def sweep(
     for name in over:
         if name not in own and name not in general:
             raise ValueError(f"cannot sweep over {name!r}: it is an argument of neither the SDE nor simulate")
+        if isinstance(over[name], str) or not isinstance(over[name], Iterable):
+            raise ValueError(f"over[{name!r}] must be a list of values, got {over[name]!r}")
     calls = []
     for number, values in enumerate(itertools.product(*over.values())):
         chosen = dict(zip(over, values, strict=True))

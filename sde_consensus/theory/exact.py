@@ -136,5 +136,8 @@ def invariant_law(sde: Any) -> Law:
 
 
 def true_rate(sde: Any) -> float:
-    """The asymptotic rate −2 max Re eig(F) at which V's transient decays, for linear dynamics."""
+    """−2 max Re eig(F): the asymptotic rate of the squared distance to the rest point, for linear dynamics.
+
+    That is the rate of V for EPISMD. Biased ISMD rests away from x*, and its V nears its limit at half this rate.
+    """
     return float(-2 * _process(native(sde, "true_rate")).linear.eigenvalues.real.max())

@@ -7,7 +7,7 @@ import pytest
 import sde_consensus as sc
 from integrators.moments import Moments
 from sde_consensus.checks.sampling import half_width
-from tests.problems import preconditioned, small_problem
+from tests.problems import preconditioned, random_problem, small_problem
 
 SDE = preconditioned(small_problem())
 
@@ -108,6 +108,8 @@ def test_ismd_obeys_proposition_a2():
     check = sc.check_decay(run)
     assert (check.verdict, check.result, check.rate) == ("holds", "Proposition A.2", pytest.approx(1.0))
     assert check.floor == pytest.approx(0.25 / (2 * 0.5 * 2) + 15.5 / (3 * 2))  # f* = 15.5 and f° = 0
+    early, late, limit = sc.exact_mean(sde, [12, 13, np.inf])
+    assert check.exact_rate == pytest.approx(np.log((early - limit) / (late - limit)), rel=0.02)
     assert sc.check_decay(run, rate=20).verdict == "violated"
 
 
@@ -120,3 +122,19 @@ def test_gauss_seidel_obeys_proposition_4_6():
     assert sc.check_decay(simulate(sde, dt=0.2), rate=5, bound="discrete").verdict == "violated"
     with pytest.raises(ValueError, match="under GaussSeidel"):
         sc.check_decay(simulate(sde, sc.EulerMaruyama()), bound="discrete")
+
+
+@pytest.mark.parametrize("t_end", [10, 300])
+def test_rounding_at_the_optimum_is_no_evidence(t_end):
+    sde = preconditioned(sc.example_problem(), sigma=0)
+    run = simulate(sde.replace(x0=sde.optimum.x, mu0=sde.optimum.mu), t_end=t_end, paths=1)
+    check = sc.check_decay(run)
+    assert check.verdict == "inconclusive" and "start farther" in check.reason
+
+
+def test_no_rate_is_tested_with_a_v_that_means_nothing():
+    indefinite = simulate(sc.EPISMD(small_problem()), t_end=5, dt=1e-4, paths=1, monitors=[sc.Lyapunov(0.01)])
+    boundary = simulate(sc.EPISMD(random_problem(3, "orthant", dim=5), sc.Entropy()), paths=1)
+    for run, cause in ((indefinite, "use a c above"), (boundary, "boundary")):
+        check = sc.check_decay(run, rate=1.0)
+        assert check.verdict == "inconclusive" and cause in check.reason

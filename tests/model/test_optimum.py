@@ -38,9 +38,10 @@ def test_optimum_matches_cvxpy(loss, domain, entropy):
     if entropy:
         objective, cost = sc.WithEntropy(objective, entropy), cost - 4 * entropy * cp.sum(cp.entr(x))
     constraints = {"reals": [], "orthant": [x >= 0], "simplex": [x >= 0, cp.sum(x) == 1]}[domain]
-    value = cp.Problem(cp.Minimize(cost), constraints).solve(cp.SCS, eps=1e-10)
+    reference = cp.Problem(cp.Minimize(cost), constraints)
+    reference.solve(cp.SCS, eps=1e-10)
     problem = sc.Problem(objective, PATH, domain)
-    assert problem.solution.value == pytest.approx(value, rel=1e-8)
+    assert problem.solution.value == pytest.approx(reference.solution.opt_val, rel=1e-8)
     np.testing.assert_allclose(problem.solution.x, x.value, atol=1e-7)
     assert kkt_residual(problem) < 1e-13
     assert problem.solution.interior == (domain == "reals" or entropy > 0)
@@ -58,6 +59,39 @@ def test_optimality_conditions_hold_with_any_entropy_weight(seed, domain, expone
     A, b = random_rows(seed, rows=12, dim=8)
     objective = sc.LeastSquares(np.abs(A) + 1 if collinear else 3 * A, 5 * b)
     assert kkt_residual(sc.Problem(sc.WithEntropy(objective, 10.0**exponent), PATH, domain)) < 1e-11
+
+
+@given(st.integers(0, 10**6))
+def test_an_optimum_at_the_origin(seed):
+    b = np.random.default_rng(seed).standard_normal((4, 1))
+    assert abs(sc.Problem(sc.LeastSquares(np.ones((4, 1, 1)), b - b.mean()), PATH).solution.x[0]) < 1e-15
+
+
+def test_the_separate_minimum_does_not_depend_on_units():
+    A, b = random_rows()
+    expected = sum(np.linalg.lstsq(block, target)[1][0] for block, target in zip(A, b, strict=True))
+    assert sc.Problem(sc.LeastSquares(A * [1e-5, 1, 1e5], b), PATH).separate_minimum == pytest.approx(expected)
+
+
+def test_the_separate_minimum_matches_cvxpy():
+    (A, b), x = random_rows(), cp.Variable((4, 3))
+    cost = sum(cp.sum(cp.logistic(cp.multiply(-np.sign(b[i]), A[i] @ x[i]))) for i in range(4))
+    value = cp.Problem(cp.Minimize(cost + cp.sum_squares(x) - cp.sum(cp.entr(x))), [x.sum(axis=1) == 1]).solve(
+        cp.SCS, eps=1e-10
+    )
+    problem = sc.Problem(sc.WithEntropy(sc.Logistic(A, b > 0), 1.0), PATH, "simplex")
+    assert problem.separate_minimum == pytest.approx(value, rel=1e-8)
+
+
+def test_a_new_objective_sees_what_its_function_reads_now():
+    ridge = {}
+
+    def cost(x, b):
+        return jnp.sum((x - b) ** 2) + ridge["now"] * x @ x
+
+    for ridge["now"] in (1.0, 9.0):
+        solution = sc.Problem(sc.CustomObjective(cost, np.ones((4, 1)), dim=1), PATH).solution
+        assert solution.x[0] == pytest.approx(1 / (1 + ridge["now"]))
 
 
 def test_a_linear_cost_has_a_vertex_of_the_simplex():

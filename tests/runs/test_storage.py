@@ -83,6 +83,9 @@ def test_a_users_code_is_not_stored_but_can_be_passed_again(tmp_path):
     assert sc.check_decay(saved(run, tmp_path, sde=sde)).verdict == "holds"
     with pytest.raises(ValueError, match=r"sde.sigma was 0.1 and is now 0.2"):
         saved(run, tmp_path, sde=sde.replace(sigma=0.2))
+    edited = objective.replace(function=lambda x, b: (x - 2 * b) @ (x - 2 * b))
+    with pytest.raises(ValueError, match="functions returns other values"):
+        saved(run, tmp_path, sde=sde.replace(problem=sc.Problem(edited, sde.problem.network)))
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])

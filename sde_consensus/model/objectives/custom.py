@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from integrators.arguments import finite_array, real, whole
-from integrators.value import Array, float64
+from integrators.value import Array, fingerprint, float64
 from sde_consensus.model.objectives.objective import Curvature, Objective
 
 
@@ -41,7 +41,9 @@ class CustomObjective(Objective):
         self.smoothness = None if smoothness is None else real("smoothness", smoothness)
         if self.smoothness is not None and (self.convexity or 0) > self.smoothness:
             raise ValueError(f"convexity ({convexity}) cannot exceed smoothness ({smoothness})")
-        shape = float64(jax.eval_shape)(function, np.zeros(self.dim), *(array[0] for array in self.data)).shape
+        arguments = np.zeros(self.dim), *(array[0] for array in self.data)
+        self.fingerprint = fingerprint(function, *arguments)
+        shape = float64(jax.eval_shape)(function, *arguments).shape
         if shape != ():
             raise ValueError(f"the objective's function must return a scalar, got shape {shape}")
 
@@ -64,6 +66,6 @@ class CustomObjective(Objective):
 
 
 def _checked_data(array: Any) -> np.ndarray:
-    checked = finite_array("data", array)
+    checked = finite_array("data (pass several arrays as a tuple)", array)
     # Integers stay integers, so that the function can index with them.
     return np.array(array) if np.asarray(array).dtype.kind in "iub" else checked

@@ -3,6 +3,7 @@
 import abc
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +19,10 @@ class Curvature(NamedTuple):
 
 
 class Objective(Value, abc.ABC):
-    """f(x) = Σ fᵢ(xᵢ), for N convex costs on ℝᵈ. Methods take x of shape (N, d, P), and are traced by JAX."""
+    """f(x) = Σ fᵢ(xᵢ), for N convex costs on ℝᵈ. Methods take x of shape (N, d, P), and are traced by JAX.
+
+    Every array that an objective holds has the nodes on its first axis.
+    """
 
     nodes: int
     dim: int
@@ -49,6 +53,11 @@ class Objective(Value, abc.ABC):
     def gradient_at_origin(self) -> Array:
         """∇fᵢ(0), of shape (N, d, 1)."""
         return self.gradient(jnp.zeros((self.nodes, self.dim, 1)))
+
+    def of_node(self, index: int) -> "Objective":
+        """One node's cost alone, for its values and derivatives."""
+        sliced = jax.tree.map(lambda leaf: leaf[index : index + 1] if np.ndim(leaf) else leaf, self)
+        return sliced.with_attributes(nodes=1)
 
     def curvature(self) -> Curvature:
         """Bounds on the Hessians that hold everywhere. A proved rate needs both."""
