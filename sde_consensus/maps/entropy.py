@@ -55,10 +55,15 @@ class SimplexEntropy(OrthantEntropy):
         return jax.nn.softmax(z, axis=1)
 
     def hessian(self, z: Array, x: Array, v: Array) -> Array:
-        return x * (v - jnp.sum(x * v, axis=1, keepdims=True))
+        return x * (v - _average(v, x))
 
     def ito_term(self, z: Array, x: Array) -> Array:
-        return 2 * x * (jnp.sum(x * x, axis=1, keepdims=True) - x)
+        return 2 * x * (_average(x, x) - x)
 
     def largest_trace(self, dim: int) -> float:
         return 1 - 1 / dim
+
+
+def _average(v: Array, x: Array) -> Array:
+    # Dividing by Σx = 1 matters when stepping in x: without it, a rounding error in Σx grows exponentially.
+    return jnp.sum(x * v, axis=1, keepdims=True) / jnp.sum(x, axis=1, keepdims=True)

@@ -133,6 +133,11 @@ def test_monitors_match_their_definitions():
         np.testing.assert_allclose(run[name][0, -1], value, rtol=1e-9, err_msg=name)
 
 
+def test_a_long_run_in_x_stays_on_the_simplex():
+    sde = sc.EPISMD(sc.example_problem(sc.graph_family("path", 4), domain="simplex"), sc.Entropy(), sigma=0.1)
+    np.testing.assert_allclose(sc.simulate(sc.PrimalForm(sde), t_end=300, dt=0.05).final.x.sum(axis=2), 1, rtol=1e-12)
+
+
 def test_v_falls_far_below_the_rounding_of_the_lagrangian():
     sde = sc.EPISMD(sc.example_problem(), sc.Hessian(), sc.DualHessian())
     V = sc.simulate(sde, t_end=100, dt=0.1, monitors=[sc.Lyapunov(12)])["V"][0]
