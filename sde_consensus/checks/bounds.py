@@ -59,7 +59,7 @@ def continuous_claim(run: Run, rate: float | None) -> Claim:
     result, monitor = "Proposition 3.9" if is_epismd else "Proposition A.2", Lyapunov(certificate.c)
     obstacle = "" if certificate.proved else f"no proved rate: {certificate.reason}"
     claim = Claim(result, monitor, "V", certificate.rate, certificate.kind, certificate.c, certificate.source, obstacle)
-    if rate is None:
+    if rate is None or (certificate.proved and rate == certificate.rate):
         return claim
     if obstacle and not is_epismd:
         return dataclasses.replace(claim, obstacle=f"your rate has no floor to be tested with: {certificate.reason}")
