@@ -21,16 +21,23 @@ _START = 0.0
 
 
 class _OneStep(diffrax.AbstractBrownianPath):
-    """A Brownian path of which only the increment and the Lévy area from 0 to `t1` are known."""
+    """A Brownian path of which only the increment and the Lévy area from 0 to `dt` are known."""
 
-    t1: Any
+    dt: Any
     W: Any
     H: Any
-    t0 = _START
     levy_area = diffrax.SpaceTimeLevyArea
 
+    @property
+    def t0(self) -> Any:  # type: ignore[override]
+        return _START
+
+    @property
+    def t1(self) -> Any:  # type: ignore[override]
+        return self.dt
+
     def evaluate(self, t0: Any, t1: Any = None, left: bool = True, use_levy: bool = False) -> Any:
-        if t0 is not _START or t1 is not self.t1:
+        if t0 is not _START or t1 is not self.dt:
             raise ValueError("this solver asks for the noise of part of a step, and only whole steps are supported")
         return diffrax.SpaceTimeLevyArea(dt=t1, W=self.W, H=self.H) if use_levy else self.W
 
@@ -81,7 +88,7 @@ def _path_terms(sde: AbstractSDE, t: Any, dt: Any, start: Array, noise: Incremen
             diffusion_columns(sde, t + s, unstacked(sde, (start if sde.noise == "additive" else y)[:, None]))
         )
 
-    path = _OneStep(dt, noise.W.ravel(), noise.H.ravel())
+    path = _OneStep(dt=dt, W=noise.W.ravel(), H=noise.H.ravel())  # type: ignore[call-arg]
     return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, path))
 
 

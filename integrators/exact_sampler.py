@@ -107,8 +107,9 @@ class ExactSampler(Integrator):
             )
 
     def prepare(self, sde: AbstractSDE, dt: float) -> Self:
+        A, b, G = on_host(affine_coefficients, sde)
         with np.errstate(over="ignore", invalid="ignore"):
-            return self.with_attributes(transition=transition(*on_host(affine_coefficients, sde), dt=dt))
+            return self.with_attributes(transition=transition(A, b, G, dt))
 
     def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: None, noise: Any) -> tuple[Parts, None]:
         (W, H), rest = noise

@@ -77,7 +77,7 @@ class ThetaMethod(Integrator):
         dense = sde.size <= _LARGEST_DENSE_NEWTON
         linear = lineax.LU() if dense else lineax.GMRES(rtol=1e-6, atol=_TOLERANCE / 100, restart=40, max_steps=50)
         newton: Any = optimistix.Newton(rtol=_TOLERANCE, atol=_TOLERANCE, linear_solver=linear)
-        root = optimistix.root_find(residual, newton, jnp.zeros_like(start), max_steps=_NEWTON_STEPS, throw=False)
+        root: Any = optimistix.root_find(residual, newton, jnp.zeros_like(start), max_steps=_NEWTON_STEPS, throw=False)
         solved = (root.result == optimistix.RESULTS.successful) & jnp.isfinite(root.value).all()
         return start + scale * root.value, solved
 

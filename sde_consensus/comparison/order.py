@@ -8,6 +8,8 @@ import scipy.special
 import scipy.stats
 
 LEVEL = 0.95
+_WIDEST = 1.0
+"""The half-width of an interval that no longer tells one order from the next."""
 _FEWEST, _MOST = 3, 4
 """Levels in a fit. It takes the finest that it can, since an order is a statement about small steps."""
 
@@ -45,5 +47,7 @@ def fit_order(steps: np.ndarray, errors: np.ndarray, resampled: np.ndarray, obst
     half_width = math.hypot(
         scipy.special.ndtri(quantile) * slopes.std(), scipy.special.stdtrit(len(fitted) - 2, quantile) * line.stderr
     )
+    if not half_width < _WIDEST:
+        return Order(None, note="no clear power law")
     slope = float(line.slope)
     return Order(slope, (slope - half_width, slope + half_width), tuple(fitted))

@@ -50,7 +50,8 @@ def _probe(integrator: Integrator, sde: AbstractSDE, dt: Any, inputs: Array) -> 
     y, memory, W, H = jnp.split(inputs, [sde.size, len(inputs) - 2 * count, len(inputs) - count])
     leaves, layout = jax.tree.flatten(_first_carry(integrator, sde, dt, y))
     pieces = jnp.split(memory, np.cumsum([math.prod(leaf.shape[:-1]) for leaf in leaves], dtype=int))
-    carry = layout.unflatten([leaf + piece.reshape(leaf.shape) for leaf, piece in zip(leaves, pieces, strict=False)])
+    shifted = [leaf + piece.reshape(leaf.shape) for leaf, piece in zip(leaves, pieces, strict=False)]
+    carry = jax.tree.unflatten(layout, shifted)
     noise = Increment(*(each.reshape(*sde.noise_shape, -1) for each in (W, H)))
     end, carry = integrator.step(sde, jnp.zeros(()), dt, unstacked(sde, y), carry, noise)
     memory = jax.tree.map(jnp.subtract, carry, _first_carry(integrator, sde, dt, stacked(end)))

@@ -72,7 +72,7 @@ class Study:
             "paths": self.paths,
             "seed": self.seed,
         }
-        return trial(integrator=integrator, **settings | {"saves": 2} | changes)
+        return trial(integrator=integrator, **{"saves": 2, **settings, **changes})
 
 
 def plan_study(

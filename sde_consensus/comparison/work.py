@@ -130,7 +130,11 @@ class _Counting(AbstractSDE):
             setattr(self, name, getattr(sde, name))
 
     def _add(self, shares: int) -> None:
-        jax.debug.callback(lambda: [next(self.shares) for _ in range(shares)])
+        def count() -> None:
+            for _ in range(shares):
+                next(self.shares)
+
+        jax.debug.callback(count)
 
     def drift(self, t: Any, y: Parts) -> Parts:
         self._add(len(y))

@@ -47,7 +47,11 @@ def plot_comparison(comparison: Any, path: str | Path | None, title: str | None)
     for each in (seconds, evaluations):
         each.axhline(comparison.accuracy, color=style.GREY, linestyle=":", linewidth=1, label="accuracy asked for")
     if best := comparison.recommendation:
-        seconds.plot(best.seconds, best.error, "o", markersize=13, color="0.3", fillstyle="none", label="recommended")
+        curves = comparison.curves(best.integrator.name)
+        reached = curves[f"{comparison.criterion}_error"][curves["dt"] == best.dt]
+        seconds.plot(
+            best.seconds, _positive(reached), "o", markersize=13, color="0.3", fillstyle="none", label="recommended"
+        )
     style.legend(seconds)
     _draw_limits(stable, comparison.stability)
     _draw_bias(rate, comparison.bias, "rate", "decay rate", looks)
@@ -73,7 +77,7 @@ def _label(axes: Any, title: str, x: str, y: str = "") -> None:
 
 def _draw_limits(axes: Any, limits: dict[str, Any]) -> None:
     rows = np.arange(len(limits))
-    kinds = {
+    kinds: dict[str, tuple[str, dict[str, Any]]] = {
         "measured": ("measured", {"marker": "o", "color": style.BLUE}),
         "predicted": ("spectrum", {"marker": "|", "markersize": 14, "color": style.BLACK}),
         "proved": ("Proposition 4.6", {"marker": "D", "color": style.VERMILION}),
@@ -90,6 +94,8 @@ def _draw_limits(axes: Any, limits: dict[str, Any]) -> None:
     axes.set(xlabel="step", ylim=(len(rows) - 0.5, -0.5), xlim=(0, None))
     if axes.lines:
         style.legend(axes, loc="lower right")
+    else:
+        axes.set_xticks([])
 
 
 def _draw_bias(axes: Any, bias: Any, field: str, quantity: str, looks: dict[str, Any]) -> None:
