@@ -1,0 +1,121 @@
+"""Figure 3: the contraction factor ρ of Proposition 4.6, and the condition number of Erdős–Rényi graphs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sde_consensus as sc
+from experiments.figure import Figure, Finding
+from experiments.study import Study
+from sde_consensus.plots import style
+
+_GRAPHS = {
+    1: (r"complete, $\bar\sigma/\underline{\sigma} = 1$", style.BLUE, "-"),
+    3: (r"$\bar\sigma^2/\underline{\sigma}^2 = 3$ (caption)", style.VERMILION, ":"),
+    9: (r"$\bar\sigma/\underline{\sigma} = 3$ (text)", style.ORANGE, "--"),
+}
+_STEPS = {"fixed step": r"$\delta = 1/(2L')$", "admissible step": r"$\delta = \min\{1/(2L'),\ \mu_f/\bar\sigma^2\}$"}
+_WEIGHTS = {"metropolis": ("Metropolis weights", style.GREEN), "given": ("unit weights", style.PURPLE)}
+_P = 0.25
+
+
+def compute(study: Study) -> pd.DataFrame:
+    """ρ for L_f = σ̄ = 1 and falling μ_f; then σ̄/σ̲ = λ_max/λ₂ for random graphs."""
+    rows: list[dict[str, Any]] = []
+    for panel in _STEPS:
+        for squared in _GRAPHS:
+            for condition in np.arange(8, 201) / 8:
+                known = sc.Constants(mu_f=1 / condition, L_f=1, L_prime=2, s_low=squared**-0.5, s_high=1)
+                step = 1 / (2 * known.L_prime) if panel == "fixed step" else known.step_limit()
+                gap = known.contraction_gap(step)
+                by_graph = gap < known._replace(s_low=np.inf).contraction_gap(step)
+                columns = {"condition": condition, "rho": 1 - gap, "set_by_graph": int(by_graph)}
+                rows.append({"panel": panel, "squared_graph_condition": squared, **columns})
+    for seed in range(10 * study.size.graphs):
+        adjacency = sc.graph_family("erdos-renyi", study.size.random_nodes, p=_P, seed=seed).adjacency
+        for network in (sc.Network(adjacency), sc.Network(adjacency, weights="given")):
+            squared = (network.largest_eigenvalue / network.algebraic_connectivity) ** 2
+            rows.append({"panel": network.weights, "squared_graph_condition": squared, "nodes": network.nodes})
+    return pd.DataFrame(rows)
+
+
+def _curve(table: pd.DataFrame, panel: str, squared: int) -> pd.DataFrame:
+    return table[(table.panel == panel) & (table.squared_graph_condition == squared)]
+
+
+def _threshold(curve: pd.DataFrame) -> float:
+    """The condition number from which on the objective sets ρ; NaN if there is none."""
+    return curve.condition[curve.set_by_graph[::-1].cummax()[::-1] == 0].min()
+
+
+def _ratios(table: pd.DataFrame, weights: str) -> pd.Series:
+    return table[table.panel == weights].squared_graph_condition ** 0.5
+
+
+def draw(table: pd.DataFrame) -> Any:
+    """ρ at two steps, and the histogram."""
+    figure, axes = style.new_figure(3, panel=(4.2, 3.7))
+    for each, (panel, title) in zip(axes, _STEPS.items(), strict=False):
+        for squared, (label, colour, dashes) in _GRAPHS.items():
+            curve = _curve(table, panel, squared)
+            each.plot(curve.condition, curve.rho, color=colour, linestyle=dashes, linewidth=1.8, label=label)
+            if panel == "fixed step":
+                each.axvline(_threshold(curve), color=colour, linestyle=":", linewidth=0.8)
+        each.set(xlabel=r"$L_f/\mu_f$", ylabel=r"$\rho$", ylim=(0.93, 1.002))
+        each.set_title(f"{panel.capitalize()}, {title}", fontsize=10)
+        style.legend(each, loc="lower right")
+    bins = np.histogram_bin_edges(pd.concat([_ratios(table, weights) for weights in _WEIGHTS]), 25)
+    for weights, (label, colour) in _WEIGHTS.items():
+        axes[2].hist(_ratios(table, weights), bins, color=colour, alpha=0.6, label=label)
+    axes[2].set(xlabel=r"$\bar\sigma/\underline{\sigma} = \lambda_{\max}/\lambda_2$", ylabel="graphs")
+    axes[2].set_title(f"Erdős–Rényi, $N$ = {table.nodes.max():.0f}, $p$ = {_P}", fontsize=10)
+    style.legend(axes[2])
+    return figure
+
+
+def assess(table: pd.DataFrame) -> list[Finding]:
+    """The claims of the last paragraph of section 4."""
+    complete, caption, text = (_threshold(_curve(table, "fixed step", squared)) for squared in _GRAPHS)
+    flat = _curve(table, "fixed step", 3).query("set_by_graph == 1").rho
+    admissible = _curve(table, "admissible step", 3)
+    means = [_ratios(table, weights).mean() for weights in _WEIGHTS]
+    return [
+        Finding(
+            "At a fixed step the graph alone sets ρ up to a threshold in L_f/μ_f, and the objective beyond it",
+            f"ρ stays at {flat.max():.4f} up to {caption:g} for the caption's graph; the threshold is L_f L′/σ̲², "
+            f"which is {complete:g} for the complete graph",
+            np.ptp(flat) < 1e-12 and caption > complete,
+        ),
+        Finding(
+            "The threshold is about 4.5 (within 20%)",
+            f"{caption:g} for the caption's graph and {text:g} for the text's; it depends on the scale of f and L, "
+            "which the paper does not give",
+            any(abs(value / 4.5 - 1) < 0.2 for value in (caption, text)) or None,
+        ),
+        Finding(
+            "The objective also takes over at the largest step that the corrected Proposition 4.6 allows",
+            f"the caption's graph sets ρ at {admissible.set_by_graph.mean():.0%} of the condition numbers drawn",
+            not np.isnan(_threshold(admissible)),
+        ),
+        Finding(
+            "An Erdős–Rényi graph with N = 100 and p = 0.25 has σ̄/σ̲ of about 3 (within 20%)",
+            f"mean {means[0]:.2f} with Metropolis weights and {means[1]:.2f} with unit weights, over "
+            f"{len(_ratios(table, 'given'))} graphs of {table.nodes.max():.0f} nodes",
+            all(abs(mean / 3 - 1) < 0.2 for mean in means),
+        ),
+    ]
+
+
+FIGURES = (
+    Figure(
+        "3",
+        "The contraction factor against the condition number",
+        "Q = R = I, L_f = 1 and σ̄ = λ_max(L) = 1, so L′ = 2, while μ_f falls. The caption has σ̄²/σ̲² = 3 and the text "
+        "σ̄/σ̲ = 3; both are drawn. The first panel has the shape that the paper describes, but beyond L_f/μ_f = 4 its "
+        "step breaks δ < μ_f/σ̄², which the proof needs (the paper prints σ̲ there). The second panel keeps to it.",
+        compute,
+        draw,
+        assess,
+    ),
+)

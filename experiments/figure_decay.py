@@ -1,0 +1,66 @@
+"""The mean of V under its bound and on its exact curve."""
+
+from typing import Any
+
+import pandas as pd
+
+import sde_consensus as sc
+from experiments.figure import Figure, Finding
+from experiments.study import Study
+from sde_consensus.plots import style
+
+
+def compute(study: Study) -> pd.DataFrame:
+    """The decay check of the built-in problem, with both Hessian maps."""
+    sde = sc.EPISMD(sc.example_problem(), sc.Hessian(), sc.DualHessian(), sigma=0.1)
+    arguments = sc.suggest_schedule(sde, paths=study.size.paths, dt=0.005).arguments
+    check = sc.check_decay(sc.simulate(sde, monitors=[sc.Lyapunov()], **arguments))
+    curves = {"mean": check.mean, "band": check.band, "exact": check.exact, "bound": check.bound}
+    constants = {"paths": check.run.paths, "rate": check.rate, "true_rate": sc.true_rate(sde), "verdict": check.verdict}
+    return pd.DataFrame({"t": check.times, **curves, **constants})
+
+
+def draw(table: pd.DataFrame) -> Any:
+    """The three curves, and the mean's relative distance from the exact one."""
+    figure, (main, residual) = style.new_figure(2)
+    main.semilogy(table.t, table["mean"], color=style.BLUE, linewidth=2, label=f"mean of {table.paths[0]:,} paths")
+    main.plot(table.t, table.exact, color=style.BLACK, linestyle=(0, (4, 4)), linewidth=1, label="exact mean")
+    main.plot(table.t, table.bound, color=style.VERMILION, label=f"bound at the sharp rate {table.rate[0]:.3g}")
+    main.set(xlabel="time $t$", ylabel=r"$\mathbb{E}\,V_t$")
+    width = 100 * table.band / table.exact
+    residual.fill_between(table.t, -width, width, color=style.BLUE, alpha=0.2, lw=0, label="99% simultaneous band")
+    residual.plot(table.t, 100 * (table["mean"] / table.exact - 1), color=style.BLUE, label="mean")
+    residual.set(xlabel="time $t$", ylabel="difference from the exact mean, %")
+    style.legend(main)
+    style.legend(residual, loc="lower right")
+    return figure
+
+
+def assess(table: pd.DataFrame) -> list[Finding]:
+    """Proposition 3.9, and the simulation against the exact answer."""
+    first, gap = table.iloc[0], (table["mean"] - table.exact).abs()
+    return [
+        Finding(
+            "E V stays under the bound of Proposition 3.9, at a corrected rate (the printed one is zero)",
+            f"`check_decay` says {first.verdict} at the rate {first.rate:.3g}; the true rate is {first.true_rate:.3g}",
+            first.verdict == "holds",
+        ),
+        Finding(
+            "Beyond the paper: the mean follows the exact curve (within its band, plus 2% for the step)",
+            f"it is at most {(gap / table.exact).max():.1%} away",
+            (gap <= table.band + 0.02 * table.exact).all(),
+        ),
+    ]
+
+
+FIGURES = (
+    Figure(
+        "decay",
+        "V under its bound and on its exact curve",
+        "The built-in problem with both Hessian maps and σ = 0.1, under Gauss–Seidel with the step 0.005. Early on "
+        "the band is narrow, and the step's own error shows.",
+        compute,
+        draw,
+        assess,
+    ),
+)

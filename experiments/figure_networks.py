@@ -1,0 +1,99 @@
+"""The rate against algebraic connectivity on real networks, with and without the dual map."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sde_consensus as sc
+from experiments.figure import Figure, Finding
+from experiments.methods import BOTH, METHODS, PRIMAL
+from experiments.study import Skipped, Study
+from sde_consensus.plots import style
+
+_FILES = {
+    "Abilene": "Abilene.gml",
+    "karate club": "karate.gml",
+    "GÉANT": "Geant2012.graphml",
+    "IEEE 118-bus": "bcspwr03.mtx",
+    "Cogent": "Cogentco.gml",
+    "US power grid": "out.opsahl-powergrid",
+}
+_DIM = 2
+
+
+def compute(study: Study) -> pd.DataFrame:
+    """The true and the certified rate of V on each network. The true one needs dense matrices, so may be missing."""
+    folder = study.data / "graphs"
+    if missing := [file for file in _FILES.values() if not (folder / file).is_file()]:
+        raise Skipped(f"{folder} lacks {', '.join(missing)}; point --data at a folder whose graphs/ has them")
+    rows = []
+    for name, file in _FILES.items():
+        network = sc.read_network(folder / file)
+        problem = sc.example_problem(network, dim=_DIM)
+        for method in (PRIMAL, BOTH):
+            sde = method.build(problem)
+            certificate = sc.certify(sde)
+            true = control = np.nan
+            if certificate.kind == "sharp":
+                # Each network has data of its own, so the graph's effect shows only against that same data.
+                complete = sc.Problem(problem.objective, sc.graph_family("complete", network.nodes))
+                true, control = sc.true_rate(sde), sc.true_rate(method.build(complete))
+            rates = true, control, certificate.rate, certificate.kind
+            rows.append((name, network.nodes, network.algebraic_connectivity, method.key, *rates))
+    columns = ["network", "nodes", "connectivity", "method"]
+    columns += ["true_rate", "true_rate_on_complete_graph", "certified_rate", "certificate"]
+    return pd.DataFrame(rows, columns=columns).sort_values("connectivity", kind="stable")
+
+
+def draw(table: pd.DataFrame) -> Any:
+    """Both rates against λ₂."""
+    figure, (axes,) = style.new_figure(panel=(7.2, 5.0))
+    for key, rows in table.groupby("method", sort=False):
+        method = METHODS[str(key)]
+        axes.loglog(rows.connectivity, rows.true_rate, "o", label=f"{method.label}: true rate", **method.line)
+        label = f"{method.label}: certified rate"
+        axes.loglog(rows.connectivity, rows.certified_rate, "s:", color=method.colour, mfc="white", label=label)
+    names = table.drop_duplicates("network")
+    top = axes.secondary_xaxis("top")
+    labels = [f"{row.network} ({row.nodes:,})" for row in names.itertuples()]
+    top.set_xticks(names.connectivity, labels, rotation=35, ha="left", rotation_mode="anchor", fontsize=8.5)
+    top.minorticks_off()
+    axes.set(xlabel=r"algebraic connectivity $\lambda_2$", ylabel="decay rate of $V$")
+    style.legend(axes, loc="lower right")
+    return figure
+
+
+def assess(table: pd.DataFrame) -> list[Finding]:
+    """Section 4's claim that the dual map removes the graph from the rate."""
+    primal, both = (table[table.method == method.key].dropna() for method in (PRIMAL, BOTH))
+    power = np.polyfit(np.log(primal.connectivity), np.log(primal.true_rate), 1)[0]
+    ratios = both.true_rate / both.true_rate_on_complete_graph
+    return [
+        Finding(
+            "With the dual map the rate does not depend on the graph (within 1.5× of the complete graph's, on the "
+            "same data)",
+            f"true rates from {both.true_rate.min():.3g} to {both.true_rate.max():.3g} on {len(both)} networks, which "
+            f"is {ratios.min():.2f} to {ratios.max():.2f} times the complete graph's",
+            ratios.between(1 / 1.5, 1.5).all(),
+        ),
+        Finding(
+            "Without it the rate falls with the connectivity (faster than in proportion)",
+            f"true rates from {primal.true_rate.max():.2g} down to {primal.true_rate.min():.2g}, as λ₂^{power:.2f}",
+            power > 1,
+        ),
+    ]
+
+
+FIGURES = (
+    Figure(
+        "real_networks",
+        "The rate against algebraic connectivity, on real networks",
+        f"The built-in least-squares problem with d = {_DIM} and ∇²Φ = ∇²f, Metropolis weights. The power grid is too "
+        "large for the true and the sharp rate, and has the closed-form one. The graphs are from the Internet Topology "
+        "Zoo (Knight et al.), Zachary, the SuiteSparse collection, and Watts and Strogatz; none is in this repository.",
+        compute,
+        draw,
+        assess,
+    ),
+)
