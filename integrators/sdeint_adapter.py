@@ -28,7 +28,7 @@ def _library() -> ModuleType:
     try:
         import sdeint
     except ImportError:
-        raise ValueError("sdeint is not installed; install it with: pip install 'sde-consensus[sdeint]'") from None
+        raise ValueError("sdeint is not installed; install it with: pip install sdeint") from None
     return sdeint
 
 

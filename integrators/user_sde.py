@@ -9,7 +9,7 @@ import numpy as np
 
 from integrators.arguments import finite_array, whole
 from integrators.sde import AbstractSDE, Calculus, Noise
-from integrators.value import Array, Parts, float64
+from integrators.value import Array, Parts, fingerprint, float64
 
 
 class SDE(AbstractSDE):
@@ -51,6 +51,7 @@ class SDE(AbstractSDE):
         self.noise_shape = (self.noise_dim or self.size,)
         self.calculus, self.linear = calculus, bool(linear)
         self.noise = "additive" if linear else noise
+        self.fingerprint = tuple(fingerprint(each, np.float64(0), self._pack(self.y0)) for each in (drift, diffusion))
         self._check_claims()
 
     def settings(self) -> dict[str, Any]:

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import sde_consensus as sc
 from integrators.stability import spectral_limit
 from sde_consensus.comparison.order import fit_order
 from sde_consensus.comparison.step_map import step_map
+from sde_consensus.comparison.study import plan_study
 from sde_consensus.model.examples import default_network
 from tests.problems import preconditioned, small_problem
 
@@ -24,6 +27,11 @@ def test_orders_in_z(comparison, name, strong, weak):
     for order, theory in ((errors.strong_order, strong), (errors.weak_order, weak)):
         assert order.value == pytest.approx(theory, abs=0.15)
         assert order.interval[0] < order.value < order.interval[1]
+
+
+def test_the_default_selection_needs_no_sdeint(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sdeint", None)
+    assert set(NAMES) < {each.name for each in plan_study(sde).integrators}
 
 
 def test_measured_limits_match_the_spectrum_and_lie_above_the_proved_one(comparison):

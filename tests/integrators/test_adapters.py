@@ -114,9 +114,20 @@ def test_refusals_give_their_reason(build, reason):
         sc.simulate(tangled, build(), t_end=1, dt=0.1)
 
 
+def test_a_new_sde_sees_that_a_value_outside_its_functions_has_changed():
+    def drift(t, y):
+        return speed
+
+    def diffusion(t, y):
+        return 0.0
+
+    for speed in (1.0, 2.0):
+        assert ends(sc.SDE(drift, diffusion, 0.0), sc.EulerMaruyama(), dt=0.5) == pytest.approx(1.5 * speed)
+
+
 def test_without_sdeint_the_error_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "sdeint", None)
-    with pytest.raises(ValueError, match=r"pip install 'sde-consensus\[sdeint\]'"):
+    with pytest.raises(ValueError, match="pip install sdeint"):
         sc.Sdeint("itoEuler")
 
 
