@@ -18,7 +18,8 @@ def _large_network(nodes: int, dim: int) -> tuple[str, str]:
     built = time.perf_counter()
     certificate = sc.certify(sde)
     certified = time.perf_counter()
-    run = sc.simulate(sde, t_end=_STEPS * 0.1, dt=0.1, paths=2, monitors=[sc.Lyapunov()], saves=11)
+    dt = sc.stable_step(sde, sc.GaussSeidel()) / 2
+    run = sc.simulate(sde, t_end=_STEPS * dt, dt=dt, paths=2, monitors=[sc.Lyapunov()], saves=11)
     if run.status != "ok" or not certificate.proved:
         raise RuntimeError(f"{run!r}, {certificate!r}")
     seconds = f"build {built - began:.1f} s, certify {certified - built:.1f} s, run {run.timing.run:.2f} s"

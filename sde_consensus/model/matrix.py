@@ -51,7 +51,13 @@ def unit_diagonal_scale(matrices: np.ndarray) -> np.ndarray:
 def is_definite(matrices: np.ndarray) -> np.ndarray:
     """Whether each symmetric matrix is positive definite beyond rounding, whatever the units of its variables."""
     scale = unit_diagonal_scale(matrices)[..., None]
-    return np.linalg.eigvalsh(np.nan_to_num(scale * matrices * scale.mT))[..., 0] > 1e-12
+    shifted = np.nan_to_num(scale * matrices * scale.mT, copy=False)
+    shifted -= 1e-12 * np.eye(shifted.shape[-1])
+    try:
+        # Many times faster than eigenvalues, but it cannot say which matrix fails.
+        return np.linalg.cholesky(shifted)[..., 0, 0] > 0
+    except np.linalg.LinAlgError:
+        return np.linalg.eigvalsh(shifted)[..., 0] > 0
 
 
 def inverse_root(matrices: np.ndarray) -> np.ndarray:
