@@ -45,8 +45,8 @@ def orders_of_magnitude(table: pd.DataFrame, rivals: Sequence[Method]) -> Findin
     fewer = effort_ratio(_rows(table, best), _rows(table, BOTH), "iteration")
     reached = ends(table).reached[[best.key, BOTH.key]].all()
     return Finding(
-        f"On a badly conditioned graph {BOTH.label} can be orders of magnitude (100× in CPU time) faster than "
-        + "; ".join(rival.label for rival in rivals),
+        f"On a badly conditioned graph {BOTH.label} can be orders of magnitude (100× in CPU time) faster than even "
+        "the best of " + "; ".join(rival.label for rival in rivals),
         f"{_short(factor)}× against {best.label}{'' if reached else ', extrapolated to the tolerance'}; "
         f"{_short(fewer)}× fewer iterations to the smallest error that both reach",
         factor >= 100,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.study import Study
 
-CLOSE_CALL = 1.25
+CLOSE_CALL = 1.5
 
 
 class Finding(NamedTuple):

@@ -35,8 +35,8 @@ def compute(study: Study) -> pd.DataFrame:
     for seed in range(10 * study.size.graphs):
         adjacency = sc.graph_family("erdos-renyi", study.size.random_nodes, p=_P, seed=seed).adjacency
         for network in (sc.Network(adjacency), sc.Network(adjacency, weights="given")):
-            squared = (network.largest_eigenvalue / network.algebraic_connectivity) ** 2
-            rows.append({"panel": network.weights, "squared_graph_condition": squared, "nodes": network.nodes})
+            ratio = network.largest_eigenvalue / network.algebraic_connectivity
+            rows.append({"panel": network.weights, "squared_graph_condition": ratio**2, "nodes": network.nodes})
     return pd.DataFrame(rows)
 
 
@@ -102,7 +102,7 @@ def assess(table: pd.DataFrame) -> list[Finding]:
             "An Erdős–Rényi graph with N = 100 and p = 0.25 has σ̄/σ̲ of about 3 (within 20%)",
             f"mean {means[0]:.2f} with Metropolis weights and {means[1]:.2f} with unit weights, over "
             f"{len(_ratios(table, 'given'))} graphs of {table.nodes.max():.0f} nodes",
-            all(abs(mean / 3 - 1) < 0.2 for mean in means),
+            all(abs(mean / 3 - 1) < 0.2 for mean in means) if table.nodes.max() == 100 else None,
         ),
     ]
 

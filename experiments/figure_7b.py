@@ -97,8 +97,9 @@ def assess(table: pd.DataFrame) -> list[Finding]:
             primal.iloc[0] > 10 * primal.iloc[-1],
         ),
         Finding(
-            "From p ≈ 0.5 on, the dual map is only marginally better (an error at most 10× smaller)",
-            "; ".join(f"{factor:.2g}× smaller at p = {p:g}" for p, factor in gain.items()),
+            "From p ≈ 0.5 on, the dual map has no significant advantage (errors within 10×)",
+            "the error without it is "
+            + "; ".join(f"{factor:.2g}× that with it at p = {p:g}" for p, factor in gain.items()),
             gain.max(skipna=False) <= 10,
         ),
     ]

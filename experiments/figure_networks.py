@@ -24,11 +24,11 @@ _DIM = 2
 
 def compute(study: Study) -> pd.DataFrame:
     """The true and the certified rate of V on each network. The true one needs dense matrices, so may be missing."""
-    folder = study.data / "graphs"
-    if missing := [file for file in _FILES.values() if not (folder / file).is_file()]:
+    folder, files = study.data / "graphs", dict(list(_FILES.items())[: study.size.networks])
+    if missing := [file for file in files.values() if not (folder / file).is_file()]:
         raise Skipped(f"{folder} lacks {', '.join(missing)}; point --data at a folder whose graphs/ has them")
     rows = []
-    for name, file in _FILES.items():
+    for name, file in files.items():
         network = sc.read_network(folder / file)
         problem = sc.example_problem(network, dim=_DIM)
         for method in (PRIMAL, BOTH):

@@ -26,8 +26,8 @@ def compute(study: Study) -> pd.DataFrame:
     costs, tables = sc.work_precision(result).costs, []
     for name in _INTEGRATORS:
         errors = result.errors[name]
-        columns = {"integrator": name, "step": errors.steps, "seconds": costs[name].seconds}
-        for kind, declared in zip(("strong", "weak"), errors.declared, strict=True):
+        columns: dict[str, Any] = {"integrator": name, "step": errors.steps, "seconds": costs[name].seconds}
+        for kind, declared in zip(("strong", "weak"), errors.declared or (np.nan, np.nan), strict=True):
             order = getattr(errors, f"{kind}_order").value
             columns |= {kind: getattr(errors, kind), f"{kind}_band": getattr(errors, f"{kind}_band")}
             columns |= {f"{kind}_order": np.nan if order is None else order, f"{kind}_declared": declared}

@@ -70,7 +70,11 @@ def tuned(study: Study, case: str, method: Method, problem: sc.Problem, monitor:
     """The best `step` and `settings` within the common budget, and the `iterations` needed, if that is known."""
 
     def tune() -> dict[str, Any]:
-        budget = {"iterations": study.size.iterations, "trials": study.size.trials, "tolerance": TOLERANCE}
+        budget: dict[str, Any] = {
+            "iterations": study.size.iterations,
+            "trials": study.size.trials,
+            "tolerance": TOLERANCE,
+        }
         best = sc.tune_step(method.build(problem), also=method.also, monitor=monitor, **budget)
         return {"step": best.step, "settings": best.settings, "iterations": best.iterations}
 
@@ -80,9 +84,9 @@ def tuned(study: Study, case: str, method: Method, problem: sc.Problem, monitor:
 def timed(study: Study, name: str, build: Callable[[], Any], step: float, monitor: sc.Monitor) -> dict[str, float]:
     """CPU seconds for the `setup` by `build`, and for one `iteration`. Each is a median, and excludes compilation."""
 
-    def seconds(work: Callable[[], Any]) -> float:
+    def seconds(work: Callable[..., Any], *arguments: Any) -> float:
         began = time.process_time()
-        work()
+        work(*arguments)
         return time.process_time() - began
 
     def measure() -> dict[str, float]:
@@ -94,10 +98,12 @@ def timed(study: Study, name: str, build: Callable[[], Any], step: float, monito
                 raise RuntimeError(f"cannot {name}: it diverges at half its tuned step")
 
         run(1)
-        # The difference of two runs cancels the cost of the call itself.
-        count = max(1000, 3_000_000 // method.y0[0].size)
-        extra = (seconds(lambda: run(count + 1)) - seconds(lambda: run(1)) for _ in range(_REPEATS))
-        iteration = statistics.median(extra) / count
-        return {"setup": statistics.median(seconds(build) for _ in range(_REPEATS)), "iteration": iteration}
+        count, call = max(1000, study.size.timed_work // method.y0[0].size), seconds(run, 1)
+        # The difference of two runs cancels the cost of the call itself, but has to stand out from its noise.
+        while (
+            extra := statistics.median(seconds(run, count + 1) - seconds(run, 1) for _ in range(_REPEATS))
+        ) <= call / 4:
+            count *= 4
+        return {"setup": statistics.median(seconds(build) for _ in range(_REPEATS)), "iteration": extra / count}
 
     return study.remembered(f"time {name}", measure)

@@ -27,7 +27,8 @@ _CHOICES = """\
   Aᵢ, 2. Here its singular values run evenly from 1 to 2, and bᵢ is standard normal, from seed 0. The ill-conditioned
   problem takes the absolute value of every entry.
 - **Coupling.** Scaling the Aᵢ by s acts on EPISMD, DALM and ISMD much as ε = 1/s² does, so **a verdict at the paper's
-  ε = 1 depends on a scale that the paper does not give**. Solid lines have ε = 1, and dashed lines a tuned ε.
+  ε = 1 depends on a scale that the paper does not give**. Solid lines have ε = 1, and dashed lines a tuned ε,
+  from {least:g} to {most:g}.
 - **Graphs.** Metropolis weights, and W = I − L. The ring has {cliques} cliques; the paper says both 5 and 12.
 - **Error.** ‖x − x\\*‖ over all nodes, relative to the start, which is 0 or the centre of the simplex. x\\* is CVXPY's.
   A run ends at the tolerance {tolerance:g}, or after {iterations:,} iterations.
@@ -38,7 +39,8 @@ _CHOICES = """\
   a median of five. Compilation, tuning, monitors and the products AᵢᵀAᵢ that all methods share are not counted. All
   nodes run in one process, so communication is free; the dual map needs an average over all nodes at every step.
 - **Speed-up.** The ratio of two methods' CPU times to the smallest error that both reach, and likewise for iterations.
-  It understates the gap to a method that gets nowhere. A ratio within {close_call}× of 1 decides nothing.
+  It understates the gap to a method that gets nowhere. A ratio within {close_call}× of 1 decides nothing, as
+  repeated timings differ by nearly that much.
 """
 
 

@@ -47,7 +47,7 @@ def project(domain: Domain, v: Array) -> Array:
     v = v - v.max(axis=1, keepdims=True)  # so that a huge v cannot round the 1 below away
 
     # Michelot's iteration raises the threshold to its exact value in a few passes; XLA's sort is far slower.
-    def raised(threshold: Array) -> Array:
+    def raised(threshold: jax.Array) -> jax.Array:
         above = v > threshold
         return (jnp.where(above, v, 0).sum(axis=1, keepdims=True) - 1) / above.sum(axis=1, keepdims=True)
 

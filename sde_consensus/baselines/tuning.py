@@ -183,8 +183,8 @@ class _Search:
     def survey(self, point: np.ndarray) -> np.ndarray:
         """The best point of a scan from `point`, and of scans across the range of each further argument."""
         best = self.scan(point)
-        for axis, limits in enumerate(np.log(list(self.ranges.values())), 1):
-            values, centre = np.linspace(*limits, _COARSE_VALUES), best
+        for axis, (low, high) in enumerate(np.log(list(self.ranges.values())), 1):
+            values, centre = np.linspace(low, high, _COARSE_VALUES), best
             for outwards in (values[values < centre[axis]][::-1], values[values > centre[axis]]):
                 point = centre
                 for value in outwards:
