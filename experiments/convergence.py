@@ -1,12 +1,14 @@
 """Error against CPU time and iterations for each tuned method: the panels of figures 5 and 6."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
+from experiments.figure import Figure, Finding
 from experiments.methods import COMPARED, METHODS, TOLERANCE, Method, timed, tuned
 from experiments.problems import Domain, error_monitor, least_squares
 from experiments.sizes import Size
@@ -126,3 +128,9 @@ def summarise(table: pd.DataFrame) -> pd.DataFrame:
         for key, end in ends(table).iterrows()
     ]
     return pd.DataFrame(rows)
+
+
+def panel(name: str, case: Case, choices: str, assess: Callable[[Case, pd.DataFrame], list[Finding]]) -> Figure:
+    """The figure of one case."""
+    bound = functools.partial(compute, case), functools.partial(draw, case), functools.partial(assess, case)
+    return Figure(name, case.title, choices, *bound, summarise)

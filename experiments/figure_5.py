@@ -1,12 +1,10 @@
 """Figure 5: the unconstrained problem."""
 
-import functools
-
 import pandas as pd
 
 from experiments import claims, convergence
 from experiments.convergence import Case
-from experiments.figure import Figure, Finding
+from experiments.figure import Finding
 from experiments.methods import BOTH, BOTH_TUNED, DALM, DALM_TUNED, DSGT, EXTRA, NIDS, PRIMAL, PRIMAL_TUNED
 
 CASES = {
@@ -52,15 +50,4 @@ def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
     return [*findings, claims.outperforms(table, BOTH_TUNED, rivals, stated=False)]
 
 
-FIGURES = tuple(
-    Figure(
-        name,
-        case.title,
-        _CHOICES,
-        functools.partial(convergence.compute, case),
-        functools.partial(convergence.draw, case),
-        functools.partial(assess, case),
-        convergence.summarise,
-    )
-    for name, case in CASES.items()
-)
+FIGURES = tuple(convergence.panel(name, case, _CHOICES, assess) for name, case in CASES.items())

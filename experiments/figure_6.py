@@ -1,12 +1,10 @@
 """Figure 6: the problem on the simplex."""
 
-import functools
-
 import pandas as pd
 
 from experiments import claims, convergence
 from experiments.convergence import Case
-from experiments.figure import Figure, Finding
+from experiments.figure import Finding
 from experiments.methods import BOTH, BOTH_TUNED, DPGD, ISMD, PRIMAL, PRIMAL_TUNED
 
 CASES = {
@@ -34,15 +32,4 @@ def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
     return [*findings, claims.outperforms(table, BOTH_TUNED, (DPGD, ISMD, PRIMAL_TUNED), stated=False)]
 
 
-FIGURES = tuple(
-    Figure(
-        name,
-        case.title,
-        _CHOICES,
-        functools.partial(convergence.compute, case),
-        functools.partial(convergence.draw, case),
-        functools.partial(assess, case),
-        convergence.summarise,
-    )
-    for name, case in CASES.items()
-)
+FIGURES = tuple(convergence.panel(name, case, _CHOICES, assess) for name, case in CASES.items())

@@ -7,7 +7,7 @@ import pandas as pd
 from experiments.catalogue import FIGURES
 from experiments.figure import CLOSE_CALL, Figure, Finding
 from experiments.folder import file_of, read_numbers, read_setting
-from experiments.methods import TOLERANCE
+from experiments.methods import BOTH_TUNED, TOLERANCE
 
 _VERDICTS = {True: "yes", False: "**no**", None: "undecided"}
 _OPENING = """\
@@ -46,7 +46,8 @@ _CHOICES = """\
 
 def write_report(folder: Path) -> None:
     """Write README.md for the figures whose numbers are in `folder`."""
-    setting = read_setting(folder)
+    least, most = BOTH_TUNED.also["epsilon"]
+    setting = {**read_setting(folder), "least": least, "most": most}
     tables = {
         figure: read_numbers(folder, figure) for figure in FIGURES.values() if file_of(folder, figure, "csv").exists()
     }
@@ -55,9 +56,11 @@ def write_report(folder: Path) -> None:
         {
             "Figure": f"[{figure.name}](#figure-{figure.name})",
             "Subject": figure.title,
-            "Hold": str(sum(bool(each.agrees) for each in found)),
+            "Claims that hold": str(sum(bool(each.agrees) for each in found)),
             "Undecided": str(sum(each.agrees is None for each in found)),
-            "Do not hold": "<br>".join(each.claim for each in found if each.agrees is not None and not each.agrees),
+            "Claims that our measurements contradict": "<br>".join(
+                f"**Not true here:** “{each.claim}”" for each in found if each.agrees is not None and not each.agrees
+            ),
         }
         for figure, found in findings.items()
     )
