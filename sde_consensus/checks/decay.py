@@ -165,7 +165,9 @@ def check_decay(
             verdict, reason = "inconclusive", objection
         elif verdict == "holds" and claim.kind == "user":
             reason += "; that is no proof of your rate beyond these times"
-    floor = observed_floor(times, mean, band)
+    # On the boundary V keeps a constant that depends on the choice of λ*, so its level and slope say nothing.
+    is_readable = verdict != "diverged" and (sde.problem.solution.interior or claim.c is None)
+    floor = observed_floor(times, mean, band) if is_readable else None
     return DecayCheck(
         verdict=verdict,
         reason=reason,
@@ -174,7 +176,7 @@ def check_decay(
         rate_kind=claim.kind,
         c=claim.c,
         floor=claim.floor,
-        observed_rate=None if verdict == "diverged" else observed_rate(times, mean, floor),
+        observed_rate=observed_rate(times, mean, floor) if is_readable else None,
         observed_floor=floor,
         level=level,
         times=times,

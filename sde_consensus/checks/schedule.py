@@ -67,7 +67,8 @@ def suggest_schedule(
     t_end = t_end or _rounded(_horizon(dynamics, certify(dynamics, c)), math.ceil)
     if dt is None:
         fastest = fastest_rate(dynamics)
-        step = min(max(t_end / _STEPS, _FINE / fastest), _COARSE / fastest, t_end / 20)
+        steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.size * 4 * _PATHS[0]))
+        step = min(max(t_end / steps, _FINE / fastest), _COARSE / fastest, t_end / 20)
         dt = _rounded(min(step, stable_step(dynamics, integrator) / 4), math.floor)
     work = t_end / dt * dynamics.size
     paths = paths or (

@@ -18,6 +18,7 @@ def describe(loaded: Loaded, sde: Any, integrator: Any, schedule: Any, certifica
         "problem": loaded.label,
         "nodes": problem.nodes,
         "edges": problem.network.edges,
+        "node_names": problem.network.names,
         "dim": problem.dim,
         "solution": problem.solution.x,
         "coefficient_names": shards.names if shards else None,
@@ -64,7 +65,7 @@ def print_report(result: dict[str, Any]) -> None:
     say("{problem}: {nodes:,} nodes, {edges:,} edges, {dim} variables".format(**result))
     weight = "" if result["c"] is None else f", c = {result['c']:.4g}"
     say(f"{result['dynamics']} with {' and '.join(result['maps'])}, σ = {result['sigma']:g}{weight}")
-    say("{integrator}, dt = {dt:g}, t_end = {t_end:g}, {paths:,} paths, seed {seed}".format(**result))
+    say("{integrator}, dt = {dt:g}, t_end = {t_end:g}, paths = {paths:,}, seed {seed}".format(**result))
     names = result["coefficient_names"] or [f"x{index + 1}" for index in range(result["dim"])]
     columns = {"x*": result["solution"], "in the data's units": result["solution_in_data_units"]}
     columns = {title: values for title, values in columns.items() if values is not None}

@@ -106,6 +106,11 @@ class Run:
         return Grid(self.settings.t_end, self.settings.dt, self.settings.saves, self.settings.refine).save_steps
 
     @property
+    def node_names(self) -> tuple[str, ...]:
+        """The names along the axis of nodes, as in `final.x[:, i]`."""
+        return self.sde.problem.network.names
+
+    @property
     def final(self) -> FinalState:
         """The state at `t_end`."""
         if self._final is None:

@@ -61,7 +61,7 @@ def test_every_kind_of_built_in_part_is_rebuilt(tmp_path):
     )
     loaded = saved(run, tmp_path)
     assert_same(run, sc.replay(loaded))
-    assert loaded.sde.problem.network.names == network.names
+    assert loaded.node_names == network.names
 
 
 def test_summaries_and_diverged_runs_round_trip(run, tmp_path):
