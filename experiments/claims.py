@@ -49,7 +49,7 @@ def orders_of_magnitude(table: pd.DataFrame, rivals: Sequence[Method]) -> Findin
         "the best of " + "; ".join(rival.label for rival in rivals),
         f"{_short(factor)}× against {best.label}{'' if reached else ', extrapolated to the tolerance'}; "
         f"{_short(fewer)}× fewer iterations to the smallest error that both reach",
-        factor >= 100,
+        clear_win([factor / 100]),
     )
 
 

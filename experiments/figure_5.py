@@ -4,7 +4,7 @@ import pandas as pd
 
 from experiments import claims, convergence
 from experiments.convergence import Case
-from experiments.figure import Finding
+from experiments.figure import Finding, clear_win
 from experiments.methods import BOTH, BOTH_TUNED, DALM, DALM_TUNED, DSGT, EXTRA, NIDS, PRIMAL, PRIMAL_TUNED
 
 CASES = {
@@ -28,7 +28,7 @@ def _all_alike(table: pd.DataFrame) -> list[Finding]:
         Finding(
             f"{BOTH.label} performs like DSGT and DALM (within 10× in CPU time)",
             f"speed-up {factors[0]:.2g}×; {factors[1]:.2g}×",
-            all(0.1 <= factor <= 10 for factor in factors),
+            clear_win([10 / max(factor, 1 / factor) for factor in factors]),
         ),
     ]
 

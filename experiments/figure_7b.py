@@ -77,6 +77,8 @@ def assess(table: pd.DataFrame) -> list[Finding]:
     """The claims of section 5.4."""
     errors, needed = _mean(table, "error"), _mean(table, "iterations_to_level")[BOTH.key]
     both, primal = errors[BOTH.key], errors[PRIMAL.key]
+    counts = table[table.method == BOTH.key].groupby("p").iterations_to_level
+    spread, scatter = needed.max(skipna=False) / needed.min(), (counts.max() / counts.min()).max()
     gain = (primal / both)[errors.index >= 0.5]
     return [
         Finding(
@@ -85,10 +87,11 @@ def assess(table: pd.DataFrame) -> list[Finding]:
             both.max(skipna=False) < 10 * both.min(),
         ),
         Finding(
-            "Its rate does not depend on p (iterations within 1.5×)",
+            "Its rate does not depend on p (iterations within 1.5×; undecided within the scatter of one p's graphs)",
             f"mean iterations until the error stays below {_LEVEL:g}, by rising p: "
-            + "; ".join("not reached" if np.isnan(count) else f"{count:,.0f}" for count in needed),
-            needed.max(skipna=False) < 1.5 * needed.min(),
+            + "; ".join("not on every graph" if np.isnan(count) else f"{count:,.0f}" for count in needed)
+            + f". Graphs of one p differ by up to {scatter:.2g}×",
+            True if spread < 1.5 else False if spread > scatter else None,
         ),
         Finding(
             f"The accuracy of {PRIMAL.label} depends on p (by over 10×)",

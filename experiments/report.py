@@ -39,8 +39,8 @@ _CHOICES = """\
   a median of five. Compilation, tuning, monitors and the products AᵢᵀAᵢ that all methods share are not counted. All
   nodes run in one process, so communication is free; the dual map needs an average over all nodes at every step.
 - **Speed-up.** The ratio of two methods' CPU times to the smallest error that both reach, and likewise for iterations.
-  It understates the gap to a method that gets nowhere. A ratio within {close_call}× of 1 decides nothing, as
-  repeated timings differ by nearly that much.
+  It understates the gap to a method that gets nowhere. A ratio within {close_call}× of its threshold decides
+  nothing, as repeated timings differ by nearly that much.
 """
 
 
