@@ -82,16 +82,19 @@ class Integrator(Value, abc.ABC):
     ) -> Position:
         """Step up to step number `stop`, or until soon after the state has passed `limit`."""
 
-        def block(at: Position) -> Position:
+        def block(state: tuple[Position, Any]) -> tuple[Position, Any]:
+            at, _ = state
             noise_of = _noise_from(brownian, at.step, stretch.dt)
 
-            def one_step(step: Any, state: tuple[Parts, Any]) -> tuple[Parts, Any]:
-                return self.step(sde, stretch.time(step), stretch.dt, *state, noise_of(step))
+            def one_step(step: Any, moving: tuple[Parts, Any]) -> tuple[Parts, Any]:
+                return self.step(sde, stretch.time(step), stretch.dt, *moving, noise_of(step))
 
             end = jnp.minimum(at.step + _STEPS_BETWEEN_CHECKS, stop)
-            return Position(end, *jax.lax.fori_loop(at.step, end, one_step, (at.y, at.carry)))
+            y, carry = jax.lax.fori_loop(at.step, end, one_step, (at.y, at.carry))
+            # The caller checks the state at `stop`, and a check costs a good part of a step.
+            return Position(end, y, carry), jax.lax.cond(end < stop, lambda: is_bounded(y, limit), lambda: False)
 
-        return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), block, position)
+        return jax.lax.while_loop(lambda state: state[1], block, (position, position.step < stop))[0]
 
 
 def _noise_from(brownian: BrownianPaths, first: Any, dt: Any) -> Callable[[Any], Increment]:

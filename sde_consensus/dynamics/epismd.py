@@ -52,6 +52,11 @@ class EPISMD(MirrorDescent):
     def precompute_at(self, x: Array) -> tuple[Array, ...]:
         return x, self.laplacian.times(x)
 
+    def drift(self, t: Any, y: Parts) -> Parts:
+        # If both parts shared one sparse Lx, XLA would store each of its gathers; used once, they fuse.
+        (z, u), x = y, self.phi.primal(y[0])
+        return -(self.gradient(z, x) + self.psi.pull(x, u, self.laplacian)), self.psi.coupling(x, self.laplacian)
+
     def drift_given(self, t: Any, y: Parts, precomputed: Any) -> Parts:
         (z, u), (x, Lx) = y, precomputed
         return -(self.gradient(z, x) + Lx + self.psi.force(u, self.laplacian)), self.psi.velocity(x, Lx)

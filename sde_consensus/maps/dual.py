@@ -29,6 +29,10 @@ class Dual(Value):
         """Lλ."""
         return self.coupling(self.metric.times(u), laplacian)
 
+    def pull(self, x: Array, u: Array, laplacian: Laplacian) -> Array:
+        """Lx + Lλ."""
+        return laplacian.times(x + self.metric.times(u))
+
     def squared_norm(self, u: Array) -> Array:
         """uᵀAu, of shape (P,): twice D_Ψ for a difference of states, and ‖Lx‖²_{∇²Ψ*} for a velocity."""
         return inner(u, self.metric.times(u))

@@ -38,6 +38,9 @@ class SolveFreeDual(Dual):
     def velocity(self, x: Array, Lx: Array) -> Array:
         return centred(x)
 
+    def pull(self, x: Array, u: Array, laplacian: Laplacian) -> Array:
+        return laplacian.times(x) + self.force(u, laplacian)
+
     def mu(self, u: Array, laplacian: Laplacian) -> Array:
         return laplacian.times(u)
 

@@ -8,7 +8,8 @@ import scipy.sparse
 from integrators.value import Array, Value
 from sde_consensus.model.matrix import along_nodes
 
-_DENSE_SPEEDUP = 24
+_GATHER_COST, _SCATTER_COST = 6, 48
+"""Of one entry of L, in entries of a dense product."""
 _MOST_GATHERS = 12
 
 
@@ -22,10 +23,6 @@ class Laplacian(Value):
     def __init__(self, matrix: scipy.sparse.csr_array) -> None:
         nodes = matrix.shape[0]
         self.diagonal = matrix.diagonal()
-        self.is_dense = nodes**2 <= _DENSE_SPEEDUP * matrix.nnz
-        if self.is_dense:
-            self.matrix = matrix.toarray()
-            return
         links = scipy.sparse.csr_array(matrix - scipy.sparse.diags_array(self.diagonal))
         links.eliminate_zeros()
         degrees = np.diff(links.indptr)
@@ -33,6 +30,10 @@ class Laplacian(Value):
         rank = np.arange(links.nnz) - links.indptr[rows]
         width = int(min(np.quantile(degrees, 0.95, method="higher"), 2 * degrees.mean() + 1, _MOST_GATHERS))
         tabled = rank < width
+        self.is_dense = bool(nodes**2 <= _GATHER_COST * nodes * (width + 1) + _SCATTER_COST * (~tabled).sum())
+        if self.is_dense:
+            self.matrix = matrix.toarray()
+            return
         self.neighbours = np.tile(np.arange(nodes, dtype=np.int32), (width, 1))
         self.weights = np.zeros((width, nodes))
         self.neighbours[rank[tabled], rows[tabled]] = links.indices[tabled]
