@@ -5,21 +5,21 @@ import functools
 import sde_consensus as sc
 from experiments.benchmarks.speed import CASES, DT, SIGMA, best_seconds, problem_of
 
-_STEPS = 2000
+_STEPS, _DEFAULT_SAVES = 2000, 101
 
 
 def _row(sde: sc.EPISMD, paths: int) -> str:
     run = functools.partial(sc.simulate, sde, sc.GaussSeidel(), dt=DT, paths=paths)
     watched = functools.partial(run, monitors=[sc.Lyapunov(12.0)])
     # Saving at every step makes the monitor's cost stand clear of the machine's timing noise.
-    plain, default_saves, every_step = best_seconds(
+    plain, every_step = best_seconds(
         functools.partial(run, t_end=_STEPS * DT),
-        functools.partial(watched, t_end=_STEPS * DT),
         functools.partial(watched, t_end=_STEPS * DT / 4, saves=_STEPS),
         repeats=6,
     )
     cost = 1e9 * plain / (sde.problem.nodes * sde.problem.dim * paths * _STEPS)
-    return f"{cost:.1f} | {4 * every_step / plain - 1:.1f} steps | {default_saves / plain - 1:+.0%}"
+    save = 4 * every_step / plain - 1
+    return f"{cost:.1f} | {save:.1f} steps | {save * _DEFAULT_SAVES / _STEPS:+.0%}"
 
 
 def main() -> None:
