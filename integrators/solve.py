@@ -53,7 +53,6 @@ def available_cores() -> int:
 def solve(
     plan: Plan,
     *,
-    threads: int | None = None,
     remote: Remote | None = None,
     store: Store | None = None,
     progress: Callable[[float], None] | None = None,
@@ -93,7 +92,7 @@ def solve(
         return batch
 
     # XLA leaves other cores idle on a loop of small operations, so each core gets batches of its own.
-    workers = remote.workers if remote else threads or available_cores()
+    workers = remote.workers if remote else available_cores()
     futures: collections.deque[Any] = collections.deque()
     with ThreadPoolExecutor(workers) as pool:
         try:

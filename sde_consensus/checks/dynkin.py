@@ -125,7 +125,7 @@ def check_dynkin(
     t_end, dt, c = (None if v is None else real(name, v) for name, v in (("t_end", t_end), ("dt", dt), ("c", c)))
     if isinstance(subject, Run):
         integrator, start = integrator or subject.integrator, start or "initial"
-        t_end, dt = t_end or subject.t_end, dt or subject.dt / 2**subject.refine
+        t_end, dt = t_end or subject.t_end, dt or subject.settings.step
         seed = subject.seed if seed is None else seed
         c = c or next((each.c for each in subject.monitors if getattr(each, "c", None)), None)
     integrator, start = integrator or GaussSeidel(), start or ("optimum" if dynamics.sigma > 0 else "initial")

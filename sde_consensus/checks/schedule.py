@@ -11,6 +11,7 @@ from integrators.integrator import Integrator
 from sde_consensus.checks.sampling import value_at
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.primal_form import native
+from sde_consensus.runs.simulate import two_digits
 from sde_consensus.theory.certificate import Certificate, certify
 from sde_consensus.theory.constants import AssumptionError, constants
 from sde_consensus.theory.stability import fastest_rate, stable_step
@@ -61,15 +62,15 @@ def suggest_schedule(
     if bound == "discrete":
         with contextlib.suppress(AssumptionError):  # check_decay reports an assumption that fails
             known = constants(dynamics)
-            dt = dt or (_rounded(known.step_limit() / 2, math.floor) if known.mu_f else None)
+            dt = dt or (two_digits(known.step_limit() / 2, math.floor) if known.mu_f else None)
             if dt and dt < known.step_limit():
                 t_end = t_end or dt * math.ceil(10 / known.contraction_gap(dt))
-    t_end = t_end or _rounded(_horizon(dynamics, certify(dynamics, c)), math.ceil)
+    t_end = t_end or two_digits(_horizon(dynamics, certify(dynamics, c)), math.ceil)
     if dt is None:
         fastest = fastest_rate(dynamics)
         steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.size * 4 * _PATHS[0]))
         step = min(max(t_end / steps, _FINE / fastest), _COARSE / fastest, t_end / 20)
-        dt = _rounded(min(step, stable_step(dynamics, integrator) / 4), math.floor)
+        dt = two_digits(min(step, stable_step(dynamics, integrator) / 4), math.floor)
     work = t_end / dt * dynamics.size
     paths = paths or (
         1 if dynamics.sigma == 0 else int(np.clip(2 ** round(math.log2(_COMFORTABLE_WORK / work)), *_PATHS))
@@ -85,7 +86,7 @@ def suggest_sigma(sde: MirrorDescent) -> float:
     largest = math.sqrt(
         max(0.0, value_at(sde, certificate.c, sde.start())) / 100 * 2 * certificate.rate / certificate.noise
     )
-    return _rounded(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
+    return two_digits(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
 
 
 def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
@@ -96,9 +97,3 @@ def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
     start = value_at(sde, certificate.c, sde.start())
     fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
     return (math.log(max(fall, math.e)) + 2) / certificate.rate
-
-
-def _rounded(value: float, direction: Any) -> float:
-    """To two significant digits."""
-    exponent = math.floor(math.log10(value)) - 1
-    return float(f"{direction(value / 10.0**exponent)}e{exponent}")

@@ -117,8 +117,8 @@ def step_advice(settings: Settings, failure: str | None = None) -> str:
     if limit == 0:
         return f"{settings.integrator.name} is unstable on these dynamics at any step; choose another integrator"
     if limit is not None and limit < step:
-        return f"the step is stable up to about {limit:.3g}, so try dt = {_round_down(limit / 2):g}"
-    return f"{failure or 'the step may be unstable'}; try dt = {_round_down(step / 4):g}"
+        return f"the step is stable up to about {limit:.3g}, so try dt = {two_digits(limit / 2, math.floor):g}"
+    return f"{failure or 'the step may be unstable'}; try dt = {two_digits(step / 4, math.floor):g}"
 
 
 def _stability_limit(settings: Settings) -> float:
@@ -129,6 +129,7 @@ def _stability_limit(settings: Settings) -> float:
         return explicit_limit(settings.sde)
 
 
-def _round_down(step: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(step)) - 1)
-    return math.floor(step / unit) * unit
+def two_digits(value: float, direction: Callable[[float], int]) -> float:
+    """`value` to two significant digits, rounded by `math.floor` or `math.ceil`."""
+    exponent = math.floor(math.log10(value)) - 1
+    return float(f"{direction(value / 10.0**exponent)}e{exponent}")
