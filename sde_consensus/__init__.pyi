@@ -56,6 +56,7 @@ from .monitors.lyapunov import Dissipation as Dissipation
 from .monitors.lyapunov import Generator as Generator
 from .monitors.lyapunov import Lyapunov as Lyapunov
 from .monitors.lyapunov import NoiseTerm as NoiseTerm
+from .runs.failure import WorkFailed as WorkFailed
 from .runs.loading import load as load
 from .runs.run import Run as Run
 from .runs.simulate import replay as replay

@@ -29,7 +29,7 @@ def _program(
 ) -> None:
     """Simulate distributed stochastic mirror descent (EPISMD and ISMD), and check its decay bounds.
 
-    Exit status: 0 all is well, 1 violated or diverged, 2 bad input, 3 inconclusive.
+    Exit status: 0 all is well, 1 violated or diverged, 2 bad input, 3 inconclusive, 4 the work itself failed.
     """
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -11,7 +11,7 @@ from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.compare_report import print_report, summarise
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
-from sde_consensus.cli.output import Output, print_json, progress_bar
+from sde_consensus.cli.output import Output, progress_bar
 
 
 @dataclasses.dataclass
@@ -65,22 +65,26 @@ def compare(
         sde = dynamics.build(loaded.problem)
         label = f"{type(sde).__name__}: {loaded.label}"
     if in_x:
-        sde, label = sc.PrimalForm(sde), f"{label}, in x"
+        sde, label = sc.PrimalForm(sde), f"{label}, in x"  # type: ignore[arg-type]
     integrators = [name.strip() for listed in names for name in listed.split(",")] if names else None
-    folder = output.folder("results") or Path()
-    with progress_bar("Comparing integrators") as progress:
-        comparison = sc.compare(sde, integrators, **arguments, progress=progress)
-    files = [folder / "compare.png", folder / "compare.csv"]
-    comparison.plot(files[0], label)
-    comparison.to_csv(files[1])
-    if output.as_json:
-        print_json({"problem": label} | summarise(comparison) | {"files": files})
-    else:
-        print_report(comparison, label, files)
+    files = "compare.png", "compare.csv"
+    with output.claim("compare", files, default="results") as delivery:
+        with progress_bar("Comparing integrators") as progress:
+            comparison = sc.compare(sde, integrators, **arguments, progress=progress)
+
+        def write(folder: Path) -> list[Path]:
+            plot, table = (folder / name for name in files)
+            comparison.plot(plot, label)
+            comparison.to_csv(table)
+            return [plot, table]
+
+        delivery.deliver({"problem": label} | summarise(comparison), lambda: print_report(comparison, label), write)
     return EXIT_STATUS["holds" if comparison.recommendation else "inconclusive"]
 
 
-def _from_file(source: str, *unused: Any) -> Any:
+def _from_file(
+    source: str, *unused: GraphOptions | TableOptions | ProblemOptions | DynamicsOptions
+) -> "sc.AbstractSDE":
     from integrators.from_file import object_in_file
 
     for group in unused:

@@ -1,7 +1,6 @@
 """What the `compare` command prints."""
 
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sde_consensus.cli.output import number, print_table, say
@@ -52,7 +51,7 @@ def _percent(value: float) -> str:
     return "unstable" if math.isnan(value) else "0" if abs(value) < 1e-10 else f"{100 * value:+.3g}%"
 
 
-def print_report(comparison: "Comparison", label: str, files: list[Path]) -> None:
+def print_report(comparison: "Comparison", label: str) -> None:
     """The tables and the recommendation."""
     errors, study = comparison.convergence, comparison.convergence.study
     say(label)
@@ -69,7 +68,6 @@ def print_report(comparison: "Comparison", label: str, files: list[Path]) -> Non
     say()
     _print_bias(comparison)
     _print_recommendation(comparison)
-    say(f"Wrote {' and '.join(map(str, files))}")
 
 
 def _print_bias(comparison: "Comparison") -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,7 +13,7 @@ from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.decay_report import describe, print_report, summarise, too_long
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
-from sde_consensus.cli.output import Output, print_json, progress_bar
+from sde_consensus.cli.output import Output, progress_bar
 
 
 @dataclasses.dataclass
@@ -66,24 +67,26 @@ def decay(
         raise ValueError("--bound discrete is Proposition 4.6, which is about EPISMD under gauss-seidel")
     loaded = problem.load(graph, data)
     sde = dynamics.build(loaded.problem)
-    folder = output.folder("results") or Path()
-    schedule = sc.suggest_schedule(
-        sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=options.dt, paths=options.paths
-    )
-    result = describe(loaded, sde, integrator, schedule, sc.certify(sde, options.c))
-    result["seed"] = options.seed
-    if options.t_end is None and not schedule.affordable:
-        result |= too_long(sde, schedule)
-    else:
-        with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
-            result |= _simulate_and_check(sde, integrator, schedule, options, client, folder, loaded.label)
-    (print_json if output.as_json else print_report)(result)
+    names = ["decay.png", "decay.csv", *["run.npz"] * options.save]
+    with output.claim("decay", names, default="results", related=["run.npz"]) as delivery:
+        schedule = sc.suggest_schedule(
+            sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=options.dt, paths=options.paths
+        )
+        result = describe(loaded, sde, integrator, schedule, sc.certify(sde, options.c))
+        result["seed"] = options.seed
+        if options.t_end is None and not schedule.affordable:
+            found, write = too_long(sde, schedule), None
+        else:
+            with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
+                found, write = _simulate_and_check(sde, integrator, schedule, options, client, loaded.label)
+        result |= found
+        delivery.deliver(result, lambda: print_report(result), write)
     return EXIT_STATUS[result["verdict"]]
 
 
 def _simulate_and_check(
-    sde: Any, integrator: Any, schedule: Any, options: RunOptions, client: Any, folder: Path, title: str
-) -> dict[str, Any]:
+    sde: Any, integrator: Any, schedule: Any, options: RunOptions, client: Any, title: str
+) -> tuple[dict[str, Any], Callable[[Path], list[Path]]]:
     with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
         run = sc.simulate(
             sde,
@@ -96,10 +99,6 @@ def _simulate_and_check(
             checkpoint=options.checkpoint,
             progress=progress,
         )
-    files = [folder / "decay.png", folder / "decay.csv"]
-    if options.save:
-        run.save(folder / "run.npz")
-        files.append(folder / "run.npz")
     with progress_bar("Checking the bound") as progress:
         check = sc.check_decay(
             run, options.rate, level=options.level, bound=options.bound, client=client, progress=progress
@@ -109,6 +108,13 @@ def _simulate_and_check(
         with progress_bar("Checking Dynkin's identity"):
             dynkin = sc.check_dynkin(sde, integrator, c=options.c, seed=options.seed)
         check.verdict, check.reason = dynkin.overrule(check.verdict, check.reason)
-    check.plot(files[0], f"{type(sde).__name__}: {title}")
-    check.to_csv(files[1])
-    return summarise(check, dynkin) | {"files": files}
+
+    def write(folder: Path) -> list[Path]:
+        files = [folder / "decay.png", folder / "decay.csv", *[folder / "run.npz"] * options.save]
+        check.plot(files[0], f"{type(sde).__name__}: {title}")
+        check.to_csv(files[1])
+        if options.save:
+            run.save(files[2])
+        return files
+
+    return summarise(check, dynkin), write

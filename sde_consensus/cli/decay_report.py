@@ -36,7 +36,6 @@ def describe(loaded: Loaded, sde: Any, integrator: Any, schedule: Any, certifica
         "rate_kind": certificate.kind,
         "floor": certificate.floor,
         **dict.fromkeys(("true_rate", "observed_rate", "exact_floor", "observed_floor", "dynkin")),
-        "files": [],
     }
 
 
@@ -93,5 +92,3 @@ def print_report(result: dict[str, Any]) -> None:
     checked = f" ({result['result']}, {100 * result['level']:g}% band)" if "result" in result else ""
     say(f"Verdict{checked}: {result['verdict']}")
     say(f"  {result['reason']}")
-    if result["files"]:
-        say(f"Wrote {', '.join(map(str, result['files']))}")

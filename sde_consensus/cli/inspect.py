@@ -1,9 +1,12 @@
 """The `inspect` command."""
 
+import functools
+from pathlib import Path
 from typing import Any
 
+import sde_consensus as sc
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
-from sde_consensus.cli.output import Output, notify, number, print_json, print_table, say
+from sde_consensus.cli.output import Output, notify, number, print_table, say
 
 _NAMES_SHOWN = 8
 
@@ -13,25 +16,29 @@ def inspect(graph: GraphOptions, data: TableOptions, output: Output) -> int:
 
     With --out, draw the graph. With no file, describe the built-in graph.
     """
-    folder, table = output.folder(), data.table()
-    result: dict[str, Any] = {"notices": []}
-    if graph.graph or table is None:
-        network = graph.network(encoding=data.encoding)
-        result |= _graph_facts(network) | {"graph": graph.label}
-        result["notices"] += network.notices
-        if folder:
-            from sde_consensus.plots.network import MOST_DRAWN_EDGES, plot_network
-
-            if network.edges > MOST_DRAWN_EDGES:
-                notify([f"The graph is not drawn: it has more than {MOST_DRAWN_EDGES:,} edges."])
-            else:
-                plot_network(network, folder / "graph.png", graph.label)
-                result["files"] = [folder / "graph.png"]
-    if table is not None and data.data:
-        result |= _table_facts(table) | {"table": data.data.name}
-        result["notices"] += table.notices
-    (print_json if output.as_json else _print_report)(result)
+    with output.claim("inspect", ["graph.png"]) as delivery:
+        table, write = data.table(), None
+        result: dict[str, Any] = {"notices": []}
+        if graph.graph or table is None:
+            network = graph.network(encoding=data.encoding)
+            result |= _graph_facts(network) | {"graph": graph.label}
+            result["notices"] += network.notices
+            write = functools.partial(_draw, network, graph.label)
+        if table is not None and data.data:
+            result |= _table_facts(table) | {"table": data.data.name}
+            result["notices"] += table.notices
+        delivery.deliver(result, lambda: _print_report(result), write)
     return 0
+
+
+def _draw(network: "sc.Network", title: str, folder: Path) -> list[Path]:
+    from sde_consensus.plots.network import MOST_DRAWN_EDGES, plot_network
+
+    if network.edges > MOST_DRAWN_EDGES:
+        notify([f"The graph is not drawn: it has more than {MOST_DRAWN_EDGES:,} edges."])
+        return []
+    plot_network(network, folder / "graph.png", title)
+    return [folder / "graph.png"]
 
 
 def _graph_facts(network: Any) -> dict[str, Any]:
@@ -77,5 +84,3 @@ def _print_report(result: dict[str, Any]) -> None:
         if result["classes"]:
             say("The classes are {} (−1) and {} (+1).".format(*result["classes"]))
         say(f"Condition number of the standardised features: {number(result['feature_condition_number'])}")
-    for path in result.get("files", ()):
-        say(f"Wrote {path}")

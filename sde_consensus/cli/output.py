@@ -5,12 +5,13 @@ import dataclasses
 import json
 import math
 import sys
-import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
+
+from sde_consensus.cli.folder import Folder, claimed
 
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, to standard output.")]
 
@@ -22,15 +23,58 @@ class Output:
     as_json: JsonFlag = False
     out: Annotated[Path | None, Option(metavar="DIR", help="Folder for plots and tables.")] = None
 
-    def folder(self, default: str | None = None) -> Path | None:
-        """The folder for files, created and tested now, so that no finished work is lost to it."""
-        folder = self.out or (Path(default) if default else None)
-        if folder is not None:
-            if folder.exists() and not folder.is_dir():
-                raise ValueError(f"--out needs a folder, but {folder} is a file")
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        return folder
+    @contextlib.contextmanager
+    def claim(
+        self, command: str, files: Sequence[str], *, default: str | None = None, related: Sequence[str] = ()
+    ) -> Iterator["Delivery"]:
+        """Test and hold the folder before the work, so that no finished work is lost to it.
+
+        `files` are the names, or patterns, of what this run may write, and `related` those that other runs of `command`
+        write. Without --out, the folder is `default`, if there is one.
+        """
+        path = self.out or (Path(default) if default else None)
+        with claimed(path, command, files, or_next=not self.out) if path else contextlib.nullcontext() as folder:
+            if folder and folder.path != path:
+                notify([f"Another {command} is writing to {path}, so this one writes to {folder.path}."])
+            yield Delivery(self.as_json, folder, (*files, *related))
+
+
+@dataclasses.dataclass
+class Delivery:
+    """Hands over a command's result."""
+
+    as_json: bool
+    folder: Folder | None
+    patterns: Sequence[str]
+
+    def deliver(
+        self,
+        result: Mapping[str, object],
+        show: Callable[[], None],
+        write: Callable[[Path], Sequence[Path]] | None = None,
+    ) -> None:
+        """Print the result with `show`, then let `write` make its files in the folder that it is given, and list them.
+
+        With --json, `result` is printed in place of both, with the files that were written, even if writing fails.
+        """
+        files: list[Path] = []
+        try:
+            if not self.as_json:
+                show()
+                sys.stdout.flush()
+            if self.folder and write:
+                files = self.folder.fill(write)
+        finally:
+            if self.as_json:
+                print_json({**result, "files": files})
+        if files and not self.as_json:
+            say(f"Wrote {_listed(files)}")
+        if self.folder and (earlier := [file for file in self.folder.holding(self.patterns) if file not in files]):
+            notify([f"From an earlier run, not this one: {_listed(earlier)}."])
+
+
+def _listed(files: Sequence[Path]) -> str:
+    return ", ".join(map(str, files)) if len(files) <= 3 else f"{files[0]} and {len(files) - 1} files beside it"
 
 
 def say(text: str = "") -> None:
@@ -70,10 +114,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     Console(highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
 
 
-def _plain(item: Any) -> Any:
+def _plain(item: object) -> object:
     if hasattr(item, "tolist"):
         item = item.tolist()
-    if isinstance(item, dict):
+    if isinstance(item, Mapping):
         return {key: _plain(each) for key, each in item.items()}
     if isinstance(item, list | tuple):
         return [_plain(each) for each in item]
@@ -82,7 +126,7 @@ def _plain(item: Any) -> Any:
     return str(item) if isinstance(item, Path) else item
 
 
-def print_json(result: dict[str, Any]) -> None:
+def print_json(result: Mapping[str, object]) -> None:
     """Print strict JSON, with null for a number that is not finite."""
     print(json.dumps(_plain(result), indent=2, allow_nan=False))
 

@@ -1,7 +1,9 @@
 """The `verify` command."""
 
 import dataclasses
-from typing import Annotated, Any
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -9,7 +11,13 @@ import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
-from sde_consensus.cli.output import Output, print_json, print_table, progress_bar, say
+from sde_consensus.cli.output import Output, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from sde_consensus.verification.outcome import Measurement
+
+_PLOTS = "lemma-*", "proposition-*", "remark-*", "example-*", "ito-correction", "ismd-beside-epismd"
+_FILES = "report.md", *(f"{name}.png" for name in _PLOTS)
 
 
 @dataclasses.dataclass
@@ -41,34 +49,33 @@ def verify(
 
     names = [theorem.name for theorem in choose([*(options.names or ()), *(options.result or ())] or None)]
     loaded = problem.load(graph, data)
-    sde, folder = dynamics.build(loaded.problem), output.folder()
+    sde = dynamics.build(loaded.problem)
     stand_ins = data.data is None and (problem.loss, problem.domain) == ("least-squares", "reals")
-    with progress_bar("Testing the results") as progress:
-        found = sc.verify(sde, names, c=options.c, seed=options.seed, stand_ins=stand_ins, progress=progress)
-    files = []
-    if folder:
-        with progress_bar("Drawing"):
-            files = found.write(folder, loaded.label)
     size = {"nodes": sde.problem.nodes, "edges": sde.problem.network.edges, "dim": sde.problem.dim}
-    if output.as_json:
+    with output.claim("verify", _FILES) as delivery:
+        with progress_bar("Testing the results") as progress:
+            found = sc.verify(sde, names, c=options.c, seed=options.seed, stand_ins=stand_ins, progress=progress)
+
+        def write(folder: Path) -> list[Path]:
+            with progress_bar("Drawing"):
+                return found.write(folder, loaded.label)
+
         results = [result.to_dict() for result in found]
-        print_json({"problem": loaded.label, **size, "verdict": found.verdict, "results": results, "files": files})
-    else:
-        say("{}: {nodes:,} nodes, {edges:,} edges, {dim} variables".format(loaded.label, **size))
-        say(repr(found.sde))
-        _print_results(found)
-        if files:
-            say(f"Wrote {files[0]} and {len(files) - 1} plots beside it")
+        heading = "{}: {nodes:,} nodes, {edges:,} edges, {dim} variables".format(loaded.label, **size)
+        result = {"problem": loaded.label, **size, "verdict": found.verdict, "results": results}
+        delivery.deliver(result, lambda: _print_results(found, heading), write)
     return EXIT_STATUS.get(found.verdict, EXIT_STATUS["inconclusive"])
 
 
-def _print_results(found: Any) -> None:
+def _print_results(found: "sc.Verification", heading: str) -> None:
     from sde_consensus.verification.report import measurement_cells, printed_outcome
 
-    def show(measurements: Any) -> None:
+    def show(measurements: Iterable["Measurement"]) -> None:
         for label, measured, claim, met in map(measurement_cells, measurements):
             say(f"    {label}: {measured}, claimed {claim}{'' if met == 'yes' else ': not met'}")
 
+    say(heading)
+    say(repr(found.sde))
     for result in found:
         say()
         say(f"{result.name}: {result.verdict}")

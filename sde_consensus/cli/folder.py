@@ -1,0 +1,62 @@
+"""The folder of a command's files: tested before the work, held during it, and filled with one run's files or none."""
+
+import contextlib
+import itertools
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from sde_consensus.runs.failure import WorkFailed
+from sde_consensus.runs.lock import InUse, locked
+
+
+class Folder:
+    """A folder in which only this run of `command` writes the files that match `patterns`."""
+
+    def __init__(self, path: Path, command: str, patterns: Sequence[str]) -> None:
+        self.path, self._drafts = path, path / f".{command}.partial"
+        for file in self.holding(patterns):
+            if not file.is_file():
+                raise ValueError(f"cannot write {file}: it is not a file; remove it, or choose another --out")
+            try:
+                file.open("ab").close()
+            except OSError as error:
+                raise ValueError(f"cannot write {file}: {error.strerror}; choose another --out") from None
+
+    def holding(self, patterns: Sequence[str]) -> list[Path]:
+        """What is in the folder under these names."""
+        return sorted({file for pattern in patterns for file in self.path.glob(pattern)})
+
+    def fill(self, write: Callable[[Path], Sequence[Path]]) -> list[Path]:
+        """Let `write` make its files in an empty folder and list them, then move them here."""
+        try:
+            shutil.rmtree(self._drafts, ignore_errors=True)  # what a killed run was writing
+            self._drafts.mkdir()
+            return [draft.replace(self.path / draft.name) for draft in write(self._drafts)]
+        except OSError as error:
+            raise WorkFailed(
+                f"the result stands, but its files could not be written to {self.path}: {error.strerror or error}"
+            ) from None
+        finally:
+            shutil.rmtree(self._drafts, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def claimed(path: Path, command: str, patterns: Sequence[str], *, or_next: bool) -> Iterator[Folder]:
+    """Create and hold `path`. If another run of `command` holds it, refuse, or with `or_next` take `path`-2, -3, …"""
+    with contextlib.ExitStack() as stack:
+        for number in itertools.count(1):
+            folder = path if number == 1 else path.with_name(f"{path.name}-{number}")
+            if folder.exists() and not folder.is_dir():
+                raise ValueError(f"--out needs a folder, but {folder} is a file")
+            folder.mkdir(parents=True, exist_ok=True)
+            refusal = f"another {command} is writing to {folder}; wait for it, or choose another --out"
+            try:
+                stack.enter_context(locked(folder / f".{command}.lock", refusal))
+                break
+            except InUse:
+                if not or_next:
+                    raise
+            except OSError as error:
+                raise ValueError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
+        yield Folder(folder, command, patterns)
