@@ -1,14 +1,17 @@
 """An objective from a user's JAX function."""
 
-from collections.abc import Callable
-from typing import Any
+import operator
+from typing import Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import finite_array, real, whole
 from integrators.value import Array, fingerprint, float64
-from sde_consensus.model.objectives.objective import Curvature, Objective
+from sde_consensus.model.objectives.function_rows import NodeFunction, function_rows
+from sde_consensus.model.objectives.objective import Curvature, GivenRows, Objective
+from sde_consensus.model.objectives.rows import PerNode, Rows
 
 
 class CustomObjective(Objective):
@@ -16,40 +19,55 @@ class CustomObjective(Objective):
 
     Args:
         function: a convex JAX function of x, of shape (d,), and of one node's slice of each data array.
-        data: an array, or a tuple of arrays, whose first axis runs over the N nodes.
+        data: an array, or a tuple of arrays, whose first axis runs over the N nodes. For unequal numbers of rows, pass
+            a list of N arrays in place of an array; the function is compiled once for each number of rows.
         dim: d.
         convexity, smoothness: constants with convexity · I ⪯ ∇²fᵢ ⪯ smoothness · I everywhere. A proved rate needs
             both, and rests on them: they can be tested only at a few points.
     """
 
+    host_only = ("data",)
+
     def __init__(
         self,
-        function: Callable[..., Any],
-        data: Any,
+        function: NodeFunction,
+        data: GivenRows | tuple[GivenRows, ...],
         dim: int,
         convexity: float | None = None,
         smoothness: float | None = None,
     ) -> None:
         self.function, self.dim = function, whole("dim", dim, 1)
         self.data = tuple(map(_checked_data, data if isinstance(data, tuple) else (data,)))
-        lengths = {array.shape[:1] for array in self.data}
-        if len(lengths) != 1 or () in lengths:
-            shapes = ", ".join(str(array.shape) for array in self.data)
-            raise ValueError(f"the data arrays must share a first axis of one entry a node; their shapes are {shapes}")
+        shapes = [(len(each),) if isinstance(each, list) else each.shape for each in self.data]
+        lengths = {shape[:1] for shape in shapes}
+        if len(lengths) != 1 or lengths & {(), (0,)}:
+            shown = ", ".join(map(str, shapes))
+            raise ValueError(f"the data arrays must share a first axis of one entry a node; their shapes are {shown}")
         self.nodes = len(self.data[0])
         self.convexity = None if convexity is None else real("convexity", convexity, zero_allowed=True)
         self.smoothness = None if smoothness is None else real("smoothness", smoothness)
         if self.smoothness is not None and (self.convexity or 0) > self.smoothness:
             raise ValueError(f"convexity ({convexity}) cannot exceed smoothness ({smoothness})")
-        arguments = np.zeros(self.dim), *(array[0] for array in self.data)
-        self.fingerprint = fingerprint(function, *arguments)
-        shape = float64(jax.eval_shape)(function, *arguments).shape
+        # Padding would change what most functions return, so nodes whose data have one shape are evaluated together.
+        self.members, self.groups = _grouped(self.data)
+        self.place = np.argsort(np.concatenate(self.members))
+        self.fingerprint = "".join(map(self._checked_fingerprint, self.groups))
+
+    def _checked_fingerprint(self, group: tuple[np.ndarray, ...]) -> str:
+        arguments = np.zeros(self.dim), *(array[0] for array in group)
+        digest = fingerprint(self.function, *arguments)
+        shape = float64(jax.eval_shape)(self.function, *arguments).shape
         if shape != ():
             raise ValueError(f"the objective's function must return a scalar, got shape {shape}")
+        return digest
 
-    def _everywhere(self, function: Callable[..., Any], x: Array) -> Array:
-        over_paths = jax.vmap(function, (-1, *[None] * len(self.data)), -1)
-        return jax.vmap(over_paths)(x, *self.data)
+    def _everywhere(self, function: NodeFunction, x: Array) -> Array:
+        over_nodes = jax.vmap(jax.vmap(function, (-1, *[None] * len(self.groups[0])), -1))
+        if len(self.groups) == 1:
+            return over_nodes(x, *self.groups[0])
+        x = jnp.asarray(x)
+        results = [over_nodes(x[nodes], *group) for nodes, group in zip(self.members, self.groups, strict=True)]
+        return jnp.concatenate(results)[self.place]
 
     def values(self, x: Array) -> Array:
         return self._everywhere(self.function, x)
@@ -64,8 +82,40 @@ class CustomObjective(Objective):
         identity = np.eye(self.dim)[None]
         return Curvature(*(None if bound is None else bound * identity for bound in (self.convexity, self.smoothness)))
 
+    def of_node(self, index: int) -> Self:
+        data = tuple(np.asarray(each[index])[None] for each in self.data)
+        members, groups = _grouped(data)
+        return self.with_attributes(nodes=1, data=data, members=members, groups=groups, place=members[0])
 
-def _checked_data(array: Any) -> np.ndarray:
-    checked = finite_array("data (pass several arrays as a tuple)", array)
+    def rows_of_nodes(self) -> Rows:
+        return function_rows(self, self.function, self.data, self.fingerprint)
+
+
+def _checked_data(given: GivenRows) -> PerNode:
+    if not (isinstance(given, list) and len(set(map(operator.length_hint, given))) > 1):
+        return _checked_array("data (pass several arrays as a tuple)", given)
+    blocks = [_checked_array(f"the data of node {i}", block) for i, block in enumerate(given)]
+    for i, block in enumerate(blocks):
+        if block.ndim == 0 or block.shape[1:] != blocks[0].shape[1:]:
+            raise ValueError(
+                f"the nodes' data may differ only in the number of rows, but node 0 has shape {blocks[0].shape} and "
+                f"node {i} has {block.shape}; pass several arrays as a tuple"
+            )
+    dtype = np.result_type(*{block.dtype for block in blocks})
+    return [block.astype(dtype, copy=False) for block in blocks]
+
+
+def _checked_array(name: str, given: object) -> np.ndarray:
+    checked = finite_array(name, given)
     # Integers stay integers, so that the function can index with them.
-    return np.array(array) if np.asarray(array).dtype.kind in "iub" else checked
+    return np.array(given) if np.asarray(given).dtype.kind in "iub" else checked
+
+
+def _grouped(data: tuple[PerNode, ...]) -> tuple[tuple[np.ndarray, ...], tuple[tuple[np.ndarray, ...], ...]]:
+    """The numbers of the nodes whose data share each shape, and those nodes' data, stacked."""
+    counts = [list(map(len, each)) for each in data if isinstance(each, list)]
+    if not counts:
+        return (np.arange(len(data[0])),), (tuple(map(np.asarray, data)),)
+    labels = np.unique(counts, axis=1, return_inverse=True)[1]
+    members = tuple(np.flatnonzero(labels == label) for label in range(labels.max() + 1))
+    return members, tuple(tuple(np.stack([each[i] for i in nodes]) for each in data) for nodes in members)

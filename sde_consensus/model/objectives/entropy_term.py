@@ -1,5 +1,7 @@
 """An entropy term added to another objective."""
 
+from typing import Self
+
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import xlogy
@@ -7,6 +9,7 @@ from jax.scipy.special import xlogy
 from integrators.arguments import real
 from integrators.value import Array
 from sde_consensus.model.objectives.objective import Objective
+from sde_consensus.model.objectives.rows import Rows
 
 _TINY = np.finfo(float).tiny
 
@@ -48,6 +51,12 @@ class WithEntropy(Objective):
     def divergence(self, x: Array, centre: Array) -> Array:
         entropy = relative_entropy(x, centre, safe_log(centre) - safe_log(x)).sum(axis=(0, 1))
         return self.objective.divergence(x, centre) + self.weight * entropy
+
+    def of_node(self, index: int) -> Self:
+        return self.with_attributes(objective=self.objective.of_node(index), nodes=1)
+
+    def rows_of_nodes(self) -> Rows:
+        return self.objective.rows_of_nodes()
 
     def __repr__(self) -> str:
         return f"WithEntropy({self.objective!r}, weight={self.weight:g})"

@@ -1,14 +1,13 @@
 """Least squares, with an optional ridge."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import real
 from integrators.value import Array
 from sde_consensus.model.matrix import block_times, inner
-from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
+from sde_consensus.model.objectives.objective import Curvature, GivenRows, Objective, checked_rows
+from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded
 
 
 class LeastSquares(Objective):
@@ -20,7 +19,7 @@ class LeastSquares(Objective):
     host_only = ("A", "b")
     is_quadratic = True
 
-    def __init__(self, A: Any, b: Any, ridge: float = 0.0) -> None:
+    def __init__(self, A: GivenRows, b: GivenRows, ridge: float = 0.0) -> None:
         self.A, self.b = checked_rows(A, b, "b")
         self.ridge = real("ridge", ridge, zero_allowed=True)
         self.nodes, self.dim = len(self.A), self.A[0].shape[1]
@@ -28,7 +27,7 @@ class LeastSquares(Objective):
             if isinstance(self.A, list):
                 gram, moment, self.constant = map(np.array, zip(*map(_products, self.A, self.b), strict=True))
             else:
-                gram, moment, self.constant = _products(self.A, self.b)
+                gram, moment, self.constant = _products(self.A, np.asarray(self.b))
         if not (np.isfinite(gram).all() and np.isfinite(self.constant).all()):
             raise ValueError("the squares of A or b overflow; rescale the data")
         self.hessian = 2 * (gram + self.ridge * np.eye(self.dim))
@@ -51,6 +50,20 @@ class LeastSquares(Objective):
 
     def curvature(self) -> Curvature:
         return Curvature(self.hessian, self.hessian)
+
+    def rows_of_nodes(self) -> Rows:
+        return SquaredRows(self.A, self.b)
+
+
+class SquaredRows(LinearRows):
+    """ℓᵢₖ(x) = (⟨aᵢₖ, x⟩ − bᵢₖ)²."""
+
+    def __init__(self, A: PerNode, b: PerNode) -> None:
+        super().__init__(A)
+        self.targets = padded(b)[..., None]
+
+    def slopes(self, margins: Array) -> Array:
+        return 2 * (margins - self.targets)
 
 
 def _products(A: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

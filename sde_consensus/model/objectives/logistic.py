@@ -1,7 +1,5 @@
 """The logistic loss, with a ridge."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +7,8 @@ import numpy as np
 from integrators.arguments import real
 from integrators.value import Array
 from sde_consensus.model.matrix import block_times, inner
-from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
+from sde_consensus.model.objectives.objective import Curvature, GivenRows, Objective, checked_rows
+from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded, row_mask
 
 
 class Logistic(Objective):
@@ -21,7 +20,7 @@ class Logistic(Objective):
 
     host_only = ("A", "y")
 
-    def __init__(self, A: Any, y: Any, ridge: float = 1.0) -> None:
+    def __init__(self, A: GivenRows, y: GivenRows, ridge: float = 1.0) -> None:
         self.A, self.y = checked_rows(A, y, "y")
         self.ridge = real("ridge", ridge, zero_allowed=True)
         self.nodes, self.dim = len(self.A), self.A[0].shape[1]
@@ -29,12 +28,8 @@ class Logistic(Objective):
         if not (labels <= {-1, 1} or labels <= {0, 1}):
             shown = ", ".join(f"{label:g}" for label in sorted(labels)[:6])
             raise ValueError(f"the logistic loss needs two classes, labelled ±1 or 0 and 1; the labels include {shown}")
-        counts = np.array([len(block) for block in self.A])
         # Short nodes are padded with zero rows, which change neither the gradient nor the Hessian.
-        self.is_row = (np.arange(counts.max()) < counts[:, None]).astype(float)
-        self.rows = np.zeros((self.nodes, counts.max(), self.dim))
-        signs = np.where(np.concatenate(list(self.y)) > 0, -1.0, 1.0)
-        self.rows[self.is_row > 0] = signs[:, None] * np.concatenate(list(self.A))
+        self.is_row, self.rows = row_mask(self.A), _signed(self.A, self.y)
         self.columns = np.ascontiguousarray(self.rows.mT)
 
     def values(self, x: Array) -> Array:
@@ -62,3 +57,17 @@ class Logistic(Objective):
     def curvature(self) -> Curvature:
         lower = 2 * self.ridge * np.eye(self.dim)[None]
         return Curvature(lower, self.columns @ self.rows / 4 + lower)
+
+    def rows_of_nodes(self) -> Rows:
+        return LogisticRows([rows[: len(labels)] for rows, labels in zip(self.rows, self.y, strict=True)])
+
+
+class LogisticRows(LinearRows):
+    """ℓᵢₖ(x) = ln(1 + exp⟨aᵢₖ, x⟩), for rows that have been multiplied by −y."""
+
+    def slopes(self, margins: Array) -> Array:
+        return jax.nn.sigmoid(margins)
+
+
+def _signed(A: PerNode, y: PerNode) -> np.ndarray:
+    return np.where(padded(y) > 0, -1.0, 1.0)[..., None] * padded(A)

@@ -1,14 +1,19 @@
 """The interface of an objective, and the check of the data that one is built from."""
 
 import abc
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array
 from integrators.value import Array, Value
+from sde_consensus.model.objectives.rows import PerNode, Rows
+
+GivenRows = ArrayLike | Sequence[ArrayLike]
 
 
 class Curvature(NamedTuple):
@@ -21,7 +26,7 @@ class Curvature(NamedTuple):
 class Objective(Value, abc.ABC):
     """f(x) = Σ fᵢ(xᵢ), for N convex costs on ℝᵈ. Methods take x of shape (N, d, P), and are traced by JAX.
 
-    Every array that an objective holds has the nodes on its first axis.
+    Every array that an objective holds has the nodes on its first axis, unless it overrides `of_node`.
     """
 
     nodes: int
@@ -54,10 +59,17 @@ class Objective(Value, abc.ABC):
         """∇fᵢ(0), of shape (N, d, 1)."""
         return self.gradient(jnp.zeros((self.nodes, self.dim, 1)))
 
-    def of_node(self, index: int) -> "Objective":
+    def of_node(self, index: int) -> Self:
         """One node's cost alone, for its values and derivatives."""
         sliced = jax.tree.map(lambda leaf: leaf[index : index + 1] if np.ndim(leaf) else leaf, self)
         return sliced.with_attributes(nodes=1)
+
+    def rows_of_nodes(self) -> Rows:
+        """The losses that a minibatch samples. Raises `ValueError` unless each fᵢ is their sum plus a regulariser."""
+        raise ValueError(
+            f"minibatches need an objective that is a sum over rows, and {type(self).__name__} names no rows; "
+            "use LeastSquares, Logistic or CustomObjective, or give sigma as a number"
+        )
 
     def curvature(self) -> Curvature:
         """Bounds on the Hessians that hold everywhere. A proved rate needs both."""
@@ -67,20 +79,20 @@ class Objective(Value, abc.ABC):
         return f"{type(self).__name__}({self.nodes} nodes, dim {self.dim})"
 
 
-def checked_rows(A: Any, b: Any, b_name: str) -> tuple[Any, Any]:
+def checked_rows(A: GivenRows, b: GivenRows, b_name: str) -> tuple[PerNode, PerNode]:
     """Each node's rows in float64: arrays (N, m, d) and (N, m), or lists of (mᵢ, d) and (mᵢ,) if the mᵢ differ."""
     if isinstance(A, list | tuple) and len({np.shape(block)[:1] for block in A}) > 1:
-        if not hasattr(b, "__len__") or len(A) != len(b):
+        if not isinstance(b, Collection) or len(A) != len(b):
             raise ValueError(f"A has {len(A)} nodes, so {b_name} must be a list of {len(A)} arrays")
-        A = [finite_array(f"A[{i}]", block) for i, block in enumerate(A)]
-        b = [finite_array(f"{b_name}[{i}]", block) for i, block in enumerate(b)]
-        for i, (rows, targets) in enumerate(zip(A, b, strict=True)):
-            if rows.ndim != 2 or rows.shape[1:] != A[0].shape[1:] or targets.shape != rows.shape[:1]:
+        designs = [finite_array(f"A[{i}]", block) for i, block in enumerate(A)]
+        responses = [finite_array(f"{b_name}[{i}]", block) for i, block in enumerate(b)]
+        for i, (rows, targets) in enumerate(zip(designs, responses, strict=True)):
+            if rows.ndim != 2 or rows.shape[1:] != designs[0].shape[1:] or targets.shape != rows.shape[:1]:
                 raise ValueError(
                     f"shapes disagree at node {i}: A[{i}] is {rows.shape} and {b_name}[{i}] is {targets.shape}, "
                     "but they must be (m, d) and (m,), with one d for all nodes"
                 )
-        return A, b
+        return designs, responses
     A, b = finite_array("A", A), finite_array(b_name, b)
     if A.ndim != 3 or b.shape != A.shape[:2] or 0 in A.shape:
         raise ValueError(f"shapes disagree: A is {A.shape} and {b_name} is {b.shape}, expected (N, m, d) and (N, m)")
