@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     """The folder of real graphs and tables, which is not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SDE_CONSENSUS_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
     if not folder.is_dir():
-        pytest.skip("the real graphs and tables are absent")
+        pytest.skip("the real graphs and tables are absent; docs/data.md says how to set SDE_CONSENSUS_DATA")
     return folder
