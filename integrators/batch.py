@@ -29,7 +29,7 @@ class Batch:
     saved: int
     """How many save times have been recorded."""
     state: list[Any]
-    """The parts of the state, then the leaves of the integrator's carry."""
+    """The parts of the state, then the leaves of the integrator's carry and of the monitors' totals."""
     records: dict[str, np.ndarray]
     """Arrays of shape (saves, ..., width); NaN from `saved` on."""
     finished: bool = False
@@ -64,7 +64,7 @@ class BatchRunner:
         padded = np.minimum(numbers.start + np.arange(plan.width), numbers[-1])
         self.brownian = jax.device_put(BrownianPaths(plan.seed, padded, plan.sde.noise_shape, plan.grid.refine))
         y = jax.device_put(plan.sde.start(plan.width))
-        carry = _first_carry(plan.sde, plan.steppers[0], plan.grid.stretches[0].dt, y)
+        carry = _first_carry(plan.sde, plan.steppers[0], plan.monitors, plan.grid.stretches[0].dt, y)
         state, self.layout = jax.tree.flatten((y, carry))
         shape = len(plan.grid.times)
         self.batch = snapshot or Batch(
@@ -105,7 +105,7 @@ class BatchRunner:
         batch.state = jax.tree.leaves((position.y, position.carry))
         if visited < len(stops):
             batch.diverged = True
-            batch.failure = plan.steppers[which].failure(jax.tree.map(np.asarray, position.carry))
+            batch.failure = plan.steppers[which].failure(jax.tree.map(np.asarray, position.carry.own))
         batch.finished = batch.diverged or batch.saved == len(plan.grid.times)
 
     def run(self, keep_going: Callable[[Batch], bool] = lambda batch: True) -> Batch:

@@ -10,14 +10,18 @@ import numpy as np
 from integrators.brownian import BrownianPaths
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position, is_bounded
-from integrators.monitor import Monitor, observe
+from integrators.monitor import Monitor, first_totals, observe
 from integrators.sde import AbstractSDE, in_calculus
+from integrators.tally import Carried, advance
 from integrators.value import Parts, on_host
 
 
-def first_carry(sde: AbstractSDE, integrator: Integrator, dt: Any, y: Parts) -> Any:
-    """What the integrator carries into its first step."""
-    return integrator.init(in_calculus(sde, integrator.calculus), jnp.zeros(()), dt, y)
+def first_carry(
+    sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: float, y: Parts
+) -> Carried:
+    """What the loop carries into its first step."""
+    own = integrator.init(in_calculus(sde, integrator.calculus), jnp.zeros(()), dt, y)
+    return Carried(own, first_totals(monitors, sde, y))
 
 
 def _visit(
@@ -31,16 +35,14 @@ def _visit(
     stops: Any,
     count: Any,
 ) -> tuple[Any, Any, Position, dict[str, Any]]:
-    stepped = in_calculus(sde, integrator.calculus)
-
     def visit_next(state: tuple[Any, ...]) -> tuple[Any, ...]:
         visited, _, at, records = state
-        at = integrator.advance(stepped, brownian, stretch, at, stops[visited], limit)
-        values = observe(monitors, sde, stretch.time(at.step), at.y)
+        at = advance(sde, integrator, monitors, brownian, stretch, at, stops[visited], limit)
+        values = observe(monitors, sde, stretch.time(at.step), at.y, at.carry.totals)
         bounded = is_bounded(at.y, limit)
         return visited + bounded, bounded, at, {name: records[name].at[visited].set(values[name]) for name in values}
 
-    shapes = jax.eval_shape(observe, monitors, sde, stretch.start, position.y)
+    shapes = jax.eval_shape(observe, monitors, sde, stretch.start, position.y, position.carry.totals)
     records = {name: jnp.zeros((len(stops), *value.shape)) for name, value in shapes.items()}
     start = (jnp.zeros((), int), jnp.array(True), position, records)
     return jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
@@ -79,8 +81,8 @@ def visit(
         return int(visited), position, records
     rows = []
     for stop in stops[:count]:
-        position = integrator.advance(in_calculus(sde, integrator.calculus), brownian, stretch, position, stop, limit)
+        position = advance(sde, integrator, monitors, brownian, stretch, position, stop, limit)
         if not on_host(is_bounded, position.y, limit):
             break
-        rows.append(on_host(observe, monitors, sde, stretch.time(position.step), position.y))
+        rows.append(on_host(observe, monitors, sde, stretch.time(position.step), position.y, position.carry.totals))
     return len(rows), position, jax.tree.map(lambda *values: np.stack(values), *rows) if rows else {}

@@ -2,31 +2,60 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
 
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Value, fingerprint
+from integrators.value import Array, Parts, Scalar, Value, fingerprint
+
+Total: TypeAlias = tuple[Array, ...]
+"""What a monitor sums or watches at every step: arrays with the paths on the last axis."""
+Totals: TypeAlias = tuple[Total | None, ...]
+
+
+class Step(NamedTuple):
+    """One step of a batch, from the state `old` at time `t` to `new` at `t + dt`, under the increment `dW`."""
+
+    t: Scalar
+    dt: Scalar
+    old: Parts
+    new: Parts
+    dW: Array
 
 
 class Monitor(Value, abc.ABC):
-    """A pure function of a batch of states, evaluated inside the compiled loop."""
+    """A pure function of a batch of states, evaluated inside the compiled loop.
 
-    def bind(self, sde: Any) -> Self:
+    One that must see every step, to sum or to watch something, also implements `first_total`, `add` and `report`.
+    """
+
+    def bind(self, sde: AbstractSDE) -> Self:
         """Work outside compiled code, once for each run, such as finding the optimum. See `with_attributes`."""
         return self
 
     @abc.abstractmethod
-    def __call__(self, sde: Any, t: Any, y: Parts) -> dict[str, Array]:
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         """Named arrays, each with the paths on its last axis."""
 
+    def first_total(self, sde: AbstractSDE, y: Parts) -> Total | None:
+        """The total at the start, or None if there is none to keep."""
+        return None
 
-class _OnePath:
+    def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
+        """The total after `step`."""
+        return total
+
+    def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:
+        """The records of a monitor that keeps a total."""
+        return self(sde, t, y)
+
+
+class PathState:
     """One path's state, with the time and the SDE's fields as attributes."""
 
-    def __init__(self, sde: AbstractSDE, t: Any, y: Parts) -> None:
+    def __init__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> None:
         self.t, self._sde, self._y = t, sde, tuple(part[..., None] for part in y)
 
     def __getattr__(self, name: str) -> Array:
@@ -42,7 +71,7 @@ class Observable(Monitor):
     `mu`, each (N, d).
     """
 
-    def __init__(self, name: str, function: Callable[[Any], Any]) -> None:
+    def __init__(self, name: str, function: Callable[[PathState], Scalar]) -> None:
         if not isinstance(name, str) or not callable(function):
             raise ValueError("Observable takes a name and then a function of the state")
         self.name, self.function = name, function
@@ -50,15 +79,22 @@ class Observable(Monitor):
     def bind(self, sde: AbstractSDE) -> Self:
         return self.with_attributes(fingerprint=fingerprint(self, sde, 0.0, sde.start()))
 
-    def __call__(self, sde: AbstractSDE, t: Any, y: Parts) -> dict[str, Array]:
-        return {self.name: jax.vmap(lambda path: jnp.asarray(self.function(_OnePath(sde, t, path))), -1, -1)(y)}
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        return {self.name: jax.vmap(lambda path: jnp.asarray(self.function(PathState(sde, t, path))), -1, -1)(y)}
 
 
-def observe(monitors: tuple[Monitor, ...], sde: AbstractSDE, t: Any, y: Parts) -> dict[str, Array]:
-    """The values of all monitors, in float64."""
+def first_totals(monitors: tuple[Monitor, ...], sde: AbstractSDE, y: Parts) -> Totals:
+    """Each monitor's total at the start `y`."""
+    return tuple(monitor.first_total(sde, y) for monitor in monitors)
+
+
+def observe(
+    monitors: tuple[Monitor, ...], sde: AbstractSDE, t: Scalar, y: Parts, totals: Totals | None = None
+) -> dict[str, Array]:
+    """The values of all monitors, in float64. Without `totals`, `y` counts as the start."""
     values: dict[str, Array] = {}
-    for monitor in monitors:
-        for name, value in monitor(sde, t, y).items():
+    for monitor, total in zip(monitors, first_totals(monitors, sde, y) if totals is None else totals, strict=True):
+        for name, value in (monitor(sde, t, y) if total is None else monitor.report(sde, t, y, total)).items():
             if name in values:
                 raise ValueError(f"two monitors record {name!r}; a run holds each name once")
             values[name] = jnp.asarray(value, float)

@@ -11,6 +11,8 @@ import jax
 import numpy as np
 
 Array: TypeAlias = jax.Array | np.ndarray
+Scalar: TypeAlias = Array | float
+"""A number, which is traced in compiled code."""
 Parts: TypeAlias = tuple[Any, ...]
 """A state: one array for each part of the SDE's split, with the paths on the last axis."""
 
