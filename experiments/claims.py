@@ -1,65 +1,110 @@
-"""The claims that figures 5 and 6 share, each judged by a fixed rule."""
+"""The quantities and the claims that figures 5 to 7 share."""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from experiments.convergence import effort_ratio, ends
-from experiments.figure import Finding, clear_win
-from experiments.methods import BOTH, TOLERANCE, Method
+from experiments import rule
+from experiments.methods import BOTH, METHODS, Method
+from experiments.rule import Condition, Finding, Interval
+from experiments.trials import NO_PROGRESS
 
 
-def _rows(table: pd.DataFrame, method: Method) -> pd.DataFrame:
-    return table[table.method == method.key]
+def results(table: pd.DataFrame, method: Method) -> pd.DataFrame:
+    """The method's result in each repeat, or that of the form with a tuned ε which stands in for it."""
+    rows = table[(table.kind == "result") & ((table.method == method.key) | (table.plays == method.key))]
+    return rows.set_index("repeat")
 
 
-def speed_up(table: pd.DataFrame, method: Method, rival: Method) -> float:
-    """How many times less CPU time `method` takes than `rival`, to the smallest error that both reach."""
-    return effort_ratio(_rows(table, rival), _rows(table, method), "cpu_seconds")
+def name(rows: pd.DataFrame) -> str:
+    """The label of the method that these rows measured."""
+    return METHODS[rows.method.iloc[0]].label
 
 
-def outperforms(table: pd.DataFrame, method: Method, rivals: Sequence[Method], *, stated: bool = True) -> Finding:
-    """Whether `method` takes less CPU time than each rival. `stated` is False for a comparison beyond the paper's."""
-    factors = [speed_up(table, method, rival) for rival in rivals]
-    origin = "" if stated else "Beyond the paper: "
-    claim = f"{origin}{method.label} is faster than {'; '.join(rival.label for rival in rivals)}"
-    return Finding(claim, "speed-up " + "; ".join(f"{_short(factor)}×" for factor in factors), clear_win(factors))
+def _share(what: str, cases: pd.Series) -> str:
+    return f"{what} in {cases.sum()} of {len(cases)} repeats"
+
+
+def _lower_bound(interval: Interval, note: str) -> Interval:
+    return Interval(math.nan, interval.low, math.inf, note)
+
+
+def speed_up(ours: pd.DataFrame, rival: pd.DataFrame) -> Interval:
+    """The rival's CPU time to the target over ours.
+
+    It is a failure unless ours converges in every repeat. A rival that does not converge has taken longer than its
+    run, which bounds the ratio from below, but gives it no value.
+    """
+    if (failed := ours.converged == 0).any():
+        return rule.failure(_share(f"{name(ours)} does not converge", failed))
+    interval = rule.ratio(rival.cpu_seconds / ours.cpu_seconds)
+    if (stuck := ~(rival.error <= NO_PROGRESS)).any():
+        return _lower_bound(interval, _share("no progress", stuck))
+    if (failed := rival.converged == 0).any():
+        return _lower_bound(interval, f"over {interval.low:.3g}, as " + _share("it does not converge", failed))
+    return interval
+
+
+def error_ratio(rival: pd.Series, ours: pd.Series, *, paired: bool = True) -> Interval:
+    """The rival's error over ours. It is a failure unless ours makes progress, and has no value unless both do."""
+    if (stuck := ~(ours <= NO_PROGRESS)).any():
+        return rule.failure(_share("no progress", stuck))
+    stuck = ~(rival <= NO_PROGRESS)
+    rival = rival.mask(stuck, NO_PROGRESS)
+    interval = rule.ratio(rival / ours) if paired else rule.ratio_of_groups(rival, ours)
+    return _lower_bound(interval, _share("no progress", stuck)) if stuck.any() else interval
+
+
+def converges(rows: pd.DataFrame) -> Condition:
+    """That the method reaches the target in every repeat."""
+    failed = rule.exact((rows.converged == 0).sum())
+    return Condition(f"repeats in which {name(rows)} does not converge", failed, below=1)
+
+
+def speed_ups(
+    table: pd.DataFrame, method: Method, rivals: Sequence[Method], above: float = 1, below: float | None = None
+) -> list[Condition]:
+    """That the speed-up of `method` over each rival lies between these thresholds."""
+    ours, others = results(table, method), [results(table, rival) for rival in rivals]
+    return [Condition(f"speed-up over {name(rows)}", speed_up(ours, rows), above, below) for rows in others]
+
+
+def listed(methods: Sequence[Method]) -> str:
+    """Their names, without ε."""
+    *first, last = (method.name for method in methods)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def outperforms(table: pd.DataFrame, method: Method, rivals: Sequence[Method]) -> Finding:
+    """Whether `method` takes less CPU time than each rival."""
+    return Finding(f"{method.name} is faster than {listed(rivals)}", *speed_ups(table, method, rivals))
+
+
+def fastest_when_tuned(table: pd.DataFrame, method: Method, rivals: Sequence[Method]) -> Finding:
+    """The same with our additions."""
+    claim = f"Beyond the paper: with ε tuned for all, {method.name} is the fastest"
+    return Finding(claim, *speed_ups(table, method, rivals))
 
 
 def only_full_preconditioning_ignores_the_graph(table: pd.DataFrame, others: Sequence[Method]) -> Finding:
     """Compares iterations on the ring of cliques with those on the complete graph."""
-    slowdown = ends(table).slowdown_from_complete_graph
+
+    def slowed(method: Method, above: float | None = None, below: float | None = None) -> Condition:
+        rows = results(table, method)
+        # Where only the ring stops a method, that repeat counts as the mildest of the others.
+        stuck = np.isinf(rows.slowdown)
+        if stuck.all():
+            interval = Interval(math.nan, math.inf, math.inf, _share("no progress", stuck))
+        else:
+            interval = rule.ratio(rows.slowdown.mask(stuck, rows.slowdown.min()))
+            interval = _lower_bound(interval, _share("no progress", stuck)) if stuck.any() else interval
+        return Condition(f"slowdown of {name(rows)}", interval, above, below)
+
     return Finding(
-        f"The ring of cliques slows every method (over 2× the iterations of the complete graph) but {BOTH.label} "
-        "(under 1.5×)",
-        "; ".join(f"{method.label}: {_short(slowdown[method.key])}×" for method in (BOTH, *others)),
-        slowdown[BOTH.key] < 1.5 and all(slowdown[method.key] > 2 for method in others),
+        f"The ring slows every method (over 2× the iterations of the complete graph) but {BOTH.name} (under 1.5×)",
+        converges(results(table, BOTH)),
+        slowed(BOTH, below=1.5),
+        *(slowed(method, above=2) for method in others),
     )
-
-
-def orders_of_magnitude(table: pd.DataFrame, rivals: Sequence[Method]) -> Finding:
-    """Compares CPU time to the tolerance. A run that ends before it is extrapolated at the rate of its second half."""
-    best = min(rivals, key=lambda rival: _seconds_to_tolerance(_rows(table, rival)))
-    factor = _seconds_to_tolerance(_rows(table, best)) / _seconds_to_tolerance(_rows(table, BOTH))
-    fewer = effort_ratio(_rows(table, best), _rows(table, BOTH), "iteration")
-    reached = ends(table).reached[[best.key, BOTH.key]].all()
-    return Finding(
-        f"On a badly conditioned graph {BOTH.label} can be orders of magnitude (100× in CPU time) faster than even "
-        "the best of " + "; ".join(rival.label for rival in rivals),
-        f"{_short(factor)}× against {best.label}{'' if reached else ', extrapolated to the tolerance'}; "
-        f"{_short(fewer)}× fewer iterations to the smallest error that both reach",
-        clear_win([factor / 100]),
-    )
-
-
-def _seconds_to_tolerance(rows: pd.DataFrame) -> float:
-    middle, end = rows[rows.iteration <= rows.iteration.iloc[-1] / 2].iloc[-1], rows.iloc[-1]
-    if end.error <= TOLERANCE:
-        return end.cpu_seconds
-    rate = math.log(middle.error / end.error) / (end.cpu_seconds - middle.cpu_seconds)
-    return end.cpu_seconds + math.log(end.error / TOLERANCE) / rate if rate > 0 else math.inf
-
-
-def _short(factor: float) -> str:
-    return f"{factor:,.0f}" if factor >= 10 else f"{factor:.2g}"

@@ -1,14 +1,15 @@
 """Figure 1: dual ascent on Example 1.1."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 from sde_consensus.plots.network import draw_network
@@ -45,7 +46,7 @@ def compute(name: str, study: Study) -> pd.DataFrame:
     return table.assign(stiffness=fast / slow)
 
 
-def draw(name: str, table: pd.DataFrame) -> Any:
+def draw(name: str, table: pd.DataFrame) -> Picture:
     """The field with its paths, and the graph as an inset."""
     figure, (axes,) = style.new_figure(panel=(6.4, 5.0))
     part = {kind: rows for kind, rows in table.groupby("kind")}  # noqa: C416 (dict() would mistake it for a mapping)
@@ -77,28 +78,40 @@ def assess(name: str, table: pd.DataFrame) -> list[Finding]:
     """Whether the system is stiff, and what that costs."""
     steps, stiffness = table.kind.value_counts() - 1, table.stiffness.iloc[0]
     turns = int((np.diff(np.sign(table[table.kind == "fastest"].gradient_2)) != 0).sum())
-    measured = (
-        f"the two rates differ by {stiffness:.3g}×; λ₂ reverses {turns} times in the fastest path's {steps['fastest']} "
-        f"steps, and the smooth one takes {steps['smooth']}"
-    )
+    rates = "ratio of the two rates", rule.exact(stiffness)
     if name == "1a":
-        return [Finding("On the complete graph the field is not stiff (rates within 10×)", measured, stiffness < 10)]
-    claim = "With weak edges it is stiff (rates over 10× apart): Euler's path oscillates, or needs a small, slow step"
-    return [Finding(claim, measured, stiffness > 10 and turns > 10 and steps["smooth"] > steps["fastest"])]
+        return [Finding("On the complete graph the field is not stiff (rates within 10×)", Condition(*rates, below=10))]
+    return [
+        Finding(
+            "With weak edges it is stiff (rates over 10× apart): Euler's path oscillates, or needs a small, slow step",
+            Condition(*rates, above=10),
+            Condition("reversals of λ₂ on the fastest path", rule.exact(turns), above=10),
+            Condition(
+                "steps of the smooth path over the fastest", rule.exact(steps["smooth"] / steps["fastest"]), above=1
+            ),
+        )
+    ]
 
 
-_PATHS = (
-    "λ₃ and λ₄ stay at their optimal values. One path takes the constant step that converges fastest, and the other "
-    "the largest that does not oscillate; both end at a thousandth of their first distance."
-)
 FIGURES = tuple(
-    Figure(name, title, f"{graph} {_PATHS}", *(functools.partial(each, name) for each in (compute, draw, assess)))
-    for name, title, graph in (
-        ("1a", "Dual ascent on a complete graph", "All edges have the weight α = 1."),
+    Figure(
+        name,
+        title,
+        caption,
+        functools.partial(compute, name),
+        functools.partial(draw, name),
+        functools.partial(assess, name),
+    )
+    for name, title, caption in (
+        (
+            "1a",
+            "Dual ascent on a complete graph",
+            "Two Euler paths in the field of Example 1.1, with all edges of weight α = 1.",
+        ),
         (
             "1b",
             "Dual ascent on a weakly connected graph",
-            "The text does not give the graph. Here node 1 hangs on a triangle of weight α = 1 by edges of β = 0.1.",
+            "The same where node 1 hangs on a triangle by edges of weight β = 0.1.",
         ),
     )
 )

@@ -1,11 +1,9 @@
 """Figure 2: the two mirror maps, as a diagram."""
 
-from typing import Any
-
 import pandas as pd
 from matplotlib.patches import FancyBboxPatch
 
-from experiments.figure import Figure
+from experiments.figure import Figure, Picture
 from experiments.study import Study
 from sde_consensus.plots import style
 
@@ -28,7 +26,7 @@ def compute(study: Study) -> pd.DataFrame:
     return pd.DataFrame(_ELEMENTS, columns=["kind", "text", "x", "y", "x_end", "y_end"])
 
 
-def draw(table: pd.DataFrame) -> Any:
+def draw(table: pd.DataFrame) -> Picture:
     """Two spaces, the maps between them, and a step in the mirror space."""
     figure, (axes,) = style.new_figure(panel=(9.0, 3.6))
     for kind, text, x, y, x_end, y_end in table.itertuples(index=False):
@@ -55,7 +53,7 @@ FIGURES = (
     Figure(
         "2",
         "The two mirror maps",
-        "Φ suits the domain of x, and Ψ the consensus constraint. The diagram makes no claim to test.",
+        "Φ suits the domain of x, and Ψ the consensus constraint; the diagram makes no claim to test.",
         compute,
         draw,
         lambda table: [],

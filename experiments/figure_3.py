@@ -1,12 +1,12 @@
 """Figure 3: the contraction factor ρ of Proposition 4.6, and the condition number of Erdős–Rényi graphs."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
@@ -17,12 +17,12 @@ _GRAPHS = {
 }
 _STEPS = {"fixed step": r"$\delta = 1/(2L')$", "admissible step": r"$\delta = \min\{1/(2L'),\ \mu_f/\bar\sigma^2\}$"}
 _WEIGHTS = {"metropolis": ("Metropolis weights", style.GREEN), "given": ("unit weights", style.PURPLE)}
-_P = 0.25
+_NODES, _P = 100, 0.25
 
 
 def compute(study: Study) -> pd.DataFrame:
     """ρ for L_f = σ̄ = 1 and falling μ_f; then σ̄/σ̲ = λ_max/λ₂ for random graphs."""
-    rows: list[dict[str, Any]] = []
+    rows: list[dict[str, object]] = []
     for panel in _STEPS:
         for squared in _GRAPHS:
             for condition in np.arange(8, 201) / 8:
@@ -33,7 +33,7 @@ def compute(study: Study) -> pd.DataFrame:
                 columns = {"condition": condition, "rho": 1 - gap, "set_by_graph": int(by_graph)}
                 rows.append({"panel": panel, "squared_graph_condition": squared, **columns})
     for seed in range(10 * study.size.graphs):
-        adjacency = sc.graph_family("erdos-renyi", study.size.random_nodes, p=_P, seed=seed).adjacency
+        adjacency = sc.graph_family("erdos-renyi", _NODES, p=_P, seed=seed).adjacency
         for network in (sc.Network(adjacency), sc.Network(adjacency, weights="given")):
             ratio = network.largest_eigenvalue / network.algebraic_connectivity
             rows.append({"panel": network.weights, "squared_graph_condition": ratio**2, "nodes": network.nodes})
@@ -53,7 +53,7 @@ def _ratios(table: pd.DataFrame, weights: str) -> pd.Series:
     return table[table.panel == weights].squared_graph_condition ** 0.5
 
 
-def draw(table: pd.DataFrame) -> Any:
+def draw(table: pd.DataFrame) -> Picture:
     """ρ at two steps, and the histogram."""
     figure, axes = style.new_figure(3, panel=(4.2, 3.7))
     for each, (panel, title) in zip(axes, _STEPS.items(), strict=False):
@@ -78,31 +78,28 @@ def assess(table: pd.DataFrame) -> list[Finding]:
     """The claims of the last paragraph of section 4."""
     complete, caption, text = (_threshold(_curve(table, "fixed step", squared)) for squared in _GRAPHS)
     flat = _curve(table, "fixed step", 3).query("set_by_graph == 1").rho
-    admissible = _curve(table, "admissible step", 3)
-    means = [_ratios(table, weights).mean() for weights in _WEIGHTS]
+    nearest = min(caption, text, key=lambda value: np.nan_to_num(abs(value - 4.5), nan=np.inf))
+    by_objective = 1 - _curve(table, "admissible step", 3).set_by_graph.mean()
     return [
         Finding(
             "At a fixed step the graph alone sets ρ up to a threshold in L_f/μ_f, and the objective beyond it",
-            f"ρ stays at {flat.max():.4f} up to {caption:g} for the caption's graph; the threshold is L_f L′/σ̲², "
-            f"which is {complete:g} for the complete graph",
-            np.ptp(flat) < 1e-12 and caption > complete,
+            Condition("range of ρ below the threshold", rule.exact(flat.max() - flat.min()), below=1e-12),
+            Condition("threshold over that of the complete graph", rule.exact(caption / complete), above=1),
         ),
         Finding(
-            "The threshold is about 4.5 (within 20%)",
-            f"{caption:g} for the caption's graph and {text:g} for the text's; it depends on the scale of f and L, "
-            "which the paper does not give",
-            any(abs(value / 4.5 - 1) < 0.2 for value in (caption, text)) or None,
+            "The threshold is about 4.5 (within 20%, at our scale of f and L)",
+            Condition("threshold of the nearer graph", rule.exact(nearest), above=3.6, below=5.4),
         ),
         Finding(
             "The objective also takes over at the largest step that the corrected Proposition 4.6 allows",
-            f"the caption's graph sets ρ at {admissible.set_by_graph.mean():.0%} of the condition numbers drawn",
-            not np.isnan(_threshold(admissible)),
+            Condition("share of the curve that it sets", rule.exact(by_objective), above=0),
         ),
         Finding(
-            "An Erdős–Rényi graph with N = 100 and p = 0.25 has σ̄/σ̲ of about 3 (within 20%)",
-            f"mean {means[0]:.2f} with Metropolis weights and {means[1]:.2f} with unit weights, over "
-            f"{len(_ratios(table, 'given'))} graphs of {table.nodes.max():.0f} nodes",
-            all(abs(mean / 3 - 1) < 0.2 for mean in means) if table.nodes.max() == 100 else None,
+            f"An Erdős–Rényi graph with N = {_NODES} and p = {_P} has σ̄/σ̲ of about 3 (within 20%)",
+            *(
+                Condition(f"mean with {label}", rule.mean(_ratios(table, weights)), above=2.4, below=3.6)
+                for weights, (label, _) in _WEIGHTS.items()
+            ),
         ),
     ]
 
@@ -111,9 +108,7 @@ FIGURES = (
     Figure(
         "3",
         "The contraction factor against the condition number",
-        "Q = R = I, L_f = 1 and σ̄ = λ_max(L) = 1, so L′ = 2, while μ_f falls. The caption has σ̄²/σ̲² = 3 and the text "
-        "σ̄/σ̲ = 3; both are drawn. The first panel has the shape that the paper describes, but beyond L_f/μ_f = 4 its "
-        "step breaks δ < μ_f/σ̄², which the proof needs (the paper prints σ̲ there). The second panel keeps to it.",
+        "ρ of Proposition 4.6 at a fixed step, as in the paper, and at the largest step that its proof allows.",
         compute,
         draw,
         assess,

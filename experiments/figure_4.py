@@ -1,19 +1,19 @@
 """Figure 4: the three kinds of graph."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 from sde_consensus.plots.network import draw_network, layout
 
 _NODES = 20
-_GRAPHS: dict[str, tuple[str, dict[str, Any]]] = {
+_GRAPHS: dict[str, tuple[str, dict[str, float]]] = {
     "complete": ("(a) Complete", {}),
     "ring-of-cliques": ("(b) Ring of 4 cliques", {"cliques": 4}),
     "erdos-renyi": ("(c) Erdős–Rényi, $p$ = 0.2", {"p": 0.2}),
@@ -35,7 +35,7 @@ def compute(study: Study) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def draw(table: pd.DataFrame) -> Any:
+def draw(table: pd.DataFrame) -> Picture:
     """The graphs side by side."""
     figure, axes = style.new_figure(3, panel=(3.6, 3.6))
     for each, (family, rows) in zip(axes, table.groupby("graph", sort=False), strict=True):
@@ -52,10 +52,14 @@ def assess(table: pd.DataFrame) -> list[Finding]:
     return [
         Finding(
             "The complete graph is perfectly conditioned, and the ring of cliques badly (λ_max/λ₂ over 10)",
-            "; ".join(f"{family}: {value:.3g}" for family, value in condition.items()),
-            bool(np.isclose(condition["complete"], 1)) and condition["ring-of-cliques"] > 10,
+            Condition("λ_max/λ₂ of the complete graph", rule.exact(condition["complete"]), below=1 + 1e-5),
+            Condition("λ_max/λ₂ of the ring", rule.exact(condition["ring-of-cliques"]), above=10),
         )
     ]
 
 
-FIGURES = (Figure("4", "The graphs", f"N = {_NODES}, with Metropolis weights.", compute, draw, assess),)
+FIGURES = (
+    Figure(
+        "4", "The graphs", f"The three kinds of graph at N = {_NODES}, with Metropolis weights.", compute, draw, assess
+    ),
+)

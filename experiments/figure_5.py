@@ -4,8 +4,8 @@ import pandas as pd
 
 from experiments import claims, convergence
 from experiments.convergence import Case
-from experiments.figure import Finding, clear_win
-from experiments.methods import BOTH, BOTH_TUNED, DALM, DALM_TUNED, DSGT, EXTRA, NIDS, PRIMAL, PRIMAL_TUNED
+from experiments.methods import BOTH, BOTH_TUNED, DALM, DALM_TUNED, DSGT, EXTRA, NIDS, PAPER, PRIMAL, PRIMAL_TUNED
+from experiments.rule import Finding
 
 CASES = {
     "5a": Case("reals", False, "complete"),
@@ -13,41 +13,39 @@ CASES = {
     "5c": Case("reals", False, "ring-of-cliques"),
     "5d": Case("reals", True, "ring-of-cliques"),
 }
-_CHOICES = "∇²Φ = ∇²f for EPISMD. ISMD has the Euclidean map, so it is distributed gradient descent, which is biased."
-
-
-def _all_alike(table: pd.DataFrame) -> list[Finding]:
-    reached = convergence.ends(table).reached[[method.key for method in (DSGT, DALM, PRIMAL, BOTH)]]
-    factors = [claims.speed_up(table, BOTH, rival) for rival in (DSGT, DALM)]
-    return [
-        Finding(
-            "DSGT, DALM and both forms of EPISMD converge to the same solution",
-            f"{reached.sum()} of {len(reached)} reach the tolerance",
-            reached.all(),
-        ),
-        Finding(
-            f"{BOTH.label} performs like DSGT and DALM (within 10× in CPU time)",
-            f"speed-up {factors[0]:.2g}×; {factors[1]:.2g}×",
-            clear_win([10 / max(factor, 1 / factor) for factor in factors]),
-        ),
-    ]
+_CAPTION = "Least squares with ∇²Φ = ∇²f, each method at its tuned step, on the first of the repeats."
 
 
 def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
-    """The claims of section 5.1."""
+    """The claims of sections 5 and 5.1."""
     if case.family != "complete":
         findings = [
             claims.outperforms(table, BOTH, (DSGT, DALM, PRIMAL)),
             claims.only_full_preconditioning_ignores_the_graph(table, (DSGT, DALM, PRIMAL)),
-            claims.orders_of_magnitude(table, (DSGT, DALM)),
+            Finding(
+                "The dual map gains orders of magnitude (100× in CPU time)",
+                *claims.speed_ups(table, BOTH, (PRIMAL,), above=100),
+            ),
+            Finding(
+                f"Beyond the paper: {BOTH.name} gains as much over DSGT and DALM",
+                *claims.speed_ups(table, BOTH, (DSGT, DALM), above=100),
+            ),
         ]
     elif case.ill:
         findings = [claims.outperforms(table, method, (DSGT, DALM)) for method in (PRIMAL, BOTH)]
         findings.append(claims.outperforms(table, BOTH, (PRIMAL,)))
     else:
-        findings = _all_alike(table)
-    rivals = (DSGT, EXTRA, NIDS, DALM_TUNED, PRIMAL_TUNED)
-    return [*findings, claims.outperforms(table, BOTH_TUNED, rivals, stated=False)]
+        findings = [
+            Finding(
+                "All four methods converge to the same solution",
+                *(claims.converges(claims.results(table, method)) for method in PAPER["reals"]),
+            ),
+            Finding(
+                f"{BOTH.name} performs like DSGT and DALM (within 10× in CPU time)",
+                *claims.speed_ups(table, BOTH, (DSGT, DALM), above=0.1, below=10),
+            ),
+        ]
+    return [*findings, claims.fastest_when_tuned(table, BOTH_TUNED, (DSGT, EXTRA, NIDS, DALM_TUNED, PRIMAL_TUNED))]
 
 
-FIGURES = tuple(convergence.panel(name, case, _CHOICES, assess) for name, case in CASES.items())
+FIGURES = tuple(convergence.panel(name, case, _CAPTION, assess) for name, case in CASES.items())

@@ -4,8 +4,8 @@ import pandas as pd
 
 from experiments import claims, convergence
 from experiments.convergence import Case
-from experiments.figure import Finding
 from experiments.methods import BOTH, BOTH_TUNED, DPGD, ISMD, PRIMAL, PRIMAL_TUNED
+from experiments.rule import Finding
 
 CASES = {
     "6a": Case("simplex", False, "complete"),
@@ -13,11 +13,7 @@ CASES = {
     "6c": Case("simplex", False, "ring-of-cliques"),
     "6d": Case("simplex", True, "ring-of-cliques"),
 }
-_CHOICES = (
-    "Φ = Σ xⱼ ln xⱼ for EPISMD and ISMD. The optimum lies on the boundary, where the paper's theory claims no rate. "
-    "EPISMD's error comes in bursts here, which makes its tuning rough: a tuned ε may end no better than ε = 1. "
-    "DPGD's step at iteration k is α / (k + 1)^decay."
-)
+_CAPTION = "Least squares with the entropy map, each method at its tuned step, on the first of the repeats."
 
 
 def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
@@ -29,7 +25,7 @@ def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
             claims.outperforms(table, BOTH, (DPGD, PRIMAL)),
             claims.only_full_preconditioning_ignores_the_graph(table, (DPGD, PRIMAL)),
         ]
-    return [*findings, claims.outperforms(table, BOTH_TUNED, (DPGD, ISMD, PRIMAL_TUNED), stated=False)]
+    return [*findings, claims.fastest_when_tuned(table, BOTH_TUNED, (DPGD, ISMD, PRIMAL_TUNED))]
 
 
-FIGURES = tuple(convergence.panel(name, case, _CHOICES, assess) for name, case in CASES.items())
+FIGURES = tuple(convergence.panel(name, case, _CAPTION, assess) for name, case in CASES.items())

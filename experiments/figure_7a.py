@@ -2,82 +2,90 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import sde_consensus as sc
-from experiments.convergence import ERROR_LABEL
-from experiments.figure import Figure, Finding, clear_win
+from experiments import claims, convergence, trials
+from experiments.figure import Figure, Picture
 from experiments.figure_6 import CASES
-from experiments.methods import BOTH, DPGD, METHODS, PRIMAL, PRIMAL_TUNED, timed, tuned
-from experiments.problems import error_monitor
+from experiments.methods import BOTH, DPGD, METHODS, PAPER, PRIMAL, Method
+from experiments.rule import Condition, Finding
 from experiments.study import Study
+from experiments.trials import Cost, Curve
 from sde_consensus.plots import style
 
 _CASE = CASES["6d"]
 _SIGMAS = (0.001, 0.01, 0.1)
-_SAVES = 100
+
+
+def _runs(study: Study, method: Method, repeat: int, step: float, scale: float) -> tuple[list[Curve], Cost]:
+    settings = convergence.tuned(study, _CASE, method)["settings"]
+    problem, monitor = convergence.posed(_CASE, study.size, repeat)
+    builds = [functools.partial(method.build, problem, sigma=scale * sigma, **settings) for sigma in _SIGMAS]
+    curves = [trials.run(build(), step, study.size.iterations, monitor, seed=repeat) for build in builds]
+    return curves, trials.timed(study, builds[0], step, monitor)
 
 
 def compute(study: Study) -> pd.DataFrame:
-    """The mean error of each method at each σ, with its standard error."""
-    problem, size = _CASE.problem(study.size), study.size
-    monitor = error_monitor(problem)
-    reference = tuned(study, _CASE.key, BOTH, problem, monitor)["step"]
-    curves = []
-    for method in (DPGD, PRIMAL, PRIMAL_TUNED, BOTH):
-        best = tuned(study, _CASE.key, method, problem, monitor)
-        build = functools.partial(method.build, problem, **best["settings"])
-        cost = timed(study, f"7a {method.key}", functools.partial(build, sigma=_SIGMAS[0]), best["step"], monitor)
-        for sigma in _SIGMAS:
-            noisy = build(sigma=sigma * math.sqrt(best["step"] / reference))
-            work = functools.partial(_ensemble, noisy, best["step"], size.iterations, size.noisy_paths, monitor)
-            columns = study.remembered(f"run 7a {method.key} {sigma}", work)
-            table = pd.DataFrame({"method": method.key, "sigma": sigma, **columns})
-            curves.append(table.assign(cpu_seconds=cost["setup"] + cost["iteration"] * table.iteration))
-    return pd.concat(curves, ignore_index=True)
+    """A "result" row for each method, σ and repeat, at the CPU time that all methods cover; and the mean curves."""
+    plays = {convergence.standing_in(study, _CASE, method): method.key for method in PAPER["simplex"]}
+    reference = next(method for method, key in plays.items() if key == BOTH.key)
+    results, paths = [], []
+    for repeat in range(1, study.size.repeats + 1):
+        steps = {method: convergence.repeated(study, _CASE, method, repeat)[0]["step"] for method in plays}
+        scales = {method: math.sqrt(step / steps[reference]) for method, step in steps.items()}
+        runs = {
+            method: study.remembered(
+                f"run 7a {method.key} {repeat}", functools.partial(_runs, study, method, repeat, step, scales[method])
+            )
+            for method, step in steps.items()
+        }
+        seconds = min(cost["setup"] + cost["iteration"] * study.size.iterations for _, cost in runs.values())
+        for method, (curves, cost) in runs.items():
+            epsilon = convergence.tuned(study, _CASE, method)["settings"].get("epsilon", math.nan)
+            for sigma, curve in zip(_SIGMAS, curves, strict=True):
+                path = convergence.points(curve, cost)
+                error = np.interp(seconds, path.cpu_seconds, path.error)
+                row = {"kind": "result", "method": method.key, "sigma": sigma, "cpu_seconds": seconds, "error": error}
+                settings = {"step": steps[method], "epsilon": epsilon, "own_sigma": sigma * scales[method]}
+                results.append(row | {"repeat": repeat, "plays": plays[method], **settings})
+                paths.append(path.assign(method=method.key, sigma=sigma))
+    means = pd.concat(paths).groupby(["method", "sigma", "iteration"], sort=False).mean().reset_index()
+    return pd.concat([pd.DataFrame(results), means.assign(kind="curve")], ignore_index=True)
 
 
-def _ensemble(method: Any, step: float, iterations: int, paths: int, monitor: sc.Monitor) -> dict[str, list[float]]:
-    saves = np.geomspace(1, iterations, _SAVES)
-    run = sc.iterate(method, step=step, iterations=iterations, saves=saves, monitors=[monitor], paths=paths)
-    columns = {"iteration": run.steps, "error": run.mean("error"), "standard_error": run.standard_error("error")}
-    return {name: column.tolist() for name, column in columns.items()}
-
-
-def draw(table: pd.DataFrame) -> Any:
-    """A column for each σ; CPU time above and iterations below."""
-    figure, axes = style.new_figure(len(_SIGMAS), 2, panel=(3.7, 3.0), sharey=True)
-    for column, (sigma, level) in enumerate(table.groupby("sigma")):
-        above, below = axes[column], axes[column + len(_SIGMAS)]
+def draw(table: pd.DataFrame) -> Picture:
+    """A panel for each σ, whose legend gives the level at which each method runs."""
+    figure, axes = style.new_figure(len(_SIGMAS), panel=(4.1, 4.7), sharey=True)
+    for each, (sigma, level) in zip(axes, table.groupby("sigma"), strict=True):
         for key, rows in level.groupby("method", sort=False):
-            method = METHODS[str(key)]
-            above.loglog(rows.cpu_seconds, rows.error, label=None if column else method.label, **method.line)
-            below.loglog(rows.iteration[1:], rows.error[1:], **method.line)
-        above.set(title=f"σ = {sigma:g}", xlabel="CPU seconds, with set-up", ylabel=None if column else ERROR_LABEL)
-        below.set(xlabel="iterations", ylabel=None if column else ERROR_LABEL)
-    figure.legend(loc="outside lower center", ncols=4, fontsize=9, frameon=False)
-    figure.suptitle(_CASE.title, fontsize=11)
+            method, results, curve = METHODS[str(key)], rows[rows.kind == "result"], rows[rows.kind == "curve"]
+            text = f"{convergence.label(method, results.epsilon.iloc[0])}: σ = {results.own_sigma.mean():.2g}"
+            each.semilogy(1000 * curve.cpu_seconds, curve.error, label=text, **method.line)
+        each.set(xlabel="CPU milliseconds, with set-up", xlim=(0, None))
+        each.set_title(f"σ = {sigma:g} before rescaling", fontsize=10)
+        style.legend(each, loc="upper center", bbox_to_anchor=(0.5, -0.17))
+    axes[0].set(ylabel=f"mean of {convergence.ERROR_LABEL}")
+    figure.suptitle(
+        f"{_CASE.title}\nσ is rescaled for each method, by the root of its step, so that all see the same noise in "
+        "their gradients.\nA method has a tuned ε where it makes no progress at ε = 1.",
+        fontsize=10,
+    )
     return figure
 
 
 def assess(table: pd.DataFrame) -> list[Finding]:
-    """The claim of section 5.3, at the CPU time that all runs cover."""
+    """The claim of section 5.3."""
     findings = []
     for sigma, level in table.groupby("sigma"):
-        seconds = level.groupby("method").cpu_seconds.max().min()
-        errors = {
-            method: float(np.interp(seconds, *level[level.method == method.key][["cpu_seconds", "error"]].T.values))
-            for method in (BOTH, DPGD, PRIMAL, PRIMAL_TUNED)
-        }
+        ours, *rivals = (claims.results(level, method) for method in (BOTH, DPGD, PRIMAL))
+        conditions = (
+            Condition(f"error of {claims.name(rows)} over its own", claims.error_ratio(rows.error, ours.error), above=1)
+            for rows in rivals
+        )
         findings.append(
-            Finding(
-                f"With noise (σ = {sigma:g}), {BOTH.label} still beats DPGD and {PRIMAL.label} at equal CPU time",
-                f"after {seconds:.2f} s: " + "; ".join(f"{each.label}: {error:.2g}" for each, error in errors.items()),
-                clear_win([errors[rival] / errors[BOTH] for rival in (DPGD, PRIMAL)]),
-            )
+            Finding(f"At σ = {sigma:g}, {BOTH.name} still has the least error at equal CPU time", *conditions)
         )
     return findings
 
@@ -86,9 +94,8 @@ FIGURES = (
     Figure(
         "7a",
         "The effect of noise",
-        "The steps are those of figure 6d, tuned without noise. The paper names no levels. σ is that of "
-        f"{BOTH.label}, whose step is δ. A method with the step α runs at σ√(α/δ), so that all see the same noise, "
-        "σ/√δ, in each entry of each gradient. Curves are means over paths; the time is that of one path.",
+        f"Figure 6d with noise, where σ is rescaled for each method: at the step α it runs at σ√(α/δ), with δ the step "
+        f"of {BOTH.name}.",
         compute,
         draw,
         assess,

@@ -1,109 +1,118 @@
 """Figure 7b: the accuracy within a fixed CPU time, on Erdős–Rényi graphs."""
 
 import functools
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments.convergence import ERROR_LABEL
-from experiments.figure import Figure, Finding
-from experiments.methods import BOTH, METHODS, PRIMAL, Method, timed, tuned
+from experiments import claims, rule, trials
+from experiments.convergence import ERROR_LABEL, TARGET
+from experiments.figure import Figure, Picture
+from experiments.methods import BOTH, METHODS, PRIMAL, Method
 from experiments.problems import error_monitor, least_squares
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
 _SAVE_EVERY = 10
-_LEVEL = 1e-3
 _MARGIN = 0.9
+_TARGET = TARGET["simplex"]
 
 
-def _runs(study: Study, method: Method, p: float) -> dict[str, list[Any]]:
+def _runs(study: Study, method: Method, p: float) -> list[dict[str, float]]:
     size = study.size
     objective = least_squares(size.random_nodes, size.rows, size.dim, False)
     networks = (sc.graph_family("erdos-renyi", size.random_nodes, p=p, seed=seed) for seed in range(size.graphs))
     problems = [sc.Problem(objective, network, "simplex") for network in networks]
     stiffest = max(problems, key=lambda problem: problem.network.largest_eigenvalue)
     monitor = error_monitor(stiffest)
-    step = _MARGIN * tuned(study, f"7b {p}", method, stiffest, monitor)["step"]
-    cost = timed(study, f"7b {p} {method.key}", functools.partial(method.build, stiffest), step, monitor)
-    affordable = max(1, int((size.seconds - cost["setup"]) / cost["iteration"]))
-    length = max(affordable, size.iterations)
-    saves = np.r_[np.arange(0, length, _SAVE_EVERY), affordable, size.iterations]
+    step = _MARGIN * trials.tuned(study, f"7b {p}", method, lambda: (stiffest, monitor))["step"]
     rows = []
     for seed, problem in enumerate(problems):
+        cost = trials.timed(study, functools.partial(method.build, problem), step, monitor)
+        affordable = max(1, int((size.seconds - cost["setup"]) / cost["iteration"]))
+        # Convergence is judged on a fixed number of iterations, so that it does not depend on the machine.
+        judged = 3 * size.iterations // 2
+        saves = np.r_[np.arange(0, judged, _SAVE_EVERY), affordable, judged]
+        length = max(affordable, judged)
         run = sc.iterate(method.build(problem), step=step, iterations=length, saves=saves, monitors=[monitor])
-        errors = pd.Series(run.mean("error"), run.steps)
+        errors = pd.Series(run.mean("error"), run.steps).fillna(np.inf)
+        curve = errors.loc[:judged]
+        needed = trials.iterations_to({"step": step, "iteration": list(curve.index), "error": list(curve)}, _TARGET)
         timed_end = {"cpu_seconds": size.seconds, "iterations": affordable, "error": errors[affordable]}
-        fixed_end = {"fixed_iterations": size.iterations, "error_at_fixed_iterations": errors[size.iterations]}
-        needed = errors.index[errors[::-1].cummax()[::-1] <= _LEVEL].min()
-        rows.append({"graph": seed, "step": step, **timed_end, **fixed_end, "iterations_to_level": needed})
-    return pd.DataFrame(rows).to_dict("list")
+        rows.append({"graph": seed, "step": step, **timed_end, "most_iterations": judged, "needed": needed})
+    return rows
 
 
 def compute(study: Study) -> pd.DataFrame:
-    """One row for each method, p and graph."""
-    tables = []
-    for method in (PRIMAL, BOTH):
-        for p in study.size.probabilities:
-            columns = study.remembered(f"run 7b {p} {method.key}", functools.partial(_runs, study, method, p))
-            tables.append(pd.DataFrame({"method": method.key, "p": p, **columns}))
-    return pd.concat(tables, ignore_index=True)
+    """One row for each method, p and graph. `needed` counts the iterations to the target, if the run got there."""
+    rows = [
+        {"method": method.key, "p": p, **row}
+        for p in study.size.probabilities
+        for method in (PRIMAL, BOTH)
+        for row in study.remembered(f"run 7b {p} {method.key}", functools.partial(_runs, study, method, p))
+    ]
+    return pd.DataFrame(rows)
 
 
-def _mean(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    """By p and method; NaN unless every graph has a value."""
-    return table.groupby(["p", "method"])[column].agg(lambda values: values.mean(skipna=False)).unstack()
-
-
-def draw(table: pd.DataFrame) -> Any:
-    """The error at the end of the budget, and after a fixed number of iterations."""
-    figure, axes = style.new_figure(2, sharey=True)
-    for each, column in zip(axes, ("error", "error_at_fixed_iterations"), strict=True):
-        for key, rows in table.groupby("method", sort=False):
-            method = METHODS[str(key)]
-            each.plot(_mean(table, column)[key], marker="o", markersize=4, label=method.label, **method.line)
-            each.scatter(rows.p, rows[column], s=6, color=method.colour, alpha=0.4, linewidths=0)
-        each.set(xlabel="edge probability $p$", yscale="log", xlim=(0, 1))
-    axes[0].set(ylabel=ERROR_LABEL)
-    axes[0].set_title(f"Error after {table.cpu_seconds.iloc[0]:g} CPU seconds, with set-up", fontsize=10)
-    axes[1].set_title(f"Error after {table.fixed_iterations.iloc[0]:,} iterations", fontsize=10)
-    style.legend(axes[0])
+def draw(table: pd.DataFrame) -> Picture:
+    """The error at the end of the budget, and the iterations to the target."""
+    figure, (accuracy, effort) = style.new_figure(2)
+    most = table.most_iterations.iloc[0]
+    for offset, (key, rows) in enumerate(table.groupby("method", sort=False)):
+        method = METHODS[str(key)]
+        for axes, column in ((accuracy, "error"), (effort, "needed")):
+            means = {p: rule.ratio(values)[:3] for p, values in rows.groupby("p")[column]}
+            value, low, high = np.transpose(list(means.values()))
+            bars = [value - low, high - value]
+            axes.errorbar(list(means), value, bars, marker="o", ms=4, capsize=3, label=method.label, **method.line)
+            axes.scatter(rows.p, rows[column], s=6, color=method.colour, alpha=0.4, linewidths=0)
+        for p, failed in rows[rows.needed.isna()].groupby("p").size().items():
+            effort.text(p, most * (1.09 - 0.06 * offset), f"{failed}", color=method.colour, ha="center", weight="bold")
+    effort.axhline(most, color=style.GREY, linestyle=":", linewidth=1)
+    effort.text(1, most * 1.06, "graphs that do\nnot converge", ha="left", va="center", fontsize=8.5)
+    accuracy.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel=ERROR_LABEL, yscale="log")
+    effort.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel="iterations", ylim=(0, 1.16 * most))
+    accuracy.set_title(f"Error after {table.cpu_seconds.iloc[0]:g} CPU seconds, with set-up", fontsize=10)
+    effort.set_title(f"Iterations until the error stays below {_TARGET:g}", fontsize=10)
+    style.legend(accuracy)
     return figure
 
 
 def assess(table: pd.DataFrame) -> list[Finding]:
     """The claims of section 5.4."""
-    errors, needed = _mean(table, "error"), _mean(table, "iterations_to_level")[BOTH.key]
-    both, primal = errors[BOTH.key], errors[PRIMAL.key]
-    counts = table[table.method == BOTH.key].groupby("p").iterations_to_level
-    spread, scatter = needed.max(skipna=False) / needed.min(), (counts.max() / counts.min()).max()
-    gain = (primal / both)[errors.index >= 0.5]
+    both, primal = (
+        {p: rows.set_index("graph") for p, rows in table[table.method == method.key].groupby("p")}
+        for method in (BOTH, PRIMAL)
+    )
+    failed = sum(rows.needed.isna().sum() for rows in both.values())
+    converges = Condition("graphs on which it does not converge", rule.exact(failed), below=1)
+    errors = rule.spread([rows.error for rows in both.values()])
+    needed = rule.spread([rows.needed for rows in both.values() if rows.needed.notna().all()])
+    sparse_over_dense = claims.error_ratio(primal[min(primal)].error, primal[max(primal)].error, paired=False)
+    gains = {p: claims.error_ratio(primal[p].error, both[p].error) for p in both if p >= 0.5}
     return [
         Finding(
-            f"{BOTH.label} reaches the same accuracy at every p (within 10×)",
-            f"mean errors from {both.min():.2g} to {both.max():.2g}",
-            both.max(skipna=False) < 10 * both.min(),
+            f"{BOTH.name} reaches the same accuracy at every p (within 10×)",
+            Condition("largest mean error over the smallest", errors, below=10),
+            converges,
         ),
         Finding(
-            "Its rate does not depend on p (iterations within 1.5×; undecided within the scatter of one p's graphs)",
-            f"mean iterations until the error stays below {_LEVEL:g}, by rising p: "
-            + "; ".join("not on every graph" if np.isnan(count) else f"{count:,.0f}" for count in needed)
-            + f". Graphs of one p differ by up to {scatter:.2g}×",
-            True if spread < 1.5 else False if spread > scatter else None,
+            "Its rate does not depend on p (iterations within 1.5×)",
+            Condition("most iterations over the fewest, among the p at which all converge", needed, below=1.5),
+            converges,
         ),
         Finding(
-            f"The accuracy of {PRIMAL.label} depends on p (by over 10×)",
-            f"mean error {primal.iloc[0]:.2g} at p = {primal.index[0]:g}, and {primal.iloc[-1]:.2g} at "
-            f"{primal.index[-1]:g}",
-            primal.iloc[0] > 10 * primal.iloc[-1],
+            f"The accuracy of {PRIMAL.name} depends on p (by over 10×)",
+            Condition("error at the least p over that at the greatest", sparse_over_dense, above=10),
         ),
         Finding(
-            "From p ≈ 0.5 on, the dual map has no significant advantage (errors within 10×)",
-            "the error without it is "
-            + "; ".join(f"{factor:.2g}× that with it at p = {p:g}" for p, factor in gain.items()),
-            gain.max(skipna=False) <= 10,
+            "From p = 0.5 on, the dual map has no significant advantage (errors within 10×)",
+            *(
+                Condition(f"error without it over that with it at p = {p:g}", gain, below=10)
+                for p, gain in gains.items()
+            ),
         ),
     ]
 
@@ -112,11 +121,8 @@ FIGURES = (
     Figure(
         "7b",
         "The effect of the graph's connectivity",
-        "The well-conditioned problem on the simplex with the entropy map, as in the paper's text; its caption names "
-        "∇²f instead. The budget is shorter than the paper's 10 s, which would take 47 minutes at full size. It is "
-        "turned into iterations by the measured cost of one. For each p the step is tuned on the graph with the "
-        f"largest eigenvalue, and all graphs run at {_MARGIN:g} times that step. Lines are means, and dots are graphs. "
-        "The error comes in bursts, so the iterations to a given error scatter widely.",
+        "The well-conditioned problem on the simplex: dots are Erdős–Rényi graphs, and lines their geometric means "
+        "with 95% intervals.",
         compute,
         draw,
         assess,

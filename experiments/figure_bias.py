@@ -1,22 +1,21 @@
 """ISMD's bias, and the noise floor of ISMD and EPISMD. Both come from one `bias_study`."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
 from experiments.methods import BOTH, ISMD
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
 _COLOURS = {"ISMD": ISMD.colour, "EPISMD": BOTH.colour}
-_SETTING = "The built-in problem with the Hessian maps."
 
 
-def _tables(study: Study) -> dict[str, Any]:
-    def work() -> dict[str, Any]:
+def _tables(study: Study) -> dict[str, dict[str, list[object]]]:
+    def work() -> dict[str, dict[str, list[object]]]:
         result = sc.bias_study(paths=study.size.paths // 4, t_end=40)
         curves, floors = [], []
         for name in _COLOURS:
@@ -30,7 +29,7 @@ def _tables(study: Study) -> dict[str, Any]:
     return study.remembered("run bias study", work)
 
 
-def draw_bias(table: pd.DataFrame) -> Any:
+def draw_bias(table: pd.DataFrame) -> Picture:
     """The distance to x* without noise and at two levels of it."""
     sigmas = table.sigma.unique()[[0, 1, -2]]
     figure, axes = style.new_figure(len(sigmas), panel=(3.6, 3.5), sharey=True)
@@ -46,17 +45,18 @@ def draw_bias(table: pd.DataFrame) -> Any:
 def assess_bias(table: pd.DataFrame) -> list[Finding]:
     """Lemma A.1."""
     ismd, epismd = (table[(table.method == name) & (table.sigma == 0)].mean_square.to_numpy() for name in _COLOURS)
-    settled = abs(ismd[-1] / ismd[3 * len(ismd) // 4] - 1) < 0.01
+    change = abs(ismd[-1] / ismd[3 * len(ismd) // 4] - 1)
     return [
         Finding(
             "Without noise ISMD settles away from x* (Lemma A.1), while EPISMD reaches it (to 1e-12)",
-            f"from {ismd[0]:.3g}, the mean square distance ends at {ismd[-1]:.3g} and at {epismd[-1]:.2g}",
-            settled and epismd[-1] < 1e-12 < ismd[-1],
+            Condition("relative change of ISMD's error in the last quarter", rule.exact(change), below=0.01),
+            Condition("ISMD's mean square error", rule.exact(ismd[-1]), above=1e-12),
+            Condition("EPISMD's mean square error", rule.exact(epismd[-1]), below=1e-12),
         )
     ]
 
 
-def draw_floor(table: pd.DataFrame) -> Any:
+def draw_floor(table: pd.DataFrame) -> Picture:
     """Measured floors on the lines of the invariant law."""
     figure, (axes,) = style.new_figure(panel=(5.8, 4.2))
     for name, rows in table.groupby("method", sort=False):
@@ -71,19 +71,18 @@ def draw_floor(table: pd.DataFrame) -> Any:
 
 def assess_floor(table: pd.DataFrame) -> list[Finding]:
     """The noise term of Propositions 3.9 and A.2."""
-    powers = {name: np.polyfit(np.log(rows.sigma), np.log(rows.floor), 1)[0] for name, rows in table.groupby("method")}
-    worst = ((table.floor - table.exact).abs() / table.standard_error).max()
+    powers, ratios = [], []
+    for name, rows in table.groupby("method", sort=False):
+        centred = np.log(rows.sigma) - np.log(rows.sigma).mean()
+        weights = centred / (centred @ centred)
+        power = rule.estimate(weights @ np.log(rows.floor), np.linalg.norm(weights * rows.standard_error / rows.floor))
+        powers.append(Condition(f"power of σ for {name}", power, above=1.9, below=2.1))
+    for row in table.itertuples():
+        ratio = rule.estimate(row.floor / row.exact, row.standard_error / row.exact, among=len(table))
+        ratios.append(Condition(f"floor of {row.method} over the exact one at σ = {row.sigma:g}", ratio, 0.9, 1.1))
     return [
-        Finding(
-            "The floor grows as σ² (Propositions 3.9 and A.2; a power within 0.1 of 2)",
-            "; ".join(f"{name}: σ^{power:.3f}" for name, power in powers.items()),
-            all(abs(power - 2) < 0.1 for power in powers.values()),
-        ),
-        Finding(
-            "Beyond the paper: it is that of the invariant law (within 4 standard errors)",
-            f"at most {worst:.1f} standard errors away",
-            worst < 4,
-        ),
+        Finding("The floor grows as σ² (Propositions 3.9 and A.2; a power within 0.1 of 2)", *powers),
+        Finding("Beyond the paper: it is that of the invariant law (within 10%)", *ratios),
     ]
 
 
@@ -91,7 +90,7 @@ FIGURES = (
     Figure(
         "noise_floor",
         "The noise floor against σ",
-        f"{_SETTING} Each σ has Brownian paths of its own.",
+        "The built-in problem with the Hessian maps, where each σ has Brownian paths of its own.",
         lambda study: pd.DataFrame(_tables(study)["floors"]),
         draw_floor,
         assess_floor,
@@ -99,7 +98,7 @@ FIGURES = (
     Figure(
         "ismd_bias",
         "ISMD's bias",
-        _SETTING,
+        "ISMD beside EPISMD on the built-in problem with the Hessian maps.",
         lambda study: pd.DataFrame(_tables(study)["curves"]),
         draw_bias,
         assess_bias,

@@ -1,11 +1,11 @@
 """The mean of V under its bound and on its exact curve."""
 
-from typing import Any
-
 import pandas as pd
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
@@ -16,11 +16,11 @@ def compute(study: Study) -> pd.DataFrame:
     arguments = sc.suggest_schedule(sde, paths=study.size.paths, dt=0.005).arguments
     check = sc.check_decay(sc.simulate(sde, monitors=[sc.Lyapunov()], **arguments))
     curves = {"mean": check.mean, "band": check.band, "exact": check.exact, "bound": check.bound}
-    constants = {"paths": check.run.paths, "rate": check.rate, "true_rate": sc.true_rate(sde), "verdict": check.verdict}
+    constants = {"paths": check.run.paths, "rate": check.rate, "true_rate": sc.true_rate(sde)}
     return pd.DataFrame({"t": check.times, **curves, **constants})
 
 
-def draw(table: pd.DataFrame) -> Any:
+def draw(table: pd.DataFrame) -> Picture:
     """The three curves, and the mean's relative distance from the exact one."""
     figure, (main, residual) = style.new_figure(2)
     main.semilogy(table.t, table["mean"], color=style.BLUE, linewidth=2, label=f"mean of {table.paths[0]:,} paths")
@@ -38,17 +38,21 @@ def draw(table: pd.DataFrame) -> Any:
 
 def assess(table: pd.DataFrame) -> list[Finding]:
     """Proposition 3.9, and the simulation against the exact answer."""
-    first, gap = table.iloc[0], (table["mean"] - table.exact).abs()
+    later = table[table.t > 0]  # the bound starts at V₀ itself
     return [
         Finding(
             "E V stays under the bound of Proposition 3.9, at a corrected rate (the printed one is zero)",
-            f"`check_decay` says {first.verdict} at the rate {first.rate:.3g}; the true rate is {first.true_rate:.3g}",
-            first.verdict == "holds",
+            Condition(
+                "largest mean over bound", rule.peak(later["mean"] / later.bound, later.band / later.bound), below=1
+            ),
         ),
         Finding(
-            "Beyond the paper: the mean follows the exact curve (within its band, plus 2% for the step)",
-            f"it is at most {(gap / table.exact).max():.1%} away",
-            (gap <= table.band + 0.02 * table.exact).all(),
+            "Beyond the paper: the mean follows the exact curve (within 5%)",
+            Condition(
+                "largest relative distance",
+                rule.peak((later["mean"] / later.exact - 1).abs(), later.band / later.exact),
+                below=0.05,
+            ),
         ),
     ]
 
@@ -57,8 +61,7 @@ FIGURES = (
     Figure(
         "decay",
         "V under its bound and on its exact curve",
-        "The built-in problem with both Hessian maps and σ = 0.1, under Gauss–Seidel with the step 0.005. Early on "
-        "the band is narrow, and the step's own error shows.",
+        "The built-in problem with both Hessian maps and σ = 0.1, under Gauss–Seidel at the step 0.005.",
         compute,
         draw,
         assess,

@@ -1,12 +1,12 @@
 """The effect of the Itô correction."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
@@ -18,19 +18,23 @@ _LINES = {
 
 
 def compute(study: Study) -> pd.DataFrame:
-    """Rows with a time `t` hold one path, and rows with a `step` hold the errors."""
-    result = sc.ito_study(paths=study.size.paths // 8)
-    errors = {"step": result.steps, "corrected": result.corrected, "uncorrected": result.uncorrected}
-    return pd.concat([pd.DataFrame({"t": result.times, **result.sample}), pd.DataFrame(errors)], ignore_index=True)
+    """Rows with a time `t` hold one path, and rows with a `step` hold the errors of each repeat."""
+    results = [sc.ito_study(paths=max(2, study.size.paths // 64), seed=seed) for seed in range(study.size.repeats)]
+    errors = [
+        pd.DataFrame({"repeat": seed, "step": each.steps, "corrected": each.corrected, "uncorrected": each.uncorrected})
+        for seed, each in enumerate(results)
+    ]
+    return pd.concat([pd.DataFrame({"t": results[0].times, **results[0].sample}), *errors], ignore_index=True)
 
 
-def draw(table: pd.DataFrame) -> Any:
+def draw(table: pd.DataFrame) -> Picture:
     """One path in three forms, and the errors against the step."""
     figure, (left, right) = style.new_figure(2)
     for name, line in _LINES.items():
         left.plot(table.t, table[name], **line)
         if name != "z":
-            right.loglog(table.step, table[name], marker="o", markersize=4, **line)
+            errors = np.sqrt(np.square(table[name]).groupby(table.step).mean())
+            right.loglog(errors.index, errors, marker="o", markersize=4, **line)
     left.set(xlabel="time $t$", ylabel="one coordinate of one path")
     right.set(xlabel="step", ylabel="RMS distance from the run in $z$")
     for each in (left, right):
@@ -40,15 +44,18 @@ def draw(table: pd.DataFrame) -> Any:
 
 def assess(table: pd.DataFrame) -> list[Finding]:
     """Whether each form converges to the run in z."""
-    rows = table.dropna(subset=["step", "corrected", "uncorrected"])
-    right, wrong = (np.polyfit(np.log(rows.step), np.log(rows[name]), 1)[0] for name in ("corrected", "uncorrected"))
+
+    def order(name: str) -> rule.Interval:
+        # A coarse run in x may leave the simplex, and then has no error.
+        repeats = (rows.dropna(subset=name) for _, rows in table.groupby("repeat"))
+        return rule.mean([np.polyfit(np.log(r.step), np.log(r[name]), 1)[0] if len(r) > 2 else np.nan for r in repeats])
+
     return [
         Finding(
             "Beyond the paper: in x, Euler–Maruyama converges with the correction (order within 0.15 of ½), and not "
             "without it (order under 0.1)",
-            f"orders {right:.2f} and {wrong:.2f}; errors {rows.corrected.iloc[-1]:.2g} and "
-            f"{rows.uncorrected.iloc[-1]:.2g} at the finest step",
-            abs(right - 0.5) < 0.15 and wrong < 0.1,
+            Condition("order with the correction", order("corrected"), above=0.35, below=0.65),
+            Condition("order without it", order("uncorrected"), below=0.1),
         )
     ]
 
@@ -57,8 +64,7 @@ FIGURES = (
     Figure(
         "ito_correction",
         "The effect of the Itô correction",
-        "EPISMD with the entropy map and σ = 1, on the simplex and a path of four nodes. The noise is additive in z "
-        "but not in x, whose drift therefore gains ½σ²Δ∇Φ*.",
+        "With the entropy map and σ = 1 the noise is additive in z but not in x, whose drift therefore gains ½σ²Δ∇Φ*.",
         compute,
         draw,
         assess,

@@ -1,14 +1,15 @@
 """The rate against algebraic connectivity on real networks, with and without the dual map."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+import scipy.stats
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule
+from experiments.figure import Figure, Picture
 from experiments.methods import BOTH, METHODS, PRIMAL
-from experiments.study import Skipped, Study
+from experiments.rule import Condition, Finding
+from experiments.study import Study
 from sde_consensus.plots import style
 
 _FILES = {
@@ -24,12 +25,11 @@ _DIM = 2
 
 def compute(study: Study) -> pd.DataFrame:
     """The true and the certified rate of V on each network. The true one needs dense matrices, so may be missing."""
-    folder, files = study.data / "graphs", dict(list(_FILES.items())[: study.size.networks])
-    if missing := [file for file in files.values() if not (folder / file).is_file()]:
-        raise Skipped(f"{folder} lacks {', '.join(missing)}; point --data at a folder whose graphs/ has them")
+    files = dict(list(_FILES.items())[: study.size.networks])
+    paths = study.files(*(f"graphs/{file}" for file in files.values()))
     rows = []
-    for name, file in files.items():
-        network = sc.read_network(folder / file)
+    for name, path in zip(files, paths, strict=True):
+        network = sc.read_network(path)
         problem = sc.example_problem(network, dim=_DIM)
         for method in (PRIMAL, BOTH):
             sde = method.build(problem)
@@ -46,7 +46,7 @@ def compute(study: Study) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).sort_values("connectivity", kind="stable")
 
 
-def draw(table: pd.DataFrame) -> Any:
+def draw(table: pd.DataFrame) -> Picture:
     """Both rates against λ₂."""
     figure, (axes,) = style.new_figure(panel=(7.2, 5.0))
     for key, rows in table.groupby("method", sort=False):
@@ -67,20 +67,17 @@ def draw(table: pd.DataFrame) -> Any:
 def assess(table: pd.DataFrame) -> list[Finding]:
     """Section 4's claim that the dual map removes the graph from the rate."""
     primal, both = (table[table.method == method.key].dropna() for method in (PRIMAL, BOTH))
-    power = np.polyfit(np.log(primal.connectivity), np.log(primal.true_rate), 1)[0]
-    ratios = both.true_rate / both.true_rate_on_complete_graph
+    line = scipy.stats.linregress(np.log(primal.connectivity), np.log(primal.true_rate))
+    power = rule.estimate(line.slope, line.stderr, len(primal) - 2) if len(primal) > 2 else rule.UNKNOWN
+    ratios = dict(zip(both.network, both.true_rate / both.true_rate_on_complete_graph, strict=True))
     return [
         Finding(
-            "With the dual map the rate does not depend on the graph (within 1.5× of the complete graph's, on the "
-            "same data)",
-            f"true rates from {both.true_rate.min():.3g} to {both.true_rate.max():.3g} on {len(both)} networks, which "
-            f"is {ratios.min():.2f} to {ratios.max():.2f} times the complete graph's",
-            ratios.between(1 / 1.5, 1.5).all(),
+            "With the dual map the rate does not depend on the graph (within 1.5× of the complete graph's)",
+            *(Condition(f"ratio on {name}", rule.exact(ratio), 1 / 1.5, 1.5) for name, ratio in ratios.items()),
         ),
         Finding(
             "Without it the rate falls with the connectivity (faster than in proportion)",
-            f"true rates from {primal.true_rate.max():.2g} down to {primal.true_rate.min():.2g}, as λ₂^{power:.2f}",
-            power > 1,
+            Condition("power of λ₂", power, above=1),
         ),
     ]
 
@@ -89,9 +86,8 @@ FIGURES = (
     Figure(
         "real_networks",
         "The rate against algebraic connectivity, on real networks",
-        f"The built-in least-squares problem with d = {_DIM} and ∇²Φ = ∇²f, Metropolis weights. The power grid is too "
-        "large for the true and the sharp rate, and has the closed-form one. The graphs are from the Internet Topology "
-        "Zoo (Knight et al.), Zachary, the SuiteSparse collection, and Watts and Strogatz; none is in this repository.",
+        f"Least squares with d = {_DIM} and ∇²Φ = ∇²f, on graphs from the Internet Topology Zoo (Knight et al.), "
+        "Zachary, the SuiteSparse collection, and Watts and Strogatz.",
         compute,
         draw,
         assess,

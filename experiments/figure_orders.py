@@ -1,12 +1,14 @@
 """Orders of convergence, and work against precision."""
 
-from typing import Any
+import functools
 
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments.figure import Figure, Finding
+from experiments import rule, trials
+from experiments.figure import Figure, Picture
+from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
@@ -23,19 +25,27 @@ def compute(study: Study) -> pd.DataFrame:
     """One row for each integrator and step, against the exact solution on the same Brownian paths."""
     sde = sc.EPISMD(sc.example_problem(), sc.Hessian(), sc.DualHessian(), sigma=0.5)
     result = sc.convergence(sde, list(_INTEGRATORS), t_end=4, dt=0.125, levels=6, paths=study.size.paths // 4)
-    costs, tables = sc.work_precision(result).costs, []
+    tables = []
     for name in _INTEGRATORS:
         errors = result.errors[name]
-        columns: dict[str, Any] = {"integrator": name, "step": errors.steps, "seconds": costs[name].seconds}
+        advance = functools.partial(_advance, sde, sc.integrator_named(name), result.study.paths)
+        seconds = trials.seconds_per_step(advance, 256) * result.study.step_counts
+        columns: dict[str, object] = {"integrator": name, "step": errors.steps, "cpu_seconds": seconds}
         for kind, declared in zip(("strong", "weak"), errors.declared or (np.nan, np.nan), strict=True):
-            order = getattr(errors, f"{kind}_order").value
+            order = getattr(errors, f"{kind}_order")
+            low, high = order.interval or (np.nan, np.nan)
             columns |= {kind: getattr(errors, kind), f"{kind}_band": getattr(errors, f"{kind}_band")}
-            columns |= {f"{kind}_order": np.nan if order is None else order, f"{kind}_declared": declared}
+            columns |= {f"{kind}_order": np.nan if order.value is None else order.value}
+            columns |= {f"{kind}_low": low, f"{kind}_high": high, f"{kind}_declared": declared}
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 
-def draw(table: pd.DataFrame) -> Any:
+def _advance(sde: sc.EPISMD, integrator: sc.Integrator, paths: int, steps: int) -> None:
+    sc.simulate(sde, integrator, t_end=steps / 256, dt=1 / 256, paths=paths, saves=2, monitors=[])
+
+
+def draw(table: pd.DataFrame) -> Picture:
     """Both errors against the step, and the strong one against time."""
     figure, (strong, weak, work) = style.new_figure(3, panel=(4.1, 3.8))
     for name, rows in table.groupby("integrator", sort=False):
@@ -43,10 +53,10 @@ def draw(table: pd.DataFrame) -> Any:
         line = {"color": colour, "marker": marker, "markersize": 4}
         for axes, kind in ((strong, "strong"), (weak, "weak")):
             axes.loglog(rows.step, rows[kind], label=f"{name}: {_order(rows[f'{kind}_order'].iloc[0])}", **line)
-        work.loglog(rows.seconds, rows.strong, label=name, **line)
+        work.loglog(rows.cpu_seconds, rows.strong, label=name, **line)
     strong.set(xlabel="step", ylabel="relative strong error")
     weak.set(xlabel="step", ylabel="relative weak error of $V$")
-    work.set(xlabel="seconds for the ensemble", ylabel="relative strong error")
+    work.set(xlabel="CPU seconds for the ensemble", ylabel="relative strong error")
     for axes in (strong, weak):
         axes.set_ylim(bottom=axes.get_ylim()[0] / 10)
         style.legend(axes, loc="lower right", title="order", title_fontsize=8.5)
@@ -58,22 +68,26 @@ def _order(value: float) -> str:
     return "not resolved" if np.isnan(value) else f"{value:.2f}"
 
 
-def _verdict(excess: np.ndarray) -> bool | None:
-    if (excess < -_SLACK).any():
-        return False
-    return None if np.isnan(excess).any() else True
+def _condition(finest: pd.Series, kind: str) -> Condition:
+    if np.isnan(finest[kind]):
+        interval = rule.failure("diverged")
+    elif np.isnan(finest[f"{kind}_order"]):
+        interval = rule.UNKNOWN._replace(note="not resolved")
+    else:
+        interval = rule.Interval(finest[f"{kind}_order"], finest[f"{kind}_low"], finest[f"{kind}_high"])
+    return Condition(f"{kind} order", interval, above=finest[f"{kind}_declared"] - _SLACK)
 
 
 def assess(table: pd.DataFrame) -> list[Finding]:
     """Each scheme against the orders that it guarantees."""
     return [
         Finding(
-            f"Beyond the paper: {row.integrator} has strong order {row.strong_declared:g} and weak order "
-            f"{row.weak_declared:g}, or more (less {_SLACK:g})",
-            f"{_order(row.strong_order)} and {_order(row.weak_order)}",
-            _verdict(np.array([row.strong_order - row.strong_declared, row.weak_order - row.weak_declared])),
+            f"Beyond the paper: {row.integrator} has at least strong order {row.strong_declared:g} and weak order "
+            f"{row.weak_declared:g} (less {_SLACK:g})",
+            _condition(row, "strong"),
+            _condition(row, "weak"),
         )
-        for row in table.drop_duplicates("integrator").itertuples()
+        for _, row in table.drop_duplicates("integrator", keep="last").iterrows()
     ]
 
 
@@ -81,9 +95,7 @@ FIGURES = (
     Figure(
         "orders",
         "Orders of convergence, and work against precision",
-        "The built-in problem with both Hessian maps and σ = 0.5, up to t = 4, against the exact solution on the same "
-        "Brownian paths. The problem is linear, so a scheme may exceed its guaranteed order. These seconds are "
-        "wall-clock time, without compilation.",
+        "Errors against the exact solution on the same Brownian paths, for the built-in problem, which is linear.",
         compute,
         draw,
         assess,

@@ -5,7 +5,6 @@ import dataclasses
 import json
 import platform
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -31,14 +30,15 @@ def read_numbers(folder: Path, figure: Figure) -> pd.DataFrame:
 def write_numbers(study: Study, figure: Figure) -> None:
     """Compute the figure's table and write it, all or nothing."""
     table, partial = figure.compute(study), file_of(study.folder, figure, "part")
-    sc.write_csv(partial, {name: list(map(_cell, column)) for name, column in table.items()})
+    sc.write_csv(partial, {name: list(map(cell, column)) for name, column in table.items()})
     partial.replace(file_of(study.folder, figure, "csv"))
 
 
-def _cell(value: Any) -> Any:
+def cell(value: object, digits: int = _DIGITS) -> object:
+    """A value as a CSV file holds it: rounded, and empty for NaN."""
     if pd.isna(value):
         return None
-    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value
+    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
 
 
 def write_pictures(folder: Path, figure: Figure, pdf: bool) -> None:
@@ -48,7 +48,7 @@ def write_pictures(folder: Path, figure: Figure, pdf: bool) -> None:
         style.finish(picture, file_of(folder, figure, suffix), dpi=130)
 
 
-def read_setting(folder: Path) -> dict[str, Any]:
+def read_setting(folder: Path) -> dict[str, object]:
     """The fields of the `Size`, and the processor."""
     return json.loads((folder / _SETTING).read_text(encoding="utf-8"))
 

@@ -1,21 +1,21 @@
 """The paper's test problem (its section 5), and the distance to CVXPY's optimum."""
 
 import functools
-from typing import Any, Literal
+from typing import Literal
 
-import cvxpy
 import jax.numpy as jnp
 import numpy as np
 
 import sde_consensus as sc
+from integrators.value import Array, Parts
 
 Domain = Literal["reals", "simplex"]
 
 
-@functools.cache
-def least_squares(nodes: int, rows: int, dim: int, ill: bool) -> sc.LeastSquares:
+@functools.lru_cache(32)
+def least_squares(nodes: int, rows: int, dim: int, ill: bool, seed: int = 0) -> sc.LeastSquares:
     """Random Aᵢ with singular values spread evenly from 1 to 2, and Gaussian bᵢ. If `ill`, their absolute values."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     left, _, right = np.linalg.svd(random.standard_normal((nodes, rows, dim)), full_matrices=False)
     A, b = left * np.linspace(1, 2, dim) @ right, random.standard_normal((nodes, rows))
     return sc.LeastSquares(np.abs(A), np.abs(b)) if ill else sc.LeastSquares(A, b)
@@ -27,7 +27,7 @@ class RelativeDistance(sc.Monitor):
     def __init__(self, optimum: np.ndarray, start: np.ndarray) -> None:
         self.optimum, self.start = optimum, start
 
-    def __call__(self, sde: Any, t: Any, y: Any) -> dict[str, Any]:
+    def __call__(self, sde: sc.AbstractSDE, t: Array | float, y: Parts) -> dict[str, Array]:
         squares = jnp.square(sde.read("x", y) - self.optimum[:, None]).sum(axis=1).mean(axis=0)
         return {"error": jnp.sqrt(squares / jnp.square(self.start - self.optimum).sum())}
 
@@ -40,6 +40,8 @@ def error_monitor(problem: sc.Problem) -> RelativeDistance:
 
 def cvxpy_optimum(problem: sc.Problem) -> np.ndarray:
     """x*, of shape (d,). It must agree with the package's own, or a curve could level off at a solver's error."""
+    import cvxpy  # slow to load, and needless for a redraw
+
     A, b = (np.concatenate(problem.objective.settings()[name]) for name in ("A", "b"))
     x = cvxpy.Variable(problem.dim)
     cost = cvxpy.quad_form(x, cvxpy.psd_wrap(A.T @ A)) - 2 * (b @ A) @ x

@@ -1,98 +1,61 @@
-"""The folder's README: each figure with its claims, what was measured, and whether they agree."""
+"""The folder's README, with a picture, a sentence and the verdicts of each figure; and the numbers behind those."""
 
+import math
 from pathlib import Path
 
-import pandas as pd
-
+import sde_consensus as sc
 from experiments.catalogue import FIGURES
-from experiments.figure import CLOSE_CALL, Figure, Finding
-from experiments.folder import file_of, read_numbers, read_setting
-from experiments.methods import BOTH_TUNED, TOLERANCE
+from experiments.figure import Figure
+from experiments.folder import cell, file_of, read_numbers, read_setting
+from experiments.rule import LEVEL, Condition, Finding
 
-_VERDICTS = {True: "yes", False: "**no**", None: "undecided"}
 _OPENING = """\
 # The paper's figures, and which claims hold
 
 The figures of Borovykh, Kantas, Parpas and Pavliotis, "Stochastic Mirror Descent for Convex Optimization with Consensus
-Constraints", rebuilt from its text and captions, and some that it lacks. `python -m experiments` writes this folder,
-this page included; see [the manual](../docs/baselines.md). Each verdict is computed from the figure's CSV file, by the
-rule that the claim states. The thresholds in brackets are ours.
+Constraints", rebuilt from its text, and some that it lacks. `python -m experiments` writes this folder; this is the
+**{name}** run, on one core of this processor: {processor}.
 
-This is the **{name}** run. CPU times are those of one core of this processor: {processor}.
-"""
-_CHOICES = """\
-## Choices behind figures 5 to 7
-
-- **Problem.** fᵢ = ‖Aᵢx − bᵢ‖² with N = {nodes}, d = {dim} and m = {rows}. The paper fixes only the condition number of
-  Aᵢ, 2. Here its singular values run evenly from 1 to 2, and bᵢ is standard normal, from seed 0. The ill-conditioned
-  problem takes the absolute value of every entry.
-- **Coupling.** Scaling the Aᵢ by s acts on EPISMD, DALM and ISMD much as ε = 1/s² does, so **a verdict at the paper's
-  ε = 1 depends on a scale that the paper does not give**. Solid lines have ε = 1, and dashed lines a tuned ε,
-  from {least:g} to {most:g}.
-- **Graphs.** Metropolis weights, and W = I − L. The ring has {cliques} cliques; the paper says both 5 and 12.
-- **Error.** ‖x − x\\*‖ over all nodes, relative to the start, which is 0 or the centre of the simplex. x\\* is CVXPY's.
-  A run ends at the tolerance {tolerance:g}, or after {iterations:,} iterations.
-- **Tuning.** `tune_step` gives every method at most {trials} such runs, even if it tunes ε or DPGD's decay beside the
-  step. A curve that stays near 1 means that no step tried ends closer than that: the nodes first move towards their
-  own minimisers, and the run is too short for them to return.
-- **CPU time.** The set-up, such as inverting the Hessians, plus the iterations times the measured cost of one; each is
-  a median of five. Compilation, tuning, monitors and the products AᵢᵀAᵢ that all methods share are not counted. All
-  nodes run in one process, so communication is free; the dual map needs an average over all nodes at every step.
-- **Speed-up.** The ratio of two methods' CPU times to the smallest error that both reach, and likewise for iterations.
-  It understates the gap to a method that gets nowhere. A ratio within {close_call}× of its threshold decides
-  nothing, as repeated timings differ by nearly that much.
+One rule judges every claim: a {level:.0%} confidence interval from repeats, against the threshold in brackets, which is
+ours. **Undecided** means that the interval covers the threshold, and a method that does not converge fails.
+[claims.csv](claims.csv) has every interval. [The manual](../docs/figures.md) has the method, and the choices that the
+paper leaves open; verdicts on speed depend on those.
 """
 
 
 def write_report(folder: Path) -> None:
-    """Write README.md for the figures whose numbers are in `folder`."""
-    least, most = BOTH_TUNED.also["epsilon"]
-    setting = {**read_setting(folder), "least": least, "most": most}
-    tables = {
-        figure: read_numbers(folder, figure) for figure in FIGURES.values() if file_of(folder, figure, "csv").exists()
-    }
-    findings = {figure: figure.assess(table) for figure, table in tables.items()}
-    overview = pd.DataFrame(
-        {
-            "Figure": f"[{figure.name}](#figure-{figure.name})",
-            "Subject": figure.title,
-            "Claims that hold": str(sum(bool(each.agrees) for each in found)),
-            "Undecided": str(sum(each.agrees is None for each in found)),
-            "Claims that our measurements contradict": "<br>".join(
-                f"**Not true here:** “{each.claim}”" for each in found if each.agrees is not None and not each.agrees
-            ),
-        }
-        for figure, found in findings.items()
-    )
-    parts = [
-        _OPENING.format(**setting),
-        _markdown(overview),
-        _CHOICES.format(tolerance=TOLERANCE, close_call=CLOSE_CALL, **setting),
-    ]
-    parts += [_section(figure, table, findings[figure]) for figure, table in tables.items()]
+    """Write README.md and claims.csv for the figures whose numbers are in `folder`."""
+    present = [figure for figure in FIGURES.values() if file_of(folder, figure, "csv").exists()]
+    findings = {figure: figure.assess(read_numbers(folder, figure)) for figure in present}
+    parts = [_OPENING.format(level=LEVEL, **read_setting(folder)), *map(_section, findings, findings.values())]
     (folder / "README.md").write_text("\n".join(parts), encoding="utf-8")
-
-
-def _section(figure: Figure, table: pd.DataFrame, findings: list[Finding]) -> str:
-    picture, numbers = (file_of(Path(), figure, suffix) for suffix in ("png", "csv"))
-    parts = [
-        f"## Figure {figure.name}\n",
-        f"![{figure.title}]({picture})\n",
-        f"**{figure.title}.** {_escaped(figure.choices)} [Numbers]({numbers}).\n",
+    rows = [
+        (figure.name, each.claim, each.verdict, part.quantity, *part.interval, part.above, part.below, part.verdict)
+        for figure, found in findings.items()
+        for each in found
+        for part in each.conditions
     ]
-    if findings:
-        rows = [(each.claim, each.measured, _VERDICTS[each.agrees]) for each in findings]
-        parts.append(_markdown(pd.DataFrame(rows, columns=["Claim", "Measured", "Agrees"])))
-    if figure.summarise:
-        parts.append(_markdown(figure.summarise(table)))
-    return "\n".join(parts)
+    names = "figure", "claim", "verdict", "quantity", "value", "low", "high", "note", "above", "below", "met"
+    sc.write_csv(folder / "claims.csv", {name: [cell(row[k], 4) for row in rows] for k, name in enumerate(names)})
 
 
-def _escaped(text: str) -> str:
-    """The star of x* is no emphasis."""
-    return text.replace("x*", r"x\*").replace("Φ*", r"Φ\*")
+def _section(figure: Figure, findings: list[Finding]) -> str:
+    picture, numbers = (file_of(Path(), figure, suffix) for suffix in ("png", "csv"))
+    lines = [f"## Figure {figure.name}: {figure.title}", "", f"![{figure.title}]({picture})", ""]
+    lines += [f"{figure.caption} [Numbers]({numbers}).", ""]
+    lines += [*map(_line, findings), ""] if findings else []
+    return "\n".join(lines).replace("x*", r"x\*").replace("Φ*", r"Φ\*")  # these stars are no emphasis
 
 
-def _markdown(table: pd.DataFrame) -> str:
-    rows = [list(table.columns), ["---"] * len(table.columns), *table.to_numpy()]
-    return "".join(f"| {' | '.join(map(_escaped, row))} |\n" for row in rows)
+def _line(finding: Finding) -> str:
+    """The verdict and the claim. Unless it is "yes", also the first condition that stands in the way."""
+    if finding.verdict == "yes":
+        return f"- **Yes:** {finding.claim}."
+    obstacle = next(each for each in finding.conditions if each.verdict == finding.verdict)
+    return f"- **{finding.verdict.capitalize()}:** “{finding.claim}.” Measured {_measured(obstacle)}."
+
+
+def _measured(condition: Condition) -> str:
+    value, low, high, note = condition.interval
+    limits = f" ({low:.3g} to {high:.3g})" if -math.inf < low < high else ""
+    return f"{condition.quantity}: {note or f'{value:.3g}{limits}'}"

@@ -13,14 +13,14 @@ class Size:
     rows: int
     cliques: int
     iterations: int
-    """The length of a run in figures 5 to 7, and of each trial of the tuner."""
+    """The length of each trial of the tuner. The runs of figures 5 to 7 are small multiples of it."""
     trials: int
-    timed_work: int
-    """Iterations times N·d in a run that measures the cost of an iteration."""
-    noisy_paths: int
-    """Paths for each curve of figure 7a."""
+    timed_iterations: int
+    """The least length of a run that measures the cost of an iteration."""
+    repeats: int
+    """Draws of the data in figures 5, 6 and 7a, and of the paths in the figure on the Itô correction."""
     random_nodes: int
-    """N for the Erdős–Rényi graphs of figures 3 and 7b."""
+    """N for the Erdős–Rényi graphs of figure 7b."""
     probabilities: tuple[float, ...]
     graphs: int
     seconds: float
@@ -39,8 +39,8 @@ FULL = Size(
     cliques=12,
     iterations=4000,
     trials=60,
-    timed_work=3_000_000,
-    noisy_paths=8,
+    timed_iterations=500,
+    repeats=6,
     random_nodes=100,
     probabilities=(0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9),
     graphs=20,
@@ -56,8 +56,8 @@ QUICK = Size(
     cliques=4,
     iterations=2000,
     trials=50,
-    timed_work=600_000,
-    noisy_paths=4,
+    timed_iterations=2000,
+    repeats=3,
     random_nodes=40,
     probabilities=(0.15, 0.3, 0.5, 0.9),
     graphs=5,

@@ -6,9 +6,11 @@ import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from experiments.sizes import Size
+
+_Result = TypeVar("_Result")
 
 
 class Skipped(Exception):
@@ -28,7 +30,7 @@ class Study:
     def _progress(self) -> Path:
         return self.folder / ".progress"
 
-    def remembered(self, name: str, work: Callable[[], Any]) -> Any:
+    def remembered(self, name: str, work: Callable[[], _Result]) -> _Result:
         """The result of `work`, which must fit in JSON. An interrupted run at this size does not do it again."""
         fingerprint = hashlib.sha256(repr(self.size).encode()).hexdigest()[:8]
         path = self._progress / fingerprint / f"{name.replace(' ', '_')}.json"
@@ -39,6 +41,12 @@ class Study:
             path.with_suffix(".part").write_text(text, encoding="utf-8")
             path.with_suffix(".part").replace(path)
         return json.loads(path.read_text(encoding="utf-8"))
+
+    def files(self, *names: str) -> list[Path]:
+        """These files of the public data, such as "graphs/karate.gml". The figure is skipped if one is missing."""
+        if missing := [name for name in names if not (self.data / name).is_file()]:
+            raise Skipped(f"{self.data} lacks {', '.join(missing)}; docs/data.md says how to get and point at them")
+        return [self.data / name for name in names]
 
     def forget(self) -> None:
         """Drop the finished work, so that the next run measures everything anew."""
