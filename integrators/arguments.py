@@ -2,15 +2,14 @@
 
 import math
 import numbers
-from typing import Any
 
 import numpy as np
 
 
-def real(name: str, value: Any, *, zero_allowed: bool = False) -> float:
+def real(name: str, value: object, *, zero_allowed: bool = False) -> float:
     """`value` as a float that is finite and positive (or zero, if allowed)."""
     try:
-        number = math.nan if isinstance(value, str | bool) else float(value)
+        number = math.nan if isinstance(value, str | bool) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         number = math.nan
     if not (math.isfinite(number) and (number > 0 or (zero_allowed and number == 0))):
@@ -19,19 +18,19 @@ def real(name: str, value: Any, *, zero_allowed: bool = False) -> float:
     return number
 
 
-def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+def whole(name: str, value: object, least: int, most: int | None = None) -> int:
     """`value` as an integer within the given limits."""
-    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not is_whole or value < least or (most is not None and value > most):
+    number = int(value) if isinstance(value, numbers.Integral) and not isinstance(value, bool) else None
+    if number is None or number < least or (most is not None and number > most):
         limits = f"at least {least}" if most is None else f"from {least} to {most:,}"
         raise ValueError(f"{name} must be a whole number, {limits}, got {value!r}")
-    return int(value)
+    return number
 
 
-def finite_array(name: str, value: Any) -> np.ndarray:
+def finite_array(name: str, value: object) -> np.ndarray:
     """A float64 copy of `value`, which must hold finite real numbers only."""
     try:
-        if np.iscomplexobj(value):
+        if np.iscomplexobj(value):  # type: ignore[arg-type]
             raise TypeError
         array = np.array(value, dtype=np.float64)
     except (TypeError, ValueError):

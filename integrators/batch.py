@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from integrators.brownian import BrownianPaths
+from integrators.compiled import Compiled
 from integrators.integrator import Position
 from integrators.loop import first_carry, visit
 from integrators.plan import Plan
@@ -17,7 +18,7 @@ from integrators.value import float64
 # The loop returns to Python about ten times a second, for progress, Ctrl-C and checkpoints.
 _COORDINATE_STEPS_PER_CALL = 2**25
 _MOST_STOPS, _MOST_RECORDED = 64, 2**21
-_first_carry = jax.jit(first_carry)
+_first_carry = Compiled(first_carry)
 
 
 @dataclasses.dataclass

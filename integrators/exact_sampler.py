@@ -1,18 +1,18 @@
 """Exact transitions of a linear SDE."""
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
 
-from integrators.brownian import BrownianPaths
+from integrators.brownian import BrownianPaths, Increment
 from integrators.flat import affine_coefficients, stacked, unstacked
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position
 from integrators.normals import normals
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Parts, on_host
+from integrators.value import Array, Parts, Scalar, on_host
 
 LARGEST_SIZE = 2000
 _UNUSED_STREAMS = np.uint64(2**63)
@@ -70,7 +70,7 @@ class _WithRest(BrownianPaths):
     def __init__(self, brownian: BrownianPaths, size: int) -> None:
         vars(self).update(vars(brownian), size=size)
 
-    def increment(self, step: Any, dt: Any) -> Any:
+    def increment(self, step: Array, dt: Scalar) -> tuple[Increment, Array]:  # type: ignore[override]
         key = self.key + _UNUSED_STREAMS + step.astype(np.uint64)
         return super().increment(step, dt), normals(key, (self.size,), self.paths)
 
@@ -111,13 +111,21 @@ class ExactSampler(Integrator):
         with np.errstate(over="ignore", invalid="ignore"):
             return self.with_attributes(transition=transition(A, b, G, dt))
 
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: None, noise: Any) -> tuple[Parts, None]:
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: None, noise: tuple[Increment, Array]
+    ) -> tuple[Parts, None]:
         (W, H), rest = noise
         exact = self.transition
         shock = exact.of_W @ stacked((W,)) + exact.of_H @ stacked((H,)) + exact.of_rest @ rest
         return unstacked(sde, exact.flow @ stacked(y) + exact.offset + shock), None
 
     def advance(
-        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+        self,
+        sde: AbstractSDE,
+        brownian: BrownianPaths,
+        stretch: Stretch,
+        position: Position,
+        stop: Scalar,
+        limit: Scalar,
     ) -> Position:
         return super().advance(sde, _WithRest(brownian, sde.size), stretch, position, stop, limit)

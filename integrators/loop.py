@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.brownian import BrownianPaths
+from integrators.compiled import Compiled
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor, first_totals, observe
@@ -42,7 +43,7 @@ def _visit(
         bounded = is_bounded(at.y, limit)
         return visited + bounded, bounded, at, {name: records[name].at[visited].set(values[name]) for name in values}
 
-    shapes = jax.eval_shape(observe, monitors, sde, stretch.start, position.y, position.carry.totals)
+    shapes = jax.eval_shape(lambda at: observe(monitors, sde, stretch.start, at.y, at.carry.totals), position)
     records = {name: jnp.zeros((len(stops), *value.shape)) for name, value in shapes.items()}
     start = (jnp.zeros((), int), jnp.array(True), position, records)
     return jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
@@ -56,7 +57,7 @@ def _compiled_visit() -> Any:
         jax.jit(jnp.negative, compiler_options=options)(0.0)
     except jax.errors.JaxRuntimeError:  # XLA does not promise to keep its options
         options = {}
-    return jax.jit(_visit, compiler_options=options)
+    return Compiled(_visit, options)
 
 
 def visit(

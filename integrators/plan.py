@@ -7,15 +7,15 @@ import jax
 import numpy as np
 
 from integrators.arguments import whole
+from integrators.compiled import once
 from integrators.grid import Grid
 from integrators.integrator import Integrator
 from integrators.monitor import Monitor, observe
 from integrators.sde import AbstractSDE, in_calculus
-from integrators.value import float64
+from integrators.value import Parts, float64, trace
 
 _CACHE_COORDINATES = 2**15
 _MEMORY_COORDINATES = 2**21
-_observe = jax.jit(observe)
 
 
 def batch_width(size: int, paths: int) -> int:
@@ -59,8 +59,7 @@ class Plan:
         # The round trip drops host-only attributes, so that workers are sent only what the loop reads.
         self.sde, self.steppers, self.monitors = jax.tree.map(_strongly_typed, (sde, steppers, tuple(monitors)))
         state = tuple(jax.ShapeDtypeStruct((*part.shape, self.width), np.float64) for part in sde.y0)
-        recorded = _observe.eval_shape(self.monitors, self.sde, np.float64(0), state)
-        self.record_shapes = {name: value.shape[:-1] for name, value in recorded.items()}
+        self.record_shapes = once(_record_shapes, self.monitors, self.sde, state)
 
     def path_numbers(self, index: int) -> range:
         """The paths of one batch."""
@@ -70,6 +69,11 @@ class Plan:
     def record_size(self) -> int:
         """How many numbers are recorded for one path at one save time."""
         return sum(map(math.prod, self.record_shapes.values()))
+
+
+def _record_shapes(monitors: tuple[Monitor, ...], sde: AbstractSDE, y: Parts) -> dict[str, tuple[int, ...]]:
+    _, recorded = trace(observe, monitors, sde, np.float64(0), y)
+    return {name: value.shape[:-1] for name, value in recorded.items()}
 
 
 def _strongly_typed(leaf: object) -> object:

@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,12 +11,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from integrators.brownian import BrownianPaths, Increment
+from integrators.compiled import Compiled
 from integrators.diffrax_solvers import spelling
 from integrators.flat import diffusion_columns, stacked, unstacked
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Array, Parts, on_host
+from integrators.value import Array, Parts, Scalar, on_host
 
 METHODS = {"itoEuler": "sdeint-ito-euler", "stratHeun": "sdeint-strat-heun", "itoSRI2": "sdeint-ito-sri2"}
 # sdeint stores every step, so it is called on chunks.
@@ -60,29 +60,43 @@ class Sdeint(Integrator):
     def amplification(self, z: np.ndarray) -> np.ndarray:
         return 1 + z if self.method == "itoEuler" else 1 + z + z * z / 2
 
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: None, noise: Increment) -> tuple[Parts, None]:
-        return self._steps(sde, float(t), float(dt), y, np.asarray(noise.W)[None]), None
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: None, noise: Increment
+    ) -> tuple[Parts, None]:
+        return self._steps(sde, Stretch(0, 1, float(t), float(dt)), 0, y, np.asarray(noise.W)[None]), None
 
     def advance(
-        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+        self,
+        sde: AbstractSDE,
+        brownian: BrownianPaths,
+        stretch: Stretch,
+        position: Position,
+        stop: Scalar,
+        limit: Scalar,
     ) -> Position:
         step, y = int(position.step), position.y
         count = math.prod(sde.noise_shape)
         per_step = max(y[0].shape[-1] * max(sde.size, count), count**2 if self._is_pathwise(sde) else 0)
         chunk = np.arange(min(_CHUNK_STEPS, max(1, _CHUNK_NUMBERS // per_step)))
         while step < stop and all((np.abs(np.asarray(part)) < limit).all() for part in y):
-            dW = on_host(_increments, brownian, step + chunk, stretch.dt)[: stop - step]
-            y, step = self._steps(sde, stretch.time(step), stretch.dt, y, dW), step + len(dW)
+            dW = on_host(_increments, brownian, step + chunk, stretch.dt)
+            # sdeint divides a chunk's length by its number of steps, which gives dt exactly for a power of two.
+            dW = dW[: 2 ** int(math.log2(min(len(dW), int(stop) - step)))]
+            y, step = self._steps(sde, stretch, step, y, dW), step + len(dW)
         return Position(np.int64(step), y, None)
 
     def _is_pathwise(self, sde: AbstractSDE) -> bool:
         return self.method == "itoSRI2" and sde.noise != "additive"
 
-    def _steps(self, sde: AbstractSDE, t: float, dt: float, y: Parts, dW: np.ndarray) -> Parts:
-        """The state after the increments `dW`, of shape (steps, *noise_shape, P)."""
+    def _steps(self, sde: AbstractSDE, stretch: Stretch, step: int, y: Parts, dW: np.ndarray) -> Parts:
+        """The state after the increments `dW`, of shape (steps, *noise_shape, P), from step number `step` on."""
+        dt = float(stretch.dt)
         scheme, times = getattr(_library(), self.method), dt * np.arange(len(dW) + 1)
         start = np.concatenate([np.reshape(part, (-1, dW.shape[-1])) for part in map(np.asarray, y)])
-        drift, shock, matrix = (_callback(function, sde, t) for function in (_drift, _shock, _matrix))
+        drift, shock, matrix = (
+            _callback(function, arrays, sde, stretch, step)
+            for function, arrays in ((_drift, 1), (_shock, 2), (_matrix, 1))
+        )
         with np.errstate(all="ignore"):
             if self._is_pathwise(sde):
                 paths = zip(start.T, np.moveaxis(dW, -1, 0).reshape(start.shape[1], len(dW), -1), strict=True)
@@ -110,36 +124,34 @@ def _repeated(dW: np.ndarray, dt: float) -> np.ndarray:
     return (dW[:, :, None] * dW[:, None, :] - dt * np.eye(dW.shape[1])) / 2
 
 
-def _increments(brownian: BrownianPaths, steps: Array, dt: Any) -> Array:
+def _increments(brownian: BrownianPaths, steps: Array, dt: Scalar) -> Array:
     return jax.vmap(lambda step: brownian.increment(step, dt).W)(steps)
 
 
-def _drift(sde: AbstractSDE, t: Any, y: Parts) -> Array:
-    return stacked(sde.drift(t, y)).ravel()
+def _parts(sde: AbstractSDE, flat: Array) -> Parts:
+    return unstacked(sde, jnp.reshape(flat, (sde.size, -1)))
 
 
-def _shock(sde: AbstractSDE, t: Any, y: Parts, dW: Array) -> Array:
-    return stacked(sde.diffusion(t, y, dW.reshape(*sde.noise_shape, -1))).ravel()
+def _drift(sde: AbstractSDE, t: Scalar, flat: Array) -> Array:
+    return stacked(sde.drift(t, _parts(sde, flat))).ravel()
 
 
-def _matrix(sde: AbstractSDE, t: Any, y: Parts) -> Array:
-    return stacked(diffusion_columns(sde, t, y))
+def _shock(sde: AbstractSDE, t: Scalar, flat: Array, dW: Array) -> Array:
+    return stacked(sde.diffusion(t, _parts(sde, flat), dW.reshape(*sde.noise_shape, -1))).ravel()
 
 
-@functools.lru_cache(maxsize=64)
-def _compiled(function: Callable[..., Array], layout: Any) -> Callable[..., Array]:
-    def call(leaves: list[Any], t: Any, flat: Array, *rest: Array) -> Array:
-        sde = jax.tree.unflatten(layout, leaves)
-        return function(sde, t, unstacked(sde, jnp.reshape(flat, (sde.size, -1))), *rest)
-
-    return jax.jit(call)
+def _matrix(sde: AbstractSDE, t: Scalar, flat: Array) -> Array:
+    return stacked(diffusion_columns(sde, t, _parts(sde, flat)))
 
 
-def _callback(function: Callable[..., Array], sde: AbstractSDE, t: float) -> Callable[..., np.ndarray]:
-    """`function` as sdeint calls it: with a flat state, and then the time since `t`.
+def _callback(
+    function: Callable[..., Array], arrays: int, sde: AbstractSDE, stretch: Stretch, step: int
+) -> Callable[..., np.ndarray]:
+    """`function` of time and some arrays as sdeint calls it: with a flat state, and then the time since `step`.
 
-    The SDE is flattened once here, since flattening it costs more than a small drift.
+    Times are derived from whole steps, so that they do not depend on where a chunk begins.
     """
-    leaves, layout = jax.tree.flatten(sde)
-    compiled = _compiled(function, layout)
-    return lambda state, s, *rest: np.asarray(compiled(leaves, np.float64(t + s), state, *rest))
+    compiled = Compiled(function).given(sde, *[0.0] * (1 + arrays))
+    return lambda state, s, *rest: np.asarray(
+        compiled(np.float64(stretch.time(step + round(s / stretch.dt))), state, *rest)
+    )

@@ -40,7 +40,7 @@ def spectral_limit(amplification: Callable[[np.ndarray], Any], eigenvalues: np.n
     return float(steps[0])
 
 
-def _flat_drift(sde: AbstractSDE, y: Parts) -> tuple[Any, Array]:
+def _flat_drift(sde: AbstractSDE, y: Parts) -> tuple[Callable[[Array], Array], Array]:
     flat, unravel = ravel_pytree(y)
     return lambda state: ravel_pytree(sde.drift(0.0, unravel(state)))[0], flat
 

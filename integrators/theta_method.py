@@ -1,6 +1,6 @@
 """The stochastic θ-method, and the implicit midpoint rule as its case θ = ½."""
 
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -8,10 +8,10 @@ import numpy as np
 
 from integrators.arguments import real
 from integrators.brownian import Increment
-from integrators.flat import affine_coefficients, stacked, unstacked
+from integrators.flat import affine_drift, stacked, unstacked
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Array, Parts, on_host
+from integrators.value import Array, Parts, Scalar, on_host
 
 _LARGEST_FACTORED, _LARGEST_DENSE_NEWTON = 4096, 512
 _TOLERANCE, _NEWTON_STEPS = 1e-10, 50
@@ -46,23 +46,25 @@ class ThetaMethod(Integrator):
             return self
         # A product with the inverse is one matrix multiplication a step, where the LU factors need two slow solves.
         try:
-            resolvent = np.linalg.inv(np.eye(sde.size) - self.theta * dt * on_host(affine_coefficients, sde)[0])
+            resolvent = np.linalg.inv(np.eye(sde.size) - self.theta * dt * on_host(affine_drift, sde)[0])
         except np.linalg.LinAlgError:
             raise ValueError(f"the implicit equation of {self.name} is singular at dt = {dt:g}; lower dt") from None
         return self.with_attributes(resolvent=resolvent)
 
-    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+    def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Array | None:
         return None if _is_factored(sde) else jnp.array(False)
 
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Array | None, noise: Increment
+    ) -> tuple[Parts, Array | None]:
         start, shock = stacked(y), stacked(sde.diffusion(t, y, noise.W))
         if self.resolvent is not None:
             return unstacked(sde, start + self.resolvent @ (dt * stacked(sde.drift(t, y)) + shock)), None
         end, solved = jax.vmap(lambda *path: self._newton(sde, t, dt, *path), -1, -1)(start, shock)
         failed = jnp.any(~solved & jnp.isfinite(start).all(axis=0))
-        return unstacked(sde, jnp.where(solved, end, jnp.nan)), carry | failed
+        return unstacked(sde, jnp.where(solved, end, jnp.nan)), failed | carry  # type: ignore[operator]
 
-    def _newton(self, sde: AbstractSDE, t: Any, dt: Any, start: Array, shock: Array) -> tuple[Array, Array]:
+    def _newton(self, sde: AbstractSDE, t: Scalar, dt: Scalar, start: Array, shock: Array) -> tuple[Array, Array]:
         import lineax
         import optimistix
 
@@ -76,12 +78,14 @@ class ThetaMethod(Integrator):
 
         dense = sde.size <= _LARGEST_DENSE_NEWTON
         linear = lineax.LU() if dense else lineax.GMRES(rtol=1e-6, atol=_TOLERANCE / 100, restart=40, max_steps=50)
-        newton: Any = optimistix.Newton(rtol=_TOLERANCE, atol=_TOLERANCE, linear_solver=linear)
-        root: Any = optimistix.root_find(residual, newton, jnp.zeros_like(start), max_steps=_NEWTON_STEPS, throw=False)
+        newton: optimistix.Newton = optimistix.Newton(rtol=_TOLERANCE, atol=_TOLERANCE, linear_solver=linear)
+        root: optimistix.Solution = optimistix.root_find(
+            residual, newton, jnp.zeros_like(start), max_steps=_NEWTON_STEPS, throw=False
+        )
         solved = (root.result == optimistix.RESULTS.successful) & jnp.isfinite(root.value).all()
         return start + scale * root.value, solved
 
-    def failure(self, carry: Any) -> str | None:
+    def failure(self, carry: Array | None) -> str | None:
         return f"Newton's method did not solve the implicit equation of {self.name}" if carry else None
 
 

@@ -1,15 +1,19 @@
 """An SDE built from a user's functions of a single path."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, get_args
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import finite_array, whole
+from integrators.claims import check_linear, dependence
+from integrators.flat import stacked
 from integrators.sde import AbstractSDE, Calculus, Noise
-from integrators.value import Array, Parts, fingerprint, float64
+from integrators.value import Array, Parts, Scalar, fingerprint, float64, on_host
+
+_NOT_ADDITIVE = "additive, but its diffusion depends on y"
 
 
 class SDE(AbstractSDE):
@@ -25,14 +29,15 @@ class SDE(AbstractSDE):
         noise: "additive", "commutative" or "general". The first two open more solvers.
         linear: whether the drift is affine, the noise additive, and neither depends on time.
 
-    What `noise` and `linear` claim is tested at a few states, and refused if it fails there.
+    "additive" and `linear` are checked on the traced program: they are refused if it switches or saturates with y, and
+    `linear` also if it reads t. What remains of them, and "commutative", is tested at random states and times.
     """
 
     def __init__(
         self,
-        drift: Callable[..., Any],
-        diffusion: Callable[..., Any],
-        y0: Any,
+        drift: Callable[..., object],
+        diffusion: Callable[..., object],
+        y0: object,
         *,
         noise_dim: int | None = None,
         calculus: Calculus = "ito",
@@ -44,7 +49,7 @@ class SDE(AbstractSDE):
                 raise ValueError(f"{name} must be one of {', '.join(get_args(choices))}, got {value!r}")
         self.drift_function, self.diffusion_function = drift, diffusion
         self.is_split = isinstance(y0, Mapping)
-        start = y0 if self.is_split else {"y": y0}
+        start = y0 if isinstance(y0, Mapping) else {"y": y0}
         self.parts = tuple(start)
         self.y0 = tuple(finite_array("y0", part) for part in start.values())
         self.noise_dim = None if noise_dim is None else whole("noise_dim", noise_dim, 1)
@@ -54,7 +59,7 @@ class SDE(AbstractSDE):
         self.fingerprint = tuple(fingerprint(each, np.float64(0), self._pack(self.y0)) for each in (drift, diffusion))
         self._check_claims()
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         declared = {name: getattr(self, name) for name in ("noise_dim", "calculus", "noise", "linear")}
         return {
             "drift": self.drift_function,
@@ -65,10 +70,10 @@ class SDE(AbstractSDE):
     def __repr__(self) -> str:
         return f"SDE({self.size} coordinates, {self.calculus}, {self.noise} noise)"
 
-    def _pack(self, y: Parts) -> Any:
+    def _pack(self, y: Parts) -> Array | dict[str, Array]:
         return dict(zip(self.parts, y, strict=True)) if self.is_split else y[0]
 
-    def _evaluate(self, name: str, t: Any, y: Parts, extra: tuple[int, ...] = ()) -> Parts:
+    def _evaluate(self, name: str, t: Scalar, y: Parts, extra: tuple[int, ...] = ()) -> Parts:
         result = getattr(self, f"{name}_function")(t, self._pack(y))
         named = result if self.is_split else {"y": result}
         known = isinstance(named, Mapping) and set(named) <= set(self.parts)
@@ -83,10 +88,10 @@ class SDE(AbstractSDE):
             values.append(jnp.broadcast_to(value, wanted))
         return tuple(values)
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         return jax.vmap(lambda path: self._evaluate("drift", t, path), -1, -1)(y)
 
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         def one_path(path: Parts, increment: Array) -> Parts:
             if self.noise_dim:
                 return tuple(matrix @ increment for matrix in self._evaluate("diffusion", t, path, self.noise_shape))
@@ -98,37 +103,44 @@ class SDE(AbstractSDE):
 
     @float64
     def _check_claims(self) -> None:
-        random = np.random.default_rng(0)
-        spread = np.geomspace(1e-2, 1e2, 8)
+        """Tracing the functions also checks their shapes."""
+        y, dW = self.start(), np.zeros((*self.noise_shape, 1))
+        dependence(self.drift, y)
+        noise = dependence(lambda t, state: self.diffusion(t, state, dW), y)
+        if self.linear:
+            check_linear("drift", self.drift, y)
+            check_linear("diffusion", lambda t, state: self.diffusion(t, state, dW), y)
+        if self.noise == "additive" and noise.through:
+            raise ValueError(f"the SDE is declared {_NOT_ADDITIVE}: it applies {noise.through[0]} to y")
+        if self.linear or (self.noise != "general" and noise.on_state):
+            random = np.random.default_rng(0)
+            # Far from the start, a bracket of two large terms would be all rounding.
+            for reach in (1.0,) if self.noise == "commutative" else (1.0, 1e4):
+                for t in (0.7, *np.geomspace(1e-3, 1e6, 28 * noise.on_time)):
+                    self._test_claims(np.float64(t), reach * np.geomspace(1e-2, 1e2, 8), random)
+
+    def _test_claims(self, t: float, spread: np.ndarray, random: np.random.Generator) -> None:
         y = tuple(part + spread * random.standard_normal(part.shape) for part in self.start(len(spread)))
         u, v = np.repeat(random.standard_normal((2, *self.noise_shape, 1)), len(spread), axis=-1)
-        for claim, (left, right) in jax.jit(SDE._claims)(self, y, u, v).items():
-            left, right = (np.concatenate([np.ravel(part) for part in side]) for side in (left, right))
+        for claim, (left, right) in on_host(self._claims, t, y, u, v).items():
             defined = np.isfinite(left) & np.isfinite(right)
             scale = np.abs(left[defined]).max(initial=0)
             if not np.allclose(left[defined], right[defined], rtol=1e-9, atol=1e-12 * scale):
                 raise ValueError(f"the SDE is declared {claim}")
 
-    def _claims(self, y: Parts, u: Array, v: Array) -> dict[str, tuple[Parts, Parts]]:
-        """Pairs that are equal if the declarations are true. Evaluating them also checks the functions' shapes."""
+    def _claims(self, t: Scalar, y: Parts, u: Array, v: Array) -> dict[str, tuple[Array, ...]]:
+        """Pairs that are equal if the declarations are true."""
         origin = tuple(jnp.broadcast_to(part[..., None], like.shape) for part, like in zip(self.y0, y, strict=True))
-        drift, noise = self.drift(0.7, y), self.diffusion(0.7, y, u)
 
         def bracket(first: Array, second: Array) -> Parts:
-            return jax.jvp(lambda state: self.diffusion(0.7, state, first), (y,), (self.diffusion(0.7, y, second),))[1]
+            return jax.jvp(lambda state: self.diffusion(t, state, first), (y,), (self.diffusion(t, y, second),))[1]
 
         claims = {}
         if self.noise == "additive":
-            claims["additive, but its diffusion depends on y"] = noise, self.diffusion(0.7, origin, u)
+            claims[_NOT_ADDITIVE] = self.diffusion(t, y, u), self.diffusion(t, origin, u)
         if self.noise == "commutative":
             claims["commutative, but its noise does not commute"] = bracket(u, v), bracket(v, u)
         if self.linear:
-            at_origin, change = jax.jvp(
-                lambda s: self.drift(0.0, s), (origin,), (jax.tree.map(jnp.subtract, y, origin),)
-            )
-            claims["linear, but its drift is not affine or depends on t"] = (
-                drift,
-                jax.tree.map(jnp.add, at_origin, change),
-            )
-            claims["linear, but its diffusion depends on t"] = noise, self.diffusion(0.0, y, u)
-        return claims
+            at_origin, change = jax.jvp(lambda s: self.drift(t, s), (origin,), (jax.tree.map(jnp.subtract, y, origin),))
+            claims["linear, but its drift is not affine"] = self.drift(t, y), jax.tree.map(jnp.add, at_origin, change)
+        return {claim: tuple(map(stacked, sides)) for claim, sides in claims.items()}

@@ -2,13 +2,16 @@
 
 import copy
 import functools
-import hashlib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
 
 import jax
 import numpy as np
+from jax.extend import core
+
+from integrators.compiled import HEAVY_BYTES, Compiled, live_form, static_form
+from integrators.digest import Digest, digest_of
 
 Array: TypeAlias = jax.Array | np.ndarray
 Scalar: TypeAlias = Array | float
@@ -40,11 +43,11 @@ class Value:
         """The constructor's arguments, by name."""
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A new object built from the same arguments, with some changed."""
         return type(self)(**{**self.settings(), **changes})
 
-    def with_attributes(self, **attributes: Any) -> Self:
+    def with_attributes(self, **attributes: object) -> Self:
         """A shallow copy with these attributes set; the constructor does not run."""
         other = copy.copy(self)
         vars(other).pop("_traced", None)
@@ -56,38 +59,67 @@ class Value:
         return f"{type(self).__name__}({', '.join(f'{name}={_brief(getattr(self, name))}' for name in shown)})"
 
 
-def _brief(item: Any) -> str:
+def _brief(item: object) -> str:
     if isinstance(item, Array) and item.ndim:
         return f"<array {item.shape}>"
     return item.__name__ if inspect.isfunction(item) else repr(item)
 
 
-def _is_traced(item: Any) -> bool:
+def _is_traced(item: object) -> bool:
+    if isinstance(item, str | int | None):
+        return False
     if isinstance(item, tuple | list):
         return any(map(_is_traced, item))
     if isinstance(item, dict):
         return any(map(_is_traced, item.values()))
-    return isinstance(item, Array | np.generic | float | Value)
+    return isinstance(item, np.ndarray | np.generic | float | Value | jax.Array)
 
 
-def _flatten(value: Value) -> tuple[list[Any], tuple[Any, ...]]:
-    attributes = {
-        name: item
-        for name, item in sorted(vars(value).items())
-        if name not in value.host_only and not isinstance(getattr(type(value), name, None), functools.cached_property)
-    }
+_Layout: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, object], ...]]
+"""The names of the traced attributes, and the static attributes."""
+
+
+@functools.cache
+def _left_out(cls: type[Value]) -> frozenset[str]:
+    cached = (name for name in dir(cls) if isinstance(getattr(cls, name, None), functools.cached_property))
+    return frozenset((*cls.host_only, *cached, "_traced"))
+
+
+def _flatten(value: Value) -> tuple[list[object], _Layout]:
+    attributes = vars(value)
+    names = sorted(attributes.keys() - _left_out(type(value)))  # type: ignore[arg-type]
     # JAX rebuilds pytrees around placeholders, so a rebuilt value remembers which attributes were traced.
-    traced = attributes.pop("_traced", None) or tuple(name for name, item in attributes.items() if _is_traced(item))
-    static = tuple((name, item) for name, item in attributes.items() if name not in traced)
+    traced = attributes.get("_traced") or tuple([name for name in names if _is_traced(attributes[name])])
+    static = tuple([(name, static_form(attributes[name])) for name in names if name not in traced])
     return [attributes[name] for name in traced], (traced, static)
 
 
-def _unflatten(cls: type[Value], layout: tuple[Any, ...], children: Any) -> Value:
+def _unflatten(cls: type[Value], layout: _Layout, children: Iterable[object]) -> Value:
     traced, static = layout
     value = object.__new__(cls)
-    vars(value).update(static)
+    vars(value).update({name: live_form(item) for name, item in static})
     vars(value).update(zip(traced, children, strict=True), _traced=traced)
     return value
+
+
+def contents(tree: object) -> Iterator[tuple[Value, list[object], list[object]]]:
+    """Each `Value` in `tree`, with its own numbers and its static attributes."""
+    for value in _shallow_leaves(tree):
+        if isinstance(value, Value):
+            children, (_, static) = _flatten(value)
+            numbers = [leaf for leaf in _shallow_leaves(children) if not isinstance(leaf, Value)]
+            yield value, numbers, _shallow_leaves([item for _, item in static])
+            yield from contents(children)
+
+
+def _shallow_leaves(tree: object) -> list[object]:
+    return jax.tree.leaves(tree, is_leaf=lambda item: isinstance(item, Value) or callable(item))
+
+
+def is_users(item: object) -> bool:
+    """Whether a function, or the class of an object, was defined outside this project and Python's own types."""
+    module = str(getattr(item, "__module__", None)).partition(".")[0]
+    return module not in ("integrators", "sde_consensus") and (callable(item) or module != "None")
 
 
 def float64(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -102,28 +134,39 @@ def float64(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
 
 
 @float64
-def fingerprint(function: Callable[..., Any], *args: Any) -> str:
-    """A digest of what a user's function computes now, to keep in a static attribute.
+def trace(function: Callable[..., _Result], *args: object) -> tuple[core.ClosedJaxpr, _Result]:
+    """The program of `function(*args)` as it stands now, and the shapes of its result.
 
-    JAX reuses compiled code for the same function object, even if a global that it reads has changed since.
+    Use this in place of `jax.make_jaxpr` and `jax.eval_shape`, whose caches would keep the function and the arguments.
+    """
+    leaves, layout = jax.tree.flatten(args)
+    return jax.make_jaxpr(lambda *flat: function(*jax.tree.unflatten(layout, flat)), return_shape=True)(*leaves)
+
+
+def fingerprint(function: Callable[..., object], *args: object) -> Digest:
+    """A digest of what a user's function computes now, to keep in a static attribute beside it.
+
+    JAX reuses compiled code for the same function object, even if a global that it reads has changed since. Stored runs
+    also know the function by this digest, so the shapes and types of `args` are part of the file format.
     """
     try:
-        traced = jax.make_jaxpr(lambda *inputs: function(*inputs))(*args)  # the lambda evades JAX's cache
+        traced, _ = trace(function, *args)
     except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
         raise ValueError("JAX cannot trace your function: write it with jax.numpy, and jnp.where for `if`") from error
-    return hashlib.sha256(
-        str(traced).encode() + b"".join(np.asarray(each).tobytes() for each in traced.consts)
-    ).hexdigest()
+    digest = digest_of(traced)
+    digest.is_own = not any(contents((function, args)))
+    return _recent(digest) if digest.constants >= HEAVY_BYTES else digest
 
 
-@functools.lru_cache(maxsize=256)
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function)
+@functools.lru_cache(maxsize=4)
+def _recent(digest: Digest) -> Digest:
+    """Keeps the last few heavy programs alive, so that an object built again from one function does not compile."""
+    return digest
 
 
 @float64
-def on_host(function: Callable[..., Any], *args: Any) -> Any:
+def on_host(function: Callable[..., object], *args: object) -> Any:
     """Compile and call a JAX function, or a method of a `Value`, in float64, and return NumPy arrays."""
     if inspect.ismethod(function):
         return on_host(function.__func__, function.__self__, *args)
-    return jax.tree.map(np.array, _compiled(function)(*args))
+    return jax.tree.map(np.array, Compiled(function)(*args))

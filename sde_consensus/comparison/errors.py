@@ -109,7 +109,9 @@ def _checked_observable(study: Study, function: Callable[[Any], Any] | None) -> 
         return default_observable(study.sde)
     monitor = Observable(getattr(function, "__name__", "φ").replace("<lambda>", "φ"), function)
     try:
-        shape = jax.eval_shape(_measure, monitor, study.sde, 0.0, study.sde.start())[1][monitor.name].shape[:-1]
+        shape = jax.eval_shape(
+            lambda y: _measure(monitor, study.sde, 0.0, y)[1][monitor.name], study.sde.start()
+        ).shape[:-1]
     except AttributeError as error:
         raise ValueError(f"the observable cannot be evaluated: {error}") from error
     if shape:

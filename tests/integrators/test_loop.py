@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -117,6 +118,12 @@ def test_bad_arguments(options, cause):
         (lambda t, y: y, lambda t, y: y[::-1], {"noise": "commutative"}, "does not commute"),
         (lambda t, y: y**2, lambda t, y: 1.0, {"linear": True}, "not affine"),
         (lambda t, y: y + t, lambda t, y: 1.0, {"linear": True}, "depends on t"),
+        (lambda t, y: jnp.where(t > 1, 1.0, 0.0) - y, lambda t, y: 0.0, {"linear": True}, "drift depends on t"),
+        (lambda t, y: y, lambda t, y: 1.0 * (t > 1e9), {"linear": True}, "diffusion depends on t"),
+        (lambda t, y: y + (y > 1e9), lambda t, y: 1.0, {"linear": True}, "not affine"),
+        (lambda t, y: y, lambda t, y: jnp.maximum(y, 1e9), {"noise": "additive"}, "depends on y"),
+        (lambda t, y: y, lambda t, y: 1 + (t > 5) * y, {"noise": "additive"}, "depends on y"),
+        (lambda t, y: y, lambda t, y: 1 + (t > 5) * y[::-1], {"noise": "commutative"}, "does not commute"),
         (lambda t, y: y[:1], lambda t, y: 1.0, {}, "drift of y has shape"),
         (lambda t, y: y, lambda t, y: jnp.eye(2), {}, "pass noise_dim"),
     ],
@@ -124,3 +131,26 @@ def test_bad_arguments(options, cause):
 def test_false_declarations_are_refused(drift, diffusion, options, cause):
     with pytest.raises(ValueError, match=cause):
         sc.SDE(drift, diffusion, [1.0, 2.0], **options)
+
+
+def test_true_declarations_are_accepted_however_they_are_written():
+    def drift(t, y):
+        return 0 * t - jax.grad(lambda v: jnp.sum(v**2))(y) + jnp.linalg.solve(jnp.eye(2), y)[np.array([0, 1])] + 1
+
+    sde = sc.SDE(drift, lambda t, y: 0 * y, [0.0, 0.0], linear=True)
+    np.testing.assert_allclose(sc.simulate(sde, sc.ExactSampler(), t_end=5, dt=1).final.y, 1 - np.exp(-5), rtol=1e-12)
+
+
+@pytest.mark.parametrize("integrator", [sc.ExactSampler(), sc.ImplicitMidpoint()], ids=repr)
+def test_a_subclass_that_calls_itself_linear_is_checked_too(integrator):
+    class Forced(sc.AbstractSDE):
+        parts, noise_shape, noise, linear, y0 = ("y",), (1,), "additive", True, (np.zeros(1),)
+
+        def drift(self, t, y):
+            return ((t > 1) - y[0],)
+
+        def diffusion(self, t, y, dW):
+            return (dW,)
+
+    with pytest.raises(ValueError, match="drift depends on t"):
+        sc.simulate(Forced(), integrator, t_end=6, dt=1)
