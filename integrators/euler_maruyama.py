@@ -14,6 +14,7 @@ class EulerMaruyama(Integrator):
     """y⁺ = y + drift(t, y) dt + diffusion(t, y) dW: every part moves from the old state."""
 
     name = "euler-maruyama"
+    is_euler = True
 
     def orders(self, noise: Noise) -> tuple[float, float]:
         return (1.0 if noise == "additive" else 0.5), 1.0

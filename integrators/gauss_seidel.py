@@ -15,6 +15,7 @@ class GaussSeidel(Integrator):
     """
 
     name = "gauss-seidel"
+    is_euler = follows_split = True
 
     def orders(self, noise: Noise) -> tuple[float, float]:
         return (1.0 if noise == "additive" else 0.5), 1.0

@@ -41,6 +41,10 @@ class Integrator(Value, abc.ABC):
     name: str
     calculus: Calculus = "ito"
     """The solution that the scheme converges to."""
+    is_euler: bool = False
+    """Whether this is an explicit Euler step, whose error grows visibly with the step until it is unstable."""
+    follows_split: bool = False
+    """Whether that step moves one part of the state after another."""
     traceable: bool = True
     """False if `advance` calls code that JAX cannot compile."""
 

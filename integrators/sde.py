@@ -2,13 +2,13 @@
 
 import abc
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, Parts, Value
+from integrators.value import Array, Carry, Parts, Scalar, Value
 
 Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["additive", "commutative", "general"]
@@ -34,22 +34,22 @@ class AbstractSDE(Value, abc.ABC):
     """Whether the drift is affine, the noise additive, and neither depends on time."""
 
     @abc.abstractmethod
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         """The drift of each part."""
 
     @abc.abstractmethod
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         """The diffusion matrix times `dW`, of shape (*noise_shape, P), for each part."""
 
-    def precompute(self, y: Parts) -> Any:
+    def precompute(self, y: Parts) -> Carry:
         """Costly quantities that depend on the first part alone, which a splitting scheme then computes only once."""
         return None
 
-    def drift_given(self, t: Any, y: Parts, precomputed: Any) -> Parts:
+    def drift_given(self, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
         """The drift, given the result of `precompute(y)`."""
         return self.drift(t, y)
 
-    def ito_correction(self, t: Any, y: Parts) -> Parts:
+    def ito_correction(self, t: Scalar, y: Parts) -> Parts:
         """The Itô drift minus the Stratonovich drift, ½ Σₖ (∂gₖ) gₖ, by automatic differentiation."""
         size, width = math.prod(self.noise_shape), y[0].shape[-1]
 
@@ -91,13 +91,20 @@ class Restated(AbstractSDE):
         self.calculus = "stratonovich" if sde.calculus == "ito" else "ito"
         self.y0, self.parts, self.noise_shape, self.noise = sde.y0, sde.parts, sde.noise_shape, sde.noise
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         sign = 1 if self.calculus == "ito" else -1
         pairs = zip(self.sde.drift(t, y), self.sde.ito_correction(t, y), strict=True)
         return tuple(drift + sign * correction for drift, correction in pairs)
 
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         return self.sde.diffusion(t, y, dW)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.sde.fields
+
+    def read(self, name: str, y: Parts) -> Array:
+        return self.sde.read(name, y)
 
 
 def in_calculus(sde: AbstractSDE, calculus: Calculus) -> AbstractSDE:

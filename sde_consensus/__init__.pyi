@@ -38,6 +38,7 @@ from .maps.mirror_map import Primal as Primal
 from .maps.quadratic import Euclidean as Euclidean
 from .maps.quadratic import Hessian as Hessian
 from .maps.quadratic import Quadratic as Quadratic
+from .model.assumptions import AssumptionError as AssumptionError
 from .model.examples import example_problem as example_problem
 from .model.families import graph_family as graph_family
 from .model.from_files import read_network as read_network
@@ -78,7 +79,6 @@ from .stepping import ThetaMethod as ThetaMethod
 from .stepping import integrator_named as integrator_named
 from .theory.certificate import Certificate as Certificate
 from .theory.certificate import certify as certify
-from .theory.constants import AssumptionError as AssumptionError
 from .theory.constants import Constants as Constants
 from .theory.constants import constants as constants
 from .theory.evaluation import Evaluation as Evaluation

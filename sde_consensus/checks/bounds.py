@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from integrators.gauss_seidel import GaussSeidel
+from integrators.monitor import Monitor
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.monitors.lyapunov import DiscreteLyapunov, Lyapunov, LyapunovMonitor
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.monitors.lyapunov import DiscreteLyapunov, Lyapunov
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.theory.constants import constants
 from sde_consensus.theory.linearisation import at_optimum, is_small
 from sde_consensus.theory.stability import fastest_rate
 
@@ -25,7 +27,7 @@ class Claim:
     """
 
     result: str
-    monitor: LyapunovMonitor
+    monitor: Monitor
     record: str
     rate: float
     kind: str

@@ -13,14 +13,15 @@ from integrators.grid import Grid
 from integrators.monitor import Monitor
 from sde_consensus.checks.bounds import Claim, continuous_claim, discrete_claim
 from sde_consensus.checks.guards import blow_up, doubt
-from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, rounding_level, step_bias
+from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, step_bias
 from sde_consensus.checks.verdict import Evidence, Verdict, judge
-from sde_consensus.dynamics.primal_form import native
+from sde_consensus.dynamics.forms import native
 from sde_consensus.files import write_csv
 from sde_consensus.monitors.lyapunov import NoiseTerm
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import replay
+from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.exact import exact_mean, has_exact_answers, true_rate
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class DecayCheck:
             return None
         sde = self.run.sde.native
         noise_free_floor = exact_mean(sde.replace(sigma=0.0), np.inf) if self.c is None else 0.0  # only ISMD has one
-        return true_rate(sde) / (2 if noise_free_floor > rounding_level(sde, self.c) else 1)
+        return true_rate(sde) / (2 if noise_free_floor > paper_function(sde).rounding(sde) else 1)
 
     def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
         """The mean with its band, the bound and the floor, beside the parts of V. Saved to `path`, if given."""
@@ -140,7 +141,7 @@ def check_decay(
     if claim.discrete and len(Grid(run.t_end, run.dt).stretches) > 1 and len(times) > 2:
         times, mean, band = times[:-1], mean[:-1], band[:-1]  # the proposition is about steps of one length
     curve = None if claim.obstacle or claim.source is None else claim.curve(times, mean[0])
-    bias, rounding = None, rounding_level(sde, claim.monitor.c)
+    bias, rounding = None, paper_function(sde, 1.0 if claim.discrete else claim.c).rounding(sde)
     verdict: Verdict
     if divergence := blow_up(run, claim, mean, band, rounding):
         verdict, reason = "diverged", divergence

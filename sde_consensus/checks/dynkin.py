@@ -13,15 +13,15 @@ from integrators.grid import Grid
 from integrators.integrator import Integrator
 from integrators.moments import Moments
 from integrators.plan import Plan
+from integrators.sde import AbstractSDE
 from integrators.solve import solve
-from sde_consensus.checks.sampling import half_width, rounding_level
-from sde_consensus.checks.tally import Tallied, Tally, Tallying
+from sde_consensus.checks.sampling import half_width
+from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
-from sde_consensus.dynamics.primal_form import native
+from sde_consensus.dynamics.forms import native, required_form
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.lyapunov import lyapunov_function
+from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
 if TYPE_CHECKING:
@@ -142,34 +142,30 @@ def check_dynkin(
     paths = whole("paths", paths, _LEAST_PATHS)
     dt = dt or min(_STEP / fastest_rate(dynamics), stable_step(sde, integrator) / 8)
     t_end = t_end or dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
-    c = certify(dynamics, c).c
-    tallied = Tallied(sde, lyapunov_function(dynamics, c), sde.y0 if start == "initial" else _optimum(sde))
-    test = _Test(tallied, Tallying(integrator), c, t_end, paths, sigma, ito_term, level)
+    tally = Tally(paper_function(dynamics, c), sigma)
+    moved = sde if start == "initial" else sde.with_attributes(y0=required_form(sde, "").optimal_state)
+    test = _Test(moved, integrator, tally, t_end, paths, sigma, ito_term, level, tally.function.rounding(dynamics))
     first = test.run(dt, seed)
     return test.run(dt / 2, seed + 1) if first.verdict == "violated" else first
 
 
-def _optimum(sde: Any) -> tuple[np.ndarray, ...]:
-    state = sde.native.optimal_state
-    return state if sde is sde.native else (sde.native.optimum.x, *state[1:])
-
-
 @dataclasses.dataclass(frozen=True)
 class _Test:
-    sde: Tallied
-    integrator: Tallying
-    c: float | None
+    sde: AbstractSDE
+    integrator: Integrator
+    tally: Tally
     t_end: float
     paths: int
     sigma: float
     ito_term: bool
     level: float
+    rounding: float
 
     def run(self, dt: float, seed: int) -> DynkinCheck:
         # Refined runs share one compilation, so the two steps are a doubled step halved once and twice.
         pairs = max(_WINDOWS, math.ceil(self.t_end / (2 * dt)))
         grids = [Grid(self.t_end, self.t_end / pairs, _WINDOWS + 1, refine) for refine in (1, 2)]
-        plans = (Plan(self.sde, self.integrator, g, paths=self.paths, seed=seed, monitors=[Tally()]) for g in grids)
+        plans = (Plan(self.sde, self.integrator, g, paths=self.paths, seed=seed, monitors=[self.tally]) for g in grids)
         records = [solve(plan)[0].values for plan in plans]
         with np.errstate(all="ignore"):
             (coarse, _), (fine, noise) = map(self._residuals, records)
@@ -179,19 +175,19 @@ class _Test:
             bias = _BIAS_MARGIN * _to_end(np.abs((coarse - fine).mean(axis=0)))
             bias += 1e-10 * np.abs(records[1]["V"]).mean(axis=0).max()
             plain = (fine + np.diff(records[1]["martingale"])).sum(axis=1)
-            reduction = float(plain.std() / fine.sum(axis=1).std()) if self.sde.sde.native.sigma > 0 else math.nan
+            reduction = float(plain.std() / fine.sum(axis=1).std()) if native(self.sde, "").sigma > 0 else math.nan
             band = half_width(extrapolated, self.level)
-        numbers = self.c, self.integrator.name, self.t_end, self.t_end / pairs / 2, self.paths
+        numbers = self.tally.function.c, self.integrator.name, self.t_end, self.t_end / pairs / 2, self.paths
         curves = grids[0].times[:-1], extrapolated.mean, band, bias, scale
         check = DynkinCheck("inconclusive", "", *numbers, *curves, reduction)
         verdict, reason = _judge(check, "the noise term" if self.sigma > 0 else "the dissipation")
-        if verdict == "violated" and np.abs(records[1]["V"]).max() < rounding_level(self.sde.sde.native, self.c):
+        if verdict == "violated" and np.abs(records[1]["V"]).max() < self.rounding:
             verdict, reason = "inconclusive", "V stays at the level of rounding error; raise σ, or start elsewhere"
         return dataclasses.replace(check, verdict=verdict, reason=reason)
 
     def _residuals(self, record: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For each path and window: what the identity leaves unexplained, and ½σ²∫M ds."""
-        noise = self.sigma**2 / 2 * np.diff(record["noise"] - (0 if self.ito_term else record["ito"]))
+        noise = np.diff(record["source"] - (0 if self.ito_term else record["ito"]))
         return np.diff(record["V"] + record["dissipation"] - record["martingale"]) - noise, noise
 
 

@@ -10,7 +10,8 @@ from integrators.arguments import real, whole
 from integrators.euler_maruyama import EulerMaruyama
 from integrators.monitor import Observable
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.primal_form import PrimalForm, native
+from sde_consensus.dynamics.forms import native
+from sde_consensus.dynamics.primal_form import PrimalForm
 from sde_consensus.maps.entropy import Entropy
 from sde_consensus.model.examples import example_problem
 from sde_consensus.model.families import graph_family
@@ -73,7 +74,7 @@ def ito_study(
     if sde is None:
         sde = EPISMD(example_problem(graph_family("path", 4), domain="simplex"), Entropy(), sigma=1.0)
     dynamics, levels = native(sde, "ito_study"), whole("levels", levels, 2, 16)
-    if dynamics.phi.matrix is not None or dynamics.sigma == 0:
+    if dynamics.phi.is_quadratic or dynamics.sigma == 0:
         raise ValueError("the Itô correction is zero for a quadratic map or σ = 0; use Entropy() and a positive sigma")
     forms = {"z": dynamics, "corrected": PrimalForm(dynamics), "uncorrected": PrimalForm(dynamics, correction=False)}
     # Refined runs share one compilation, so the coarsest level is a doubled step, halved once.

@@ -7,26 +7,11 @@ import scipy.special
 
 from integrators.moments import Moments
 from integrators.monitor import Monitor
-from integrators.value import Parts, on_host
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, read_field
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import replay
-from sde_consensus.theory.lyapunov import lyapunov_function
+from sde_consensus.theory.lyapunov import ROUNDING
 
-ROUNDING = 1e-18
-"""Below this fraction of its natural size, V is rounding error."""
 _BIAS_PATHS = 128
-
-
-def value_at(sde: MirrorDescent, c: float | None, y: Parts) -> float:
-    """V at the state `y` of one path."""
-    return float(on_host(lyapunov_function(sde, c).parts, sde, y, read_field(sde, "x", y))["V"][0])
-
-
-def rounding_level(sde: MirrorDescent, c: float | None) -> float:
-    """The V below which all is rounding. V inherits the optimum's error, whose size V at z = 0, μ = 0 measures."""
-    start = sde.start()
-    return ROUNDING * max(abs(value_at(sde, c, y)) for y in (start, tuple(0 * part for part in start)))
 
 
 def half_width(moments: Moments, level: float) -> np.ndarray:

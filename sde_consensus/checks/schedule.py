@@ -8,12 +8,12 @@ import numpy as np
 
 from integrators.arguments import real, whole
 from integrators.integrator import Integrator
-from sde_consensus.checks.sampling import value_at
+from sde_consensus.dynamics.forms import native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
-from sde_consensus.dynamics.primal_form import native
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.runs.simulate import two_digits
-from sde_consensus.theory.certificate import Certificate, certify
-from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.theory.certificate import Certificate, certify, paper_function
+from sde_consensus.theory.constants import constants
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
 _FINE, _COARSE = 0.05, 0.4
@@ -83,10 +83,12 @@ def suggest_sigma(sde: MirrorDescent) -> float:
     certificate = certify(sde)
     if not certificate.proved or not certificate.noise:
         return sde.sigma
-    largest = math.sqrt(
-        max(0.0, value_at(sde, certificate.c, sde.start())) / 100 * 2 * certificate.rate / certificate.noise
-    )
+    largest = math.sqrt(max(0.0, _first_value(sde, certificate)) / 100 * 2 * certificate.rate / certificate.noise)
     return two_digits(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
+
+
+def _first_value(sde: MirrorDescent, certificate: Certificate) -> float:
+    return float(paper_function(sde, certificate.c).value_at(sde, sde.start())[0])
 
 
 def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
@@ -94,6 +96,6 @@ def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
         return 400 / fastest_rate(sde)
     if certificate.floor is None:
         return 8 / certificate.rate
-    start = value_at(sde, certificate.c, sde.start())
+    start = _first_value(sde, certificate)
     fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
     return (math.log(max(fall, math.e)) + 2) / certificate.rate

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -23,7 +22,8 @@ from sde_consensus.comparison.study import (
     plan_study,
     tracked,
 )
-from sde_consensus.theory.constants import AssumptionError
+from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.exact import exact_mean, true_rate
 
 _LARGE, _STEPS_IF_LARGE = 300, 3
@@ -80,7 +80,7 @@ def stationary_bias(
     rate, floor = _exact_values(sde)
     record, monitor = default_observable(sde)
     start = np.concatenate([np.ravel(part) for part in sde.y0])
-    conserved = sde.y0[1].shape[-1] if hasattr(sde, "native") and len(sde.y0) > 1 else 0  # Σᵢ μᵢ
+    conserved = sde.y0[1].shape[-1] if mirror_form(sde) and len(sde.y0) > 1 else 0  # Σᵢ μᵢ
 
     def mean_under(mean: np.ndarray, covariance: np.ndarray) -> float:
         # The observable is quadratic, so its mean over these 2n points is its mean under the Gaussian.
@@ -103,10 +103,10 @@ def stationary_bias(
     return StationaryBias(lengths, record, rate, floor, rates, floors)
 
 
-def _exact_values(sde: Any) -> tuple[float, float]:
+def _exact_values(sde: AbstractSDE) -> tuple[float, float]:
     if not has_exact_sampler(sde):
         raise AssumptionError("exact rates and floors need a linear SDE of at most 2000 coordinates")
-    if hasattr(sde, "native"):
+    if mirror_form(sde):
         rate, floor = true_rate(sde), float(exact_mean(sde, math.inf))
     else:
         A, b, G = on_host(affine_coefficients, sde)

@@ -24,6 +24,7 @@ from sde_consensus.comparison.study import (
     plan_study,
     tracked,
 )
+from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
 
@@ -93,7 +94,7 @@ def default_observable(sde: AbstractSDE) -> tuple[str, Monitor]:
 
 
 def _measure(monitor: Monitor, sde: AbstractSDE, t: Any, y: Parts) -> tuple[Array, dict[str, Array]]:
-    return stacked((sde.read("x", y),) if hasattr(sde, "native") else y), monitor(sde, t, y)
+    return stacked((sde.read("x", y),) if mirror_form(sde) else y), monitor(sde, t, y)
 
 
 class _Outcome(NamedTuple):

@@ -18,8 +18,8 @@ from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.files import write_csv
 from sde_consensus.maps.dual_hessian import DualHessian
 from sde_consensus.maps.quadratic import Hessian
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.examples import example_problem
-from sde_consensus.theory.constants import AssumptionError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

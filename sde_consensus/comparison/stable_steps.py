@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrators.gauss_seidel import GaussSeidel
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
 from integrators.stability import spectral_limit, start_eigenvalues
@@ -20,8 +19,9 @@ from sde_consensus.comparison.study import (
     tracked,
     trial,
 )
-from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.theory.constants import constants
 from sde_consensus.theory.linearisation import at_optimum, is_small
 from sde_consensus.theory.stability import stable_step
 
@@ -58,11 +58,11 @@ def stability_limits(
 
 def _eigenvalues(sde: AbstractSDE) -> np.ndarray | None:
     """Those of the linearised drift at the start and, for the paper's dynamics, at the optimum."""
-    found = []
-    if hasattr(sde, "native") and is_small(sde.native):
+    found, form = [], mirror_form(sde)
+    if form and is_small(form.native):
         with contextlib.suppress(ValueError):  # there is no optimum to linearise at
-            found.append(at_optimum(sde.native).eigenvalues)
-    if not (found and sde.linear) and (at_start := start_eigenvalues(getattr(sde, "native", sde))) is not None:
+            found.append(at_optimum(form.native).eigenvalues)
+    if not (found and sde.linear) and (at_start := start_eigenvalues(form.native if form else sde)) is not None:
         found.append(at_start)
     return np.concatenate(found) if found else None
 
@@ -70,7 +70,7 @@ def _eigenvalues(sde: AbstractSDE) -> np.ndarray | None:
 def _predicted(sde: AbstractSDE, integrator: Integrator, eigenvalues: np.ndarray | None) -> float | None:
     if eigenvalues is None:
         return None
-    if isinstance(integrator, GaussSeidel) and (hasattr(sde, "native") or len(sde.y0) == 1):
+    if integrator.follows_split and (mirror_form(sde) or len(sde.y0) == 1):
         with contextlib.suppress(ValueError):
             return stable_step(sde, integrator)
     if integrator.amplification(np.zeros(1)) is None:
@@ -79,7 +79,7 @@ def _predicted(sde: AbstractSDE, integrator: Integrator, eigenvalues: np.ndarray
 
 
 def _proved(sde: AbstractSDE, integrator: Integrator) -> float | None:
-    if isinstance(sde, EPISMD) and isinstance(integrator, GaussSeidel):
+    if (form := mirror_form(sde)) and form.native is sde and integrator.follows_split:
         with contextlib.suppress(AssumptionError):
             return constants(sde).step_limit() or None
     return None

@@ -17,6 +17,7 @@ from integrators.names import integrator_named
 from integrators.sde import AbstractSDE
 from integrators.stability import explicit_limit
 from integrators.value import Array, Parts
+from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate
 from sde_consensus.theory.stability import stable_step
@@ -90,7 +91,7 @@ def plan_study(
     dt = None if dt is None else real("the step dt", dt)
     levels = None if levels is None else whole("levels", levels, 3, _MOST_LEVELS)
     paths = int(np.clip(BATCH * (2**10 // sde.size), BATCH, 256)) if paths is None else whole("paths", paths, 8)
-    if t_end is None and not hasattr(sde, "native"):
+    if t_end is None and not mirror_form(sde):
         t_end = 1.0 if dt is None else _COARSEST_STEPS * dt
     is_default = dt is None
     if dt is None:

@@ -1,11 +1,12 @@
 """Exact preconditioned interacting stochastic mirror descent."""
 
 import functools
-from typing import Any
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from integrators.value import Array, Parts
+from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, checked_map, per_node
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.domain import tangent_basis
@@ -33,9 +34,9 @@ class EPISMD(MirrorDescent):
         sigma: float = 0.0,
         eta: float = 1.0,
         epsilon: float = 1.0,
-        x0: Any = None,
-        mu0: Any = None,
-        lam0: Any = None,
+        x0: ArrayLike | None = None,
+        mu0: ArrayLike | None = None,
+        lam0: ArrayLike | None = None,
     ) -> None:
         if mu0 is not None and lam0 is not None:
             raise ValueError("give mu0 or lam0, not both: each determines the other")
@@ -49,15 +50,19 @@ class EPISMD(MirrorDescent):
             mu = self.psi.mu_of(self.lam0, problem.network, self.epsilon)
         self.y0 = z0, self.psi.state_of(mu, problem.network, self.epsilon)
 
+    @property
+    def epismd(self) -> Self:
+        return self
+
     def precompute_at(self, x: Array) -> tuple[Array, ...]:
         return x, self.laplacian.times(x)
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         # If both parts shared one sparse Lx, XLA would store each of its gathers; used once, they fuse.
         (z, u), x = y, self.phi.primal(y[0])
         return -(self.gradient(z, x) + self.psi.pull(x, u, self.laplacian)), self.psi.coupling(x, self.laplacian)
 
-    def drift_given(self, t: Any, y: Parts, precomputed: Any) -> Parts:
+    def drift_given(self, t: Scalar, y: Parts, precomputed: tuple[Array, ...]) -> Parts:
         (z, u), (x, Lx) = y, precomputed
         return -(self.gradient(z, x) + Lx + self.psi.force(u, self.laplacian)), self.psi.velocity(x, Lx)
 

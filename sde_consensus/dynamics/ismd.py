@@ -1,8 +1,8 @@
 """Interacting stochastic mirror descent."""
 
-from typing import Any
+from numpy.typing import ArrayLike
 
-from integrators.value import Parts
+from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.problem import Problem
@@ -27,11 +27,11 @@ class ISMD(MirrorDescent):
         sigma: float = 0.0,
         eta: float = 1.0,
         epsilon: float = 1.0,
-        x0: Any = None,
+        x0: ArrayLike | None = None,
     ) -> None:
         self.y0 = (self._set_up(problem, primal, sigma, eta, epsilon, x0, shared=True)[1],)
 
-    def drift_given(self, t: Any, y: Parts, precomputed: Any) -> Parts:
+    def drift_given(self, t: Scalar, y: Parts, precomputed: tuple[Array, ...]) -> Parts:
         return (-(self.gradient(y[0], precomputed[0]) + self.laplacian.times(y[0])),)
 
     def __repr__(self) -> str:

@@ -1,21 +1,28 @@
 """What EPISMD and ISMD share: a problem, a primal map, and additive noise on z."""
 
+import abc
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, real
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, on_host
+from integrators.value import Array, Parts, Scalar, on_host
 from sde_consensus.maps.mirror_map import MirrorMap, Setting
 from sde_consensus.maps.quadratic import Euclidean
 from sde_consensus.model.domain import centre_of, check_inside
 from sde_consensus.model.problem import Problem
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+if TYPE_CHECKING:
+    from sde_consensus.dynamics.epismd import EPISMD
+
+_Dynamics = TypeVar("_Dynamics", bound="MirrorDescent")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Optimum(NamedTuple):
@@ -27,7 +34,7 @@ class Optimum(NamedTuple):
     mu: np.ndarray | None = None
 
 
-def per_node(name: str, value: Any, problem: Problem) -> np.ndarray:
+def per_node(name: str, value: ArrayLike, problem: Problem) -> np.ndarray:
     """A start of shape (d,), which all nodes share, or (N, d), as (N, d)."""
     array, shape = finite_array(name, value), (problem.nodes, problem.dim)
     if array.shape not in (shape, shape[1:]):
@@ -42,13 +49,31 @@ def checked_map(role: str, mirror_map: MirrorMap | None) -> MirrorMap:
     return mirror_map or Euclidean()
 
 
-class MirrorDescent(AbstractSDE):
+class MirrorForm(AbstractSDE):
+    """EPISMD or ISMD, in z or in other coordinates."""
+
+    @property
+    @abc.abstractmethod
+    def native(self) -> "MirrorDescent":
+        """The dynamics in z, which the theory is stated for."""
+
+    @abc.abstractmethod
+    def native_state(self, y: Parts) -> tuple[Parts, Array]:
+        """The state of `native`, and x."""
+
+    @property
+    @abc.abstractmethod
+    def optimal_state(self) -> Parts:
+        """The optimum as a state: one (N, d) array for each part."""
+
+
+class MirrorDescent(MirrorForm):
     """Dynamics whose first part is z = ∇Φ(x), of shape (N, d), driven by σ dB."""
 
     host_only = ("problem", "primal", "dual", "x0", "mu0", "lam0")
     noise = "additive"
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         # Maps, optima and certificates are derived once; after a change they would describe other dynamics.
         if name in vars(self):
             raise AttributeError(f"dynamics cannot be changed; make new ones with sde.replace({name}=...)")
@@ -61,7 +86,7 @@ class MirrorDescent(AbstractSDE):
         sigma: float,
         eta: float,
         epsilon: float,
-        x0: Any,
+        x0: ArrayLike | None,
         shared: bool,
     ) -> tuple[Setting, np.ndarray]:
         """Check and keep the arguments. Returns what the maps are built from, and z₀."""
@@ -81,36 +106,45 @@ class MirrorDescent(AbstractSDE):
         self.phi = self.primal.as_primal(setting)
         self.objective, self.laplacian = problem.objective, problem.network.operator(self.epsilon)
         self.noise_shape = start.shape
-        self.linear = self.objective.is_quadratic and self.phi.matrix is not None
+        self.linear = self.affine
         if self.x0 is None:
-            if self.phi.matrix is None:  # a user's map may send z = 0 anywhere
-                setting.x0 = on_host(self.phi.primal, 0 * start[..., None])[..., 0]
+            setting.x0 = self.phi.x_of(np.zeros_like(start))  # a user's map may send z = 0 anywhere
             return setting, np.zeros_like(start)
         return setting, self.mirror_of(start, "the start x0")
 
+    @property
+    def affine(self) -> bool:
+        """Whether the drift is affine in the state."""
+        return self.objective.is_quadratic and self.phi.is_quadratic
+
+    @property
+    def epismd(self) -> "EPISMD | None":
+        """These dynamics if they have multipliers; None for ISMD."""
+        return None
+
     def mirror_of(self, x: np.ndarray, what: str) -> np.ndarray:
         """z = ∇Φ(x), for x of shape (N, d)."""
-        z = self.phi.matrix.times_vector(x) if self.phi.matrix else on_host(self.phi.mirror, x[..., None])[..., 0]
+        z = self.phi.z_of(x)
         if not np.isfinite(z).all():
             raise ValueError(f"{what} is outside the range of ∇Φ*")
         return z
 
-    def precompute(self, y: Parts) -> Any:
+    def precompute(self, y: Parts) -> tuple[Array, ...]:
         return self.precompute_at(self.phi.primal(y[0]))
 
     def precompute_at(self, x: Array) -> tuple[Array, ...]:
         """`precompute`, given x. Its first entry is x."""
         return (x,)
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         return self.drift_given(t, y, self.precompute(y))
 
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         return self.sigma * dW, *map(jnp.zeros_like, y[1:])
 
     def gradient(self, z: Array, x: Array) -> Array:
         """η∇f(x), of shape (N, d, P)."""
-        if self.linear and self.phi.is_hessian:  # then ηHx is z, which saves a matrix product
+        if self.affine and self.phi.is_hessian:  # then ηHx is z, which saves a matrix product
             return z + self.eta * self.objective.gradient_at_origin()
         return self.eta * self.objective.gradient(x)
 
@@ -123,11 +157,9 @@ class MirrorDescent(AbstractSDE):
 
     @property
     def native(self) -> "MirrorDescent":
-        """The dynamics in z, which the theory is stated for."""
         return self
 
     def native_state(self, y: Parts) -> tuple[Parts, Array]:
-        """The state of `native`, and x."""
         return y, self.phi.primal(y[0])
 
     def blow_up_limit(self, t_end: float) -> float:
@@ -139,7 +171,6 @@ class MirrorDescent(AbstractSDE):
 
     @functools.cached_property
     def optimal_state(self) -> Parts:
-        """The optimum as a state: one (N, d) array for each part."""
         return (self.mirror_of(per_node("x*", self.problem.solution.x, self.problem), "the optimum"),)
 
     @functools.cached_property
@@ -150,7 +181,7 @@ class MirrorDescent(AbstractSDE):
         return Optimum(x=per_node("x*", self.problem.solution.x, self.problem), **fields)
 
     @functools.cached_property
-    def memo(self) -> dict[Any, Any]:
+    def memo(self) -> dict[tuple[object, ...], object]:
         """The results of functions decorated with `remembered`."""
         return {}
 
@@ -165,14 +196,16 @@ def read_field(sde: AbstractSDE, name: str, y: Parts) -> np.ndarray:
     return on_host(_reader(name), sde, y)
 
 
-def remembered(function: _Function) -> _Function:
+def remembered(
+    function: Callable[Concatenate[_Dynamics, _Arguments], _Result],
+) -> Callable[Concatenate[_Dynamics, _Arguments], _Result]:
     """Keep the result of `function(sde, *args)` for as long as the dynamics live."""
 
     @functools.wraps(function)
-    def wrapped(sde: MirrorDescent, *args: Any) -> Any:
-        key = (function.__qualname__, *args)
+    def wrapped(sde: _Dynamics, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        key = (function.__qualname__, *args, *kwargs.items())
         if key not in sde.memo:
-            sde.memo[key] = function(sde, *args)
-        return sde.memo[key]
+            sde.memo[key] = function(sde, *args, **kwargs)
+        return cast(_Result, sde.memo[key])
 
-    return cast(_Function, wrapped)
+    return wrapped

@@ -1,16 +1,16 @@
 """Mirror descent restated in the primal variable x, where its noise is multiplicative."""
 
-from typing import Any, get_args
+from typing import get_args
 
 import jax.numpy as jnp
 
-from integrators.sde import AbstractSDE, Calculus
-from integrators.value import Array, Parts
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, read_field
+from integrators.sde import Calculus
+from integrators.value import Array, Parts, Scalar
+from sde_consensus.dynamics.mirror_descent import MirrorDescent, MirrorForm, per_node
 from sde_consensus.model.problem import Problem
 
 
-class PrimalForm(AbstractSDE):
+class PrimalForm(MirrorForm):
     """dx = [∇²Φ*(z) · (drift of z) + ½σ² Δ∇Φ*(z)] dt + σ ∇²Φ*(z) dB: `sde`, with x in place of z.
 
     The Stratonovich form has no Δ∇Φ* term. `correction=False` leaves it out of the Itô form too, which gives a
@@ -27,33 +27,35 @@ class PrimalForm(AbstractSDE):
         self.sde, self.calculus, self.correction = sde, calculus, bool(correction)
         self.parts, self.noise_shape, self.linear = ("x", *sde.parts[1:]), sde.noise_shape, sde.linear
         # The columns of ∇²Φ* are images of the coordinate directions in z, and those commute.
-        self.noise = "commutative" if sde.phi.matrix is None else "additive"
-        self.y0 = read_field(sde, "x", sde.start())[..., 0], *sde.y0[1:]
+        self.noise = "additive" if sde.phi.is_quadratic else "commutative"
+        self.y0 = sde.phi.x_of(sde.y0[0]), *sde.y0[1:]
 
     @property
     def native(self) -> MirrorDescent:
-        """The dynamics in z, which the theory is stated for."""
         return self.sde
 
     @property
     def problem(self) -> Problem:
         return self.sde.problem
 
+    @property
+    def optimal_state(self) -> Parts:
+        return per_node("x*", self.problem.solution.x, self.problem), *self.sde.optimal_state[1:]
+
     def native_state(self, y: Parts) -> tuple[Parts, Array]:
-        """The state of `native`, and x."""
         return (self.sde.phi.mirror(y[0]), *y[1:]), y[0]
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         state, x = self.native_state(y)
         of_z, *rest = self.sde.drift_given(t, state, self.sde.precompute_at(x))
         of_x = self.sde.phi.hessian(state[0], x, of_z)
         return (of_x + self.ito_correction(t, y)[0] if self.calculus == "ito" and self.correction else of_x), *rest
 
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         state, x = self.native_state(y)
         return self.sde.sigma * self.sde.phi.hessian(state[0], x, dW), *map(jnp.zeros_like, y[1:])
 
-    def ito_correction(self, t: Any, y: Parts) -> Parts:
+    def ito_correction(self, t: Scalar, y: Parts) -> Parts:
         state, x = self.native_state(y)
         return self.sde.sigma**2 / 2 * self.sde.phi.ito_term(state[0], x), *map(jnp.zeros_like, y[1:])
 
@@ -66,10 +68,3 @@ class PrimalForm(AbstractSDE):
 
     def blow_up_limit(self, t_end: float) -> float:
         return self.sde.blow_up_limit(t_end)
-
-
-def native(sde: Any, purpose: str) -> MirrorDescent:
-    """The dynamics in z behind `sde`, or an error that names `purpose`."""
-    if not hasattr(sde, "native"):
-        raise ValueError(f"{purpose} needs EPISMD or ISMD, got {type(sde).__name__}")
-    return sde.native

@@ -1,7 +1,6 @@
 """A primal map from the user's Φ* alone."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +20,7 @@ class CustomMap(MirrorMap):
     ∇Φ* must map onto `domain`. Its derivatives come from automatic differentiation, and ∇Φ from Newton's method.
     """
 
-    def __init__(self, conjugate: Callable[[Any], Any], domain: Domain = "reals") -> None:
+    def __init__(self, conjugate: Callable[[Array], Array], domain: Domain = "reals") -> None:
         if not callable(conjugate):
             raise ValueError("CustomMap takes the function Φ*, from ℝᵈ to ℝ")
         self.conjugate, self.domain = conjugate, checked_domain(domain)
@@ -48,7 +47,7 @@ class CustomMap(MirrorMap):
 class AutodiffPrimal(Primal):
     """Φ through automatic differentiation of Φ*."""
 
-    def __init__(self, conjugate: Callable[[Any], Any], dim: int) -> None:
+    def __init__(self, conjugate: Callable[[Array], Array], dim: int) -> None:
         self.conjugate, self.dim = conjugate, dim
         self.fingerprint = fingerprint(conjugate, np.zeros(dim))
 
@@ -77,7 +76,7 @@ class AutodiffPrimal(Primal):
         def residual(z: Array) -> Array:
             return jax.grad(self.conjugate)(z) - x
 
-        def newton(state: tuple[Any, ...]) -> tuple[Any, ...]:
+        def newton(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             count, z, _ = state
             error = jnp.linalg.norm(residual(z))
             step = -jnp.linalg.pinv(jax.hessian(self.conjugate)(z), hermitian=True) @ residual(z)
@@ -88,10 +87,10 @@ class AutodiffPrimal(Primal):
             length = jax.lax.while_loop(lambda t: ~improves(t) & (t > 1e-12), lambda t: t / 2, jnp.ones(()))
             return count + 1, jnp.where(improves(length), z + length * step, z), improves(length)
 
-        start = (0, jnp.zeros_like(x), jnp.array(True))
+        start: tuple[Array, Array, Array] = (jnp.zeros((), int), jnp.zeros_like(x), jnp.array(True))
         _, z, _ = jax.lax.while_loop(lambda state: state[2] & (state[0] < _NEWTON_STEPS), newton, start)
         return jnp.where(jnp.linalg.norm(residual(z)) <= 1e-9 * (1 + jnp.linalg.norm(x)), z, jnp.nan)
 
 
-def _everywhere(function: Callable[[Any], Any], z: Array) -> Array:
+def _everywhere(function: Callable[[Array], Array], z: Array) -> Array:
     return jax.vmap(jax.vmap(function, -1, -1))(z)

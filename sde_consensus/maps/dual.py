@@ -53,6 +53,14 @@ class Dual(Value):
         """The state u for μ of shape (N, d)."""
         return mu
 
+    def state_per_mu(self, laplacian: np.ndarray) -> np.ndarray:
+        """The (N, N) matrix J with R⁻¹ = JAJ, given L as a dense array."""
+        return np.eye(len(laplacian))
+
+    def potential(self, u: Array, laplacian: Laplacian) -> Array:
+        """ν = L⁺μ, up to a vector that all nodes share."""
+        return laplacian.solve(u)
+
     def uncouple(self, force: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         """T⁺ force, for shape (N, k)."""
         return network.algebra.solve(force) / epsilon

@@ -59,6 +59,12 @@ class SolveFreeDual(Dual):
             raise ValueError("DualHessian needs a start whose μ₀ = ∇Ψ(λ₀) sums to zero over the nodes; give it as mu0")
         return network.algebra.solve(mu) / epsilon if mu.any() else mu
 
+    def state_per_mu(self, laplacian: np.ndarray) -> np.ndarray:
+        return np.linalg.inv(laplacian + self.beta / len(laplacian))
+
+    def potential(self, u: Array, laplacian: Laplacian) -> Array:
+        return u
+
     def uncouple(self, force: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         return force - force.mean(axis=0)
 

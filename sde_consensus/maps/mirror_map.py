@@ -2,19 +2,24 @@
 
 import abc
 import functools
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.linalg
 
-from integrators.value import Array, Value
+from integrators.value import Array, Value, on_host
 from sde_consensus.maps.dual import Dual
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.domain import Domain
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.matrix import Matrix, is_definite
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
+
+if TYPE_CHECKING:
+    from sde_consensus.maps.quadratic import QuadraticPrimal
 
 
 class Primal(Value, abc.ABC):
@@ -22,6 +27,8 @@ class Primal(Value, abc.ABC):
 
     matrix: Matrix | None = None
     """Q, if Φ = ½ xᵀQx."""
+    is_quadratic: ClassVar[bool] = False
+    """Whether ∇²Φ* is constant, so that x is linear in z and has no Itô correction."""
     is_hessian: bool = False
     """Whether Q is the Hessian of each node's own cost at the start."""
 
@@ -44,6 +51,28 @@ class Primal(Value, abc.ABC):
     @abc.abstractmethod
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
         """D_Φ(x*, x), summed over the nodes: (P,)."""
+
+    def quadratic(self) -> "QuadraticPrimal":
+        """This map, for a result that needs Φ = ½ xᵀQx."""
+        raise AssumptionError("the primal map is not quadratic")
+
+    def x_of(self, z: np.ndarray) -> np.ndarray:
+        """`primal` for one state (N, d), in NumPy."""
+        return on_host(self.primal, z[..., None])[..., 0]
+
+    def z_of(self, x: np.ndarray) -> np.ndarray:
+        """`mirror` for one state (N, d), in NumPy."""
+        return on_host(self.mirror, x[..., None])[..., 0]
+
+    def hessian_root(self, z: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """E, of shape (Nd, Nk), with EEᵀ = ∇²Φ*(z) at one state (N, d). x moves along the columns (d, k) of `basis`."""
+        blocks = on_host(self.hessian_blocks, z[..., None], self.x_of(z)[..., None])[..., 0]
+        values, vectors = np.linalg.eigh(basis.T @ blocks @ basis)
+        return scipy.linalg.block_diag(*(basis @ vectors * np.sqrt(np.maximum(values, 0))[:, None]))
+
+    def whole_hessian(self, z: Array, x: Array) -> Array:
+        """All of ∇²Φ*(z): `hessian_blocks`, or (Nd, Nd, 1) for a map that couples nodes."""
+        return self.hessian_blocks(z, x)
 
     def hessian_blocks(self, z: Array, x: Array) -> Array:
         """∇²Φ*(z) as (N, d, d, P) blocks."""

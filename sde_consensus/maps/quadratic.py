@@ -1,10 +1,12 @@
 """Quadratic mirror maps: Euclidean, a matrix of the user's, and the Hessian of the objective."""
 
 import abc
-from typing import Any
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array
 from integrators.value import Array
@@ -19,6 +21,7 @@ class QuadraticPrimal(Primal):
     """Φ = ½ xᵀQx."""
 
     matrix: Matrix
+    is_quadratic = True
 
     def __init__(self, matrix: Matrix, is_hessian: bool) -> None:
         self.matrix, self.inverse, self.is_hessian = matrix, matrix.inverse(), is_hessian
@@ -38,7 +41,24 @@ class QuadraticPrimal(Primal):
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
         return inner(x - x_star, z - z_star) / 2
 
+    def quadratic(self) -> Self:
+        return self
+
+    def x_of(self, z: np.ndarray) -> np.ndarray:
+        return self.inverse.times_vector(z)
+
+    def z_of(self, x: np.ndarray) -> np.ndarray:
+        return self.matrix.times_vector(x)
+
+    def hessian_root(self, z: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        return np.linalg.cholesky(self.inverse.dense())
+
+    def whole_hessian(self, z: Array, x: Array) -> Array:
+        return jnp.asarray(self.inverse.data)[..., None] if self.inverse.couples_nodes else self.hessian_blocks(z, x)
+
     def hessian_blocks(self, z: Array, x: Array) -> Array:
+        if self.inverse.couples_nodes:
+            return jnp.einsum("ninj->nij", jnp.reshape(self.inverse.blocks(), z.shape[:2] * 2))[..., None]
         return jnp.broadcast_to(self.inverse.blocks(), (len(z), z.shape[1], z.shape[1]))[..., None]
 
     def traces(self, z: Array, x: Array, curvature: Array, laplacian: Laplacian) -> tuple[Array, Array]:
@@ -104,8 +124,8 @@ class Quadratic(_QuadraticMap):
     number stands for that multiple of the identity.
     """
 
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = finite_array("the map's matrix", matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+    def __init__(self, matrix: ArrayLike | scipy.sparse.sparray) -> None:
+        self.matrix = finite_array("the map's matrix", matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)  # type: ignore[union-attr]
         square = self.matrix.reshape(1, 1) if self.matrix.ndim == 0 else self.matrix
         if square.ndim not in (2, 3) or square.shape[-1] != square.shape[-2] or not square.size:
             raise ValueError(f"the map's matrix must be (d, d), (N, d, d) or (Nd, Nd), got shape {square.shape}")

@@ -1,18 +1,25 @@
 """Monitors of how far x is from the solution. They work on any SDE that has a `problem` and a field "x"."""
 
-from typing import Any, Self
+from typing import Protocol, Self, runtime_checkable
 
 import jax.numpy as jnp
 
 from integrators.monitor import Monitor
-from integrators.value import Array, Parts
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, Scalar
 from sde_consensus.model.matrix import centred, inner
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
 
 
-def _problem_of(sde: Any, monitor: Monitor) -> Problem:
-    if not hasattr(sde, "problem"):
+@runtime_checkable
+class _Solving(Protocol):
+    @property
+    def problem(self) -> Problem: ...
+
+
+def _problem_of(sde: AbstractSDE, monitor: Monitor) -> Problem:
+    if not isinstance(sde, _Solving):
         raise ValueError(f"{type(monitor).__name__} needs a consensus problem; for your own SDE, use Observable")
     return sde.problem
 
@@ -20,11 +27,11 @@ def _problem_of(sde: Any, monitor: Monitor) -> Problem:
 class ConsensusError(Monitor):
     """Records "consensus" = ‖x − x̄‖, the Euclidean norm over all nodes, with x̄ the nodes' average."""
 
-    def bind(self, sde: Any) -> Self:
+    def bind(self, sde: AbstractSDE) -> Self:
         _problem_of(sde, self)
         return self
 
-    def __call__(self, sde: Any, t: Any, y: Parts) -> dict[str, Array]:
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         spread = centred(sde.read("x", y))
         return {"consensus": jnp.sqrt(inner(spread, spread))}
 
@@ -34,10 +41,10 @@ class Distance(Monitor):
 
     x_star: Array
 
-    def bind(self, sde: Any) -> Self:
+    def bind(self, sde: AbstractSDE) -> Self:
         return self.with_attributes(x_star=_problem_of(sde, self).solution.x[:, None])
 
-    def __call__(self, sde: Any, t: Any, y: Parts) -> dict[str, Array]:
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         error = sde.read("x", y) - self.x_star
         return {"distance": jnp.sqrt(inner(error, error))}
 
@@ -49,12 +56,12 @@ class ObjectiveGap(Monitor):
     x_star: Array
     normal: Array
 
-    def bind(self, sde: Any) -> Self:
+    def bind(self, sde: AbstractSDE) -> Self:
         problem = _problem_of(sde, self)
         x_star = problem.solution.x[None, :, None].repeat(problem.nodes, axis=0)
         return self.with_attributes(objective=problem.objective, x_star=x_star, normal=problem.solution.normal[:, None])
 
-    def __call__(self, sde: Any, t: Any, y: Parts) -> dict[str, Array]:
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         x = sde.read("x", y)
         average = jnp.broadcast_to(x.mean(axis=0), x.shape)
         return {"gap": self.objective.divergence(average, self.x_star) + inner(average - self.x_star, self.normal)}

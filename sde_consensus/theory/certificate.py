@@ -2,18 +2,20 @@
 
 import dataclasses
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from integrators.arguments import real
+from integrators.sde import AbstractSDE
 from integrators.value import on_host
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, read_field, remembered
-from sde_consensus.dynamics.primal_form import native
-from sde_consensus.theory.constants import AssumptionError, check_curvature, constants
+from sde_consensus.dynamics.forms import native
+from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.theory.constants import check_curvature, constants
 from sde_consensus.theory.linearisation import at_optimum, is_small
-from sde_consensus.theory.lyapunov import EPISMDLyapunov
+from sde_consensus.theory.lyapunov import EPISMDLyapunov, ISMDLyapunov, MirrorFunction
 from sde_consensus.theory.sharp_rate import best_sharp_c, sharp_rate
 from sde_consensus.theory.stability import fastest_rate
 
@@ -54,23 +56,30 @@ class Certificate:
         return f"Certificate({self.kind}, rate={self.rate:.6g}{weight}{', ' * bool(self.reason)}{self.reason})"
 
 
-def certify(sde: Any, c: float | None = None) -> Certificate:
+def certify(sde: AbstractSDE, c: float | None = None) -> Certificate:
     """The best rate that applies to EPISMD or ISMD. Without `c`, it picks the weight that maximises the rate.
 
     A quadratic objective with quadratic maps gets the sharp rate up to N·d = 1000. Larger problems, and other strongly
     convex and smooth objectives, get the closed form. ISMD gets ημ_f, from Proposition A.2.
     """
     dynamics = native(sde, "certify")
-    if isinstance(dynamics, EPISMD):
-        return _certify_epismd(dynamics, None if c is None else real("c", c))
+    if exact := dynamics.epismd:
+        return _certify_epismd(exact, None if c is None else real("c", c))
     return _certify_ismd(dynamics)
+
+
+def paper_function(sde: MirrorDescent, c: float | None = None) -> MirrorFunction:
+    """The paper's V for these dynamics. That of EPISMD has the weight `c`, by default the one that `certify` picks."""
+    if exact := sde.epismd:
+        return EPISMDLyapunov(exact, c or certify(exact).c or 0.0)
+    return ISMDLyapunov(sde)
 
 
 @remembered
 def _certify_epismd(sde: EPISMD, c: float | None) -> Certificate:
-    if sde.phi.matrix is None:
+    if not sde.phi.is_quadratic:
         return _unproved(sde, c, "the primal map is not quadratic; test a rate of your own with --rate (rate=)")
-    if sde.linear and is_small(sde):
+    if sde.affine and is_small(sde):
         weight = c or best_sharp_c(at_optimum(sde))
         if (rate := sharp_rate(at_optimum(sde), weight)) > constants(sde).rate(weight):
             return _proved(sde, Certificate(rate, weight, "sharp"))
@@ -78,7 +87,7 @@ def _certify_epismd(sde: EPISMD, c: float | None) -> Certificate:
         known = constants(sde)
     except AssumptionError as error:
         return _unproved(sde, c, str(error))
-    if known.mu_f == 0 and not (sde.linear and is_small(sde) and c):
+    if known.mu_f == 0 and not (sde.affine and is_small(sde) and c):
         return _unproved(sde, c, "some fᵢ is not strongly convex; add a ridge")
     weight = c or known.best_c()
     if known.rate(weight) > 0:
@@ -91,8 +100,7 @@ def _certify_epismd(sde: EPISMD, c: float | None) -> Certificate:
 def _proved(sde: EPISMD, certificate: Certificate) -> Certificate:
     """Add the bound on M, which grows with ∇²f."""
     upper = np.asarray(sde.objective.curvature().upper)[..., None]
-    function, y = EPISMDLyapunov(sde, certificate.c or 0.0), sde.start()
-    noise = float(on_host(function.trace_term, sde, y, read_field(sde, "x", y), upper)[0])
+    noise = float(on_host(EPISMDLyapunov(sde, certificate.c or 0.0).trace_term, sde, 0.0, sde.start(), upper)[0])
     return dataclasses.replace(certificate, noise=noise, source=sde.sigma**2 * noise / 2)
 
 
@@ -113,7 +121,7 @@ def _certify_ismd(sde: MirrorDescent) -> Certificate:
     check_curvature(sde)
     convexity, noise = sde.phi.relative_convexity(sde.objective), sde.phi.largest_trace(problem.dim)
     if convexity == 0:
-        remedy = "a ridge" if sde.phi.matrix else "an entropy term, with the entropy map"
+        remedy = "a ridge" if sde.phi.is_quadratic else "an entropy term, with the entropy map"
         return Certificate(0.0, None, "none", f"f is not known to be strongly convex relative to Φ; add {remedy}")
     if math.isinf(noise) and sde.sigma > 0:
         return Certificate(0.0, None, "none", "ΔΦ* has no bound for this map, outside Assumption 3; set σ = 0")

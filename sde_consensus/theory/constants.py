@@ -1,19 +1,16 @@
 """The constants that the rates are made of, for quadratic maps."""
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from integrators.sde import AbstractSDE
 from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.forms import with_multipliers
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
-from sde_consensus.dynamics.primal_form import native
-from sde_consensus.maps.quadratic import QuadraticPrimal
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
-
-
-class AssumptionError(ValueError):
-    """A result does not apply, because the problem is outside its assumptions."""
 
 
 class Constants(NamedTuple):
@@ -53,23 +50,20 @@ class Constants(NamedTuple):
         return min(delta * self.mu_f * (1 - delta * self.L_prime), (delta * self.s_low) ** 2)
 
 
-def constants(sde: Any) -> Constants:
+def constants(sde: AbstractSDE) -> Constants:
     """μ_f, L_f, L′, s̲ and s̄ for EPISMD with quadratic maps. Raises `AssumptionError` where they do not exist."""
-    return _constants(native(sde, "constants"))
+    return _constants(with_multipliers(sde, "this set of constants"))
 
 
 @remembered
-def _constants(sde: MirrorDescent) -> Constants:
-    if not isinstance(sde, EPISMD):
-        raise AssumptionError("these constants belong to EPISMD")
-    if sde.phi.matrix is None:
-        raise AssumptionError("the primal map is not quadratic")
-    phi, Q, network = cast(QuadraticPrimal, sde.phi), sde.phi.matrix, sde.problem.network
+def _constants(sde: EPISMD) -> Constants:
+    phi, network = sde.phi.quadratic(), sde.problem.network
+    Q = phi.matrix
     lower, upper = sde.objective.curvature()
     if lower is None or upper is None:
         raise AssumptionError("the objective has no known constants; give it both convexity= and smoothness=")
     check_curvature(sde)
-    if sde.linear and phi.is_hessian:
+    if sde.affine and phi.is_hessian:
         mu_f = L_f = 1.0
     else:
         mu_f, L_f = sde.eta * phi.relative_range(lower)[0], sde.eta * phi.relative_range(upper)[1]

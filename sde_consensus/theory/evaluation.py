@@ -1,18 +1,18 @@
 """V, its generator and the primal map's derivatives at states that the user names."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from integrators.arguments import finite_array
+from integrators.arguments import finite_array, real
+from integrators.sde import AbstractSDE
 from integrators.value import Array, Parts, on_host
-from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.forms import native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
-from sde_consensus.dynamics.primal_form import native
 from sde_consensus.model.domain import check_inside
-from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.lyapunov import LyapunovFunction, lyapunov_function
+from sde_consensus.theory.certificate import paper_function
+from sde_consensus.theory.lyapunov import MirrorFunction
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -46,7 +46,9 @@ class Evaluation:
         return f"Evaluation(V={self.V:.6g}, D={self.D:.6g}, M={self.M:.6g}, AV={self.AV:.6g})"
 
 
-def evaluate(sde: Any, x: Any, *, mu: Any = None, lam: Any = None, c: float | None = None) -> Evaluation:
+def evaluate(
+    sde: AbstractSDE, x: ArrayLike, *, mu: ArrayLike | None = None, lam: ArrayLike | None = None, c: float | None = None
+) -> Evaluation:
     """V, 𝒟, M, 𝒜V, ∇²Φ* and Δ∇Φ* at the state (x, μ) or (x, λ).
 
     Each array has shape (d,), which all nodes share, (N, d), or (K, N, d) for K states. μ defaults to the start's, and
@@ -55,21 +57,19 @@ def evaluate(sde: Any, x: Any, *, mu: Any = None, lam: Any = None, c: float | No
     dynamics = native(sde, "evaluate")
     if mu is not None and lam is not None:
         raise ValueError("give mu or lam, not both: each determines the other")
-    if not isinstance(dynamics, EPISMD) and not (mu is None and lam is None and c is None):
+    if not dynamics.epismd and not (mu is None and lam is None and c is None):
         raise ValueError("ISMD has no multipliers and its V has no weight; leave out mu, lam and c")
     given = {name: value for name, value in (("mu", mu), ("lam", lam)) if value is not None}
     states, is_batch = _checked_states(dynamics, {"x": x, **given})
-    weight = certify(dynamics, c).c if isinstance(dynamics, EPISMD) else None
+    function = paper_function(dynamics, None if c is None else real("c", c))
     y = _native_state(dynamics, states)
-    values = on_host(_everything, lyapunov_function(dynamics, weight), dynamics, y) | {"z": y[0]}
-    if "hessian" not in values:
-        values["hessian"] = dynamics.phi.matrix.inverse().dense()[..., None]  # type: ignore[union-attr]
+    values = on_host(_everything, function, dynamics, y) | {"z": y[0]}
     count = len(states["x"])
     batched = {name: np.moveaxis(np.broadcast_to(v, (*v.shape[:-1], count)), -1, 0) for name, v in values.items()}
-    return Evaluation(weight, **{name: value if is_batch else value[0] for name, value in batched.items()})
+    return Evaluation(function.c, **{name: value if is_batch else value[0] for name, value in batched.items()})
 
 
-def _checked_states(sde: MirrorDescent, given: dict[str, Any]) -> tuple[dict[str, np.ndarray], bool]:
+def _checked_states(sde: MirrorDescent, given: dict[str, ArrayLike]) -> tuple[dict[str, np.ndarray], bool]:
     """Each array as (K, N, d), and whether any came with that first axis."""
     shape = sde.problem.nodes, sde.problem.dim
     arrays = {name: finite_array(name, value) for name, value in given.items()}
@@ -92,25 +92,24 @@ def _native_state(sde: MirrorDescent, states: dict[str, np.ndarray]) -> Parts:
     z = on_host(sde.phi.mirror, np.moveaxis(states["x"], 0, -1))
     if not np.isfinite(z).all():
         raise ValueError("x is outside the range of ∇Φ*")
-    if not isinstance(sde, EPISMD):
+    if (exact := sde.epismd) is None:
         return (z,)
     if states.keys() == {"x"}:
         return z, sde.start(z.shape[-1])[1]
     graph = sde.problem.network, sde.epsilon
-    mus = states["mu"] if "mu" in states else [sde.psi.mu_of(lam, *graph) for lam in states["lam"]]
+    mus = states["mu"] if "mu" in states else [exact.psi.mu_of(lam, *graph) for lam in states["lam"]]
     try:
-        return z, np.stack([sde.psi.state_of(mu, *graph) for mu in mus], axis=-1)
+        return z, np.stack([exact.psi.state_of(mu, *graph) for mu in mus], axis=-1)
     except ValueError:
         raise ValueError("with DualHessian, μ = ∇Ψ(λ) must sum to zero over the nodes; subtract its average") from None
 
 
-def _everything(function: LyapunovFunction[Any], sde: MirrorDescent, y: Parts) -> dict[str, Array]:
+def _everything(function: MirrorFunction, sde: MirrorDescent, y: Parts) -> dict[str, Array]:
     x = sde.phi.primal(y[0])
-    values = function.parts(sde, y, x) | {
-        "D": function.dissipation(sde, y, x),
-        "M": function.noise_term(sde, y, x),
-        "AV": function.generator(sde, y, x),
+    return function.parts(sde, y) | {
+        "D": function.dissipation(sde, 0.0, y),
+        "M": function.noise_term(sde, 0.0, y),
+        "AV": function.generator(sde, 0.0, y),
         "ito_term": sde.phi.ito_term(y[0], x),
+        "hessian": sde.phi.whole_hessian(y[0], x),
     }
-    couples_nodes = sde.phi.matrix is not None and sde.phi.matrix.couples_nodes
-    return values if couples_nodes else values | {"hessian": sde.phi.hessian_blocks(y[0], x)}

@@ -2,18 +2,20 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
-from integrators.arguments import finite_array
+from integrators.arguments import finite_array, real
+from integrators.sde import AbstractSDE
 from integrators.value import on_host
-from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.forms import mirror_form, native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
-from sde_consensus.dynamics.primal_form import native
-from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.constants import AssumptionError
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.theory.certificate import paper_function
+from sde_consensus.theory.function import LyapunovFunction
 from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
 
 _WORST_EIGENVECTORS = 1e3
@@ -38,9 +40,10 @@ class Law(NamedTuple):
         return f"Law({len(self.mean)} coordinates, total variance {np.trace(self.covariance):.6g})"
 
 
-def has_exact_answers(sde: Any) -> bool:
+def has_exact_answers(sde: AbstractSDE) -> bool:
     """Whether the dynamics are linear, and N·d is at most 1000."""
-    return hasattr(sde, "native") and sde.linear and is_small(sde.native)
+    form = mirror_form(sde)
+    return form is not None and sde.linear and is_small(form.native)
 
 
 class _Process:
@@ -51,8 +54,8 @@ class _Process:
         self.F, size = linear.F, len(linear.K)
         self.start = linear.E.T @ (sde.y0[0] - sde.optimal_state[0]).ravel()
         self.rest = np.zeros(len(self.F))
-        if isinstance(sde, EPISMD):
-            force = on_host(sde.psi.force, (sde.y0[1] - sde.optimal_state[1])[..., None], sde.laplacian)
+        if exact := sde.epismd:
+            force = on_host(exact.psi.force, (sde.y0[1] - sde.optimal_state[1])[..., None], sde.laplacian)
             self.start = np.r_[self.start, linear.U.T @ linear.E.T @ force.ravel() / linear.s]
         else:
             self.rest = -np.linalg.solve(linear.K, linear.E.T @ (sde.eta * sde.problem.solution.gradient.ravel()))
@@ -101,22 +104,31 @@ def _process(sde: MirrorDescent) -> _Process:
     return _Process(sde)
 
 
-def _checked_times(times: Any) -> np.ndarray:
+def _checked_times(times: ArrayLike) -> np.ndarray:
     array = np.asarray(times, float)
     if (finite_array("times", np.where(array == np.inf, 0, array)) < 0).any():
         raise ValueError("times must not be negative")
     return array
 
 
-def exact_mean(sde: Any, times: Any, c: float | None = None) -> np.ndarray:
+def exact_mean(sde: AbstractSDE, times: ArrayLike, c: float | None = None) -> np.ndarray:
     """E V_t for linear dynamics, in the shape of `times`; `np.inf` gives the noise floor. c defaults to the best."""
     dynamics, times = native(sde, "exact_mean"), _checked_times(times)
-    process, weight = _process(dynamics), certify(dynamics, c).c
-    P = np.eye(len(process.F)) / dynamics.problem.nodes if weight is None else process.linear.lyapunov_matrix(weight)
+    process = _process(dynamics)
+    P = paper_function(dynamics, None if c is None else real("c", c)).matrix(process.linear)
     return process.mean_square(P, times.ravel()).reshape(times.shape) / 2
 
 
-def exact_law(sde: Any, t: float) -> Law:
+def exact_curve(sde: AbstractSDE, function: LyapunovFunction, times: np.ndarray) -> np.ndarray | None:
+    """The exact mean of `function` at `times`, or None where it is not known."""
+    if not has_exact_answers(sde):
+        return None
+    process = _process(native(sde, "exact_curve"))
+    P = function.matrix(process.linear)
+    return None if P is None else process.mean_square(P, times) / 2
+
+
+def exact_law(sde: AbstractSDE, t: float) -> Law:
     """The mean and covariance of the state at time `t`, for linear dynamics."""
     dynamics = native(sde, "exact_law")
     if np.ndim(t):
@@ -130,14 +142,14 @@ def exact_law(sde: Any, t: float) -> Law:
     return Law(centre + lift @ mean, lift @ covariance @ lift.T, (dynamics.problem.nodes, dynamics.problem.dim))
 
 
-def invariant_law(sde: Any) -> Law:
+def invariant_law(sde: AbstractSDE) -> Law:
     """The law that linear dynamics converge to."""
     return exact_law(sde, math.inf)
 
 
-def true_rate(sde: Any) -> float:
+def true_rate(sde: AbstractSDE) -> float:
     """−2 max Re eig(F): the asymptotic rate of the squared distance to the rest point, for linear dynamics.
 
     That is the rate of V for EPISMD. Biased ISMD rests away from x*, and its V nears its limit at half this rate.
     """
-    return float(-2 * _process(native(sde, "true_rate")).linear.eigenvalues.real.max())
+    return _process(native(sde, "true_rate")).linear.asymptotic_rate

@@ -6,8 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from integrators.value import Parts, on_host
-from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, read_field, remembered
+from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.model.domain import tangent_basis
 
 DENSE_LIMIT = 1000
@@ -30,22 +29,15 @@ class Linearisation:
         problem = sde.problem
         if not is_small(sde):
             raise ValueError(f"this needs dense matrices, so N·d may be at most {DENSE_LIMIT}; it is {y[0].size}")
-        z = y[0][..., None]
-        x = read_field(sde, "x", (z,))
-        if sde.phi.matrix is not None:
-            self.E = np.linalg.cholesky(sde.phi.matrix.inverse().dense())
-        else:
-            basis = tangent_basis(problem.domain, problem.dim)
-            values, vectors = np.linalg.eigh(basis.T @ on_host(sde.phi.hessian_blocks, z, x)[..., 0] @ basis)
-            self.E = scipy.linalg.block_diag(*(basis @ vectors * np.sqrt(np.maximum(values, 0))[:, None]))
+        self.E = sde.phi.hessian_root(y[0], tangent_basis(problem.domain, problem.dim))
         columns = self.E.reshape(problem.nodes, problem.dim, -1)
         size = columns.shape[-1]
-        curvature = self.E.T @ (sde.eta * problem.hessians(x[..., 0]) @ columns).reshape(self.E.shape)
+        curvature = self.E.T @ (sde.eta * problem.hessians(sde.phi.x_of(y[0])) @ columns).reshape(self.E.shape)
         self.LE = sde.epsilon * (problem.network.laplacian @ columns.reshape(problem.nodes, -1)).reshape(self.E.shape)
-        if isinstance(sde, EPISMD):
+        if exact := sde.epismd:
             self.consensus = self.E.T @ self.LE
-            coupled = on_host(sde.psi.coupling, columns, sde.laplacian).reshape(self.E.shape)
-            vectors, values, _ = scipy.linalg.svd(coupled.T @ np.linalg.cholesky(sde.psi.metric.dense()), False)
+            coupled = on_host(exact.psi.coupling, columns, sde.laplacian).reshape(self.E.shape)
+            vectors, values, _ = scipy.linalg.svd(coupled.T @ np.linalg.cholesky(exact.psi.metric.dense()), False)
             rank = size - size // problem.nodes
             self.U, self.s = vectors[:, :rank], values[:rank]
         else:
@@ -64,6 +56,11 @@ class Linearisation:
     def eigenvalues(self) -> np.ndarray:
         """Those of F."""
         return np.linalg.eigvals(self.F)
+
+    @property
+    def asymptotic_rate(self) -> float:
+        """−2 max Re eig(F), at which the squared distance to the rest point finally falls."""
+        return float(-2 * self.eigenvalues.real.max())
 
     @functools.cached_property
     def stiffness(self) -> tuple[float, float]:

@@ -1,119 +1,184 @@
-"""The Lyapunov functions of EPISMD and ISMD, with their exact generators 𝒜V = −𝒟 + ½σ²M."""
+"""The paper's Lyapunov functions for EPISMD and ISMD, with their generators in closed form."""
 
 import abc
-from typing import Any, Generic, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 
-from integrators.value import Array, Parts, Value
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.forms import native, required_form, with_multipliers
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.model.matrix import inner
+from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.linearisation import Linearisation
 
-_Dynamics = TypeVar("_Dynamics", bound=MirrorDescent)
+ROUNDING = 1e-18
+"""Below this fraction of its natural size, a function that is computed from differences is rounding error."""
 
 
-class LyapunovFunction(Value, abc.ABC, Generic[_Dynamics]):
-    """V for one dynamics. Methods take the dynamics in z, its state y, and x; all return shape (P,) unless noted."""
+class MirrorFunction(LyapunovFunction):
+    """A function of the paper's dynamics. It works on differences to the optimum, so it keeps its digits there."""
 
-    def __init__(self, sde: _Dynamics) -> None:
+    name = "V"
+
+    def __init__(self, sde: MirrorDescent) -> None:
         self.x_star = sde.problem.solution.x[None, :, None].repeat(sde.problem.nodes, axis=0)
         self.y_star = tuple(part[..., None] for part in sde.optimal_state)
 
-    def __repr__(self) -> str:
-        return type(self).__name__
+    @abc.abstractmethod
+    def parts(self, sde: AbstractSDE, y: Parts) -> dict[str, Array]:
+        """The function under its name, and its parts."""
 
     @abc.abstractmethod
-    def parts(self, sde: _Dynamics, y: Parts, x: Array) -> dict[str, Array]:
-        """V under the key "V", and its parts."""
+    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        """M, which makes the source ½σ²M."""
 
     @abc.abstractmethod
-    def gradient(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
-        """∂V/∂z, of shape (N, d, P). The noise in V is σ⟨∂V/∂z, dB⟩."""
+    def matrix(self, linear: Linearisation) -> np.ndarray: ...
 
-    @abc.abstractmethod
-    def dissipation(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
-        """𝒟."""
+    def ito_part(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        """What the Itô correction of x adds to M. It is zero for a Bregman divergence in z."""
+        return jnp.zeros(y[0].shape[-1:])
 
-    @abc.abstractmethod
-    def noise_term(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
-        """M, the Laplacian of V in z."""
+    def value(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return self.parts(sde, y)[self.name]
 
-    def ito_part(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
-        """What the Itô correction of x adds to M. It is zero if V is a Bregman divergence in z alone."""
-        return jnp.zeros(x.shape[-1:])
+    def source(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return native(sde, self.name).sigma ** 2 / 2 * self.noise_term(sde, t, y)
 
-    def generator(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
+    def tested_source(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> tuple[Array, Array]:
+        return self.source(sde, t, y), native(sde, self.name).sigma ** 2 / 2 * self.ito_part(sde, t, y)
+
+    def generator(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         """𝒜V."""
-        return sde.sigma**2 / 2 * self.noise_term(sde, y, x) - self.dissipation(sde, y, x)
+        return self.source(sde, t, y) - self.dissipation(sde, t, y)
 
-    def _primal_divergence(self, sde: _Dynamics, y: Parts, x: Array) -> Array:
+    def rounding(self, sde: AbstractSDE) -> float:
+        # V inherits the optimum's error, whose size V at z = 0, μ = 0 measures.
+        dynamics = native(sde, self.name)
+        states = dynamics.start(), tuple(0 * part for part in dynamics.start())
+        return ROUNDING * max(abs(float(self.value_at(dynamics, y)[0])) for y in states)
+
+    def _in_z(self, sde: AbstractSDE, y: Parts) -> tuple[MirrorDescent, Parts, Array]:
+        form = required_form(sde, self.name)
+        return form.native, *form.native_state(y)
+
+    def _primal_divergence(self, sde: MirrorDescent, y: Parts, x: Array) -> Array:
         return sde.phi.divergence(y[0], x, self.y_star[0], self.x_star)
 
 
-class EPISMDLyapunov(LyapunovFunction[EPISMD]):
-    """V = c(V₁ + V₂) + V₃, with V₁ = D_Φ(x*, x), V₂ = D_Ψ(λ*, λ) and V₃ = 𝓛(x, λ) − f*.
+class Divergences(MirrorFunction):
+    """W = V₁ + V₂, with V₁ = D_Φ(x*, x) and V₂ = D_Ψ(λ*, λ). Every function of EPISMD builds on it.
 
-    Everything is computed from differences to the optimum, since 𝓛 − f* would cancel to noise there. `normal` is
-    ∇f(x*) + Lλ*, which is zero unless x* lies on the boundary.
+    V₁ may have a `weight`. `normal` is ∇f(x*) + Lλ*, which is zero unless x* lies on the boundary.
     """
+
+    name = "W"
+
+    def __init__(self, sde: EPISMD, weight: float = 1.0) -> None:
+        super().__init__(sde)
+        self.weight = weight
+        self.normal = sde.eta * sde.problem.solution.normal[:, None]
+
+    def _in_z(self, sde: AbstractSDE, y: Parts) -> tuple[EPISMD, Parts, Array]:
+        return with_multipliers(sde, self.name), *super()._in_z(sde, y)[1:]
+
+    def _divergences(self, sde: EPISMD, y: Parts, x: Array) -> tuple[Array, Array]:
+        return self._primal_divergence(sde, y, x), sde.psi.squared_norm(y[1] - self.y_star[1]) / 2
+
+    def _objective_divergence(self, sde: EPISMD, y: Parts, x: Array) -> Array:
+        # With Q = ∇²f constant, D_f is V₁, which saves a matrix product.
+        if sde.affine and sde.phi.is_hessian:
+            return self._primal_divergence(sde, y, x)
+        return sde.eta * sde.objective.divergence(x, self.x_star)
+
+    def parts(self, sde: AbstractSDE, y: Parts) -> dict[str, Array]:
+        V1, V2 = self._divergences(*self._in_z(sde, y))
+        return {self.name: self.weight * V1 + V2}
+
+    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return self.weight * _primal_trace(*self._in_z(sde, y))
+
+    def matrix(self, linear: Linearisation) -> np.ndarray:
+        return np.diag(np.r_[np.full(len(linear.K), self.weight), np.ones(len(linear.s))])
+
+
+class EPISMDLyapunov(Divergences):
+    """V = c(V₁ + V₂) + V₃, with V₃ = 𝓛(x, λ) − f*."""
+
+    name = "V"
+    c: float
 
     def __init__(self, sde: EPISMD, c: float) -> None:
         super().__init__(sde)
         self.c = c
         self.gradient_star = sde.eta * sde.problem.solution.gradient[..., None]
-        self.normal = sde.eta * sde.problem.solution.normal[:, None]
 
-    def parts(self, sde: EPISMD, y: Parts, x: Array) -> dict[str, Array]:
-        x_hat, u_hat = x - self.x_star, y[1] - self.y_star[1]
-        V1, V2 = self._primal_divergence(sde, y, x), sde.psi.squared_norm(u_hat) / 2
-        # With Q = ∇²f constant, D_f is V₁, which saves a matrix product.
-        D_f = V1 if sde.linear and sde.phi.is_hessian else sde.eta * sde.objective.divergence(x, self.x_star)
-        V3 = D_f + inner(x_hat, sde.psi.force(u_hat, sde.laplacian) + self.normal + sde.laplacian.times(x_hat) / 2)
+    def parts(self, sde: AbstractSDE, y: Parts) -> dict[str, Array]:
+        sde, y, x = self._in_z(sde, y)
+        x_hat, (V1, V2) = x - self.x_star, self._divergences(sde, y, x)
+        pull = sde.psi.force(y[1] - self.y_star[1], sde.laplacian) + self.normal + sde.laplacian.times(x_hat) / 2
+        V3 = self._objective_divergence(sde, y, x) + inner(x_hat, pull)
         return {"V": self.c * (V1 + V2) + V3, "V1": V1, "V2": V2, "V3": V3}
 
-    def slopes(self, sde: EPISMD, y: Parts, x: Array) -> tuple[Array, Array]:
+    def _slopes(self, sde: EPISMD, y: Parts, x: Array) -> tuple[Array, Array]:
         """∇ₓ𝓛(x, λ*) and ∇ₓ𝓛(x, λ), each of shape (N, d, P). On the simplex, up to a multiple of all ones."""
         at_optimum = sde.gradient(y[0], x) - self.gradient_star + self.normal + sde.laplacian.times(x - self.x_star)
         return at_optimum, at_optimum + sde.psi.force(y[1] - self.y_star[1], sde.laplacian)
 
-    def gradient(self, sde: EPISMD, y: Parts, x: Array) -> Array:
-        return self.c * (x - self.x_star) + sde.phi.hessian(y[0], x, self.slopes(sde, y, x)[1])
+    def shock(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
+        sde, y, x = self._in_z(sde, y)
+        gradient = self.c * (x - self.x_star) + sde.phi.hessian(y[0], x, self._slopes(sde, y, x)[1])
+        return inner(gradient, sde.diffusion(t, y, dW)[0])
 
-    def dissipation(self, sde: EPISMD, y: Parts, x: Array) -> Array:
-        x_hat, (at_optimum, slope) = x - self.x_star, self.slopes(sde, y, x)
+    def dissipation(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        sde, y, x = self._in_z(sde, y)
+        x_hat, (at_optimum, slope) = x - self.x_star, self._slopes(sde, y, x)
         ascent = sde.psi.squared_norm(sde.psi.coupling(x_hat, sde.laplacian))
         return self.c * inner(x_hat, at_optimum) + inner(slope, sde.phi.hessian(y[0], x, slope)) - ascent
 
-    def noise_term(self, sde: EPISMD, y: Parts, x: Array) -> Array:
-        return self.trace_term(sde, y, x, sde.objective.hessians(x)) + self.ito_part(sde, y, x)
+    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        dynamics, _, x = self._in_z(sde, y)
+        return self.trace_term(sde, t, y, dynamics.objective.hessians(x)) + self.ito_part(sde, t, y)
 
-    def trace_term(self, sde: EPISMD, y: Parts, x: Array, hessians: Array) -> Array:
+    def trace_term(self, sde: AbstractSDE, t: Scalar, y: Parts, hessians: Array) -> Array:
         """c tr ∇²Φ* + tr ∇²Φ*(ηH + εL)∇²Φ*, for blocks H of shape (N or 1, d, d, P or 1)."""
+        sde, y, x = self._in_z(sde, y)
         plain, weighted = sde.phi.traces(y[0], x, sde.eta * hessians, sde.laplacian)
         return jnp.broadcast_to(self.c * plain + weighted, x.shape[-1:])
 
-    def ito_part(self, sde: EPISMD, y: Parts, x: Array) -> Array:
-        """⟨∇ₓ𝓛, Δ∇Φ*⟩: what the Itô correction of x adds to M."""
-        return inner(self.slopes(sde, y, x)[1], sde.phi.ito_term(y[0], x))
+    def ito_part(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        """⟨∇ₓ𝓛, Δ∇Φ*⟩."""
+        sde, y, x = self._in_z(sde, y)
+        return inner(self._slopes(sde, y, x)[1], sde.phi.ito_term(y[0], x))
+
+    def matrix(self, linear: Linearisation) -> np.ndarray:
+        return linear.lyapunov_matrix(self.c)
 
 
-class ISMDLyapunov(LyapunovFunction[MirrorDescent]):
+class ISMDLyapunov(MirrorFunction):
     """V = (1/N) Σ D_Φ(x*, xᵢ)."""
 
-    def parts(self, sde: MirrorDescent, y: Parts, x: Array) -> dict[str, Array]:
-        return {"V": self._primal_divergence(sde, y, x) / len(x)}
+    def parts(self, sde: AbstractSDE, y: Parts) -> dict[str, Array]:
+        return {"V": self._primal_divergence(*self._in_z(sde, y)) / len(self.x_star)}
 
-    def gradient(self, sde: MirrorDescent, y: Parts, x: Array) -> Array:
-        return (x - self.x_star) / len(x)
+    def dissipation(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        sde, y, x = self._in_z(sde, y)
+        return -inner(x - self.x_star, sde.drift_given(t, y, sde.precompute_at(x))[0]) / len(x)
 
-    def dissipation(self, sde: MirrorDescent, y: Parts, x: Array) -> Array:
-        return -inner(self.gradient(sde, y, x), sde.drift_given(0.0, y, sde.precompute_at(x))[0])
+    def shock(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
+        sde, y, x = self._in_z(sde, y)
+        return inner(x - self.x_star, sde.diffusion(t, y, dW)[0]) / len(x)
 
-    def noise_term(self, sde: MirrorDescent, y: Parts, x: Array) -> Array:
-        return jnp.broadcast_to(jnp.einsum("niip->p", sde.phi.hessian_blocks(y[0], x)) / len(x), x.shape[-1:])
+    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return _primal_trace(*self._in_z(sde, y)) / len(self.x_star)
+
+    def matrix(self, linear: Linearisation) -> np.ndarray:
+        return np.eye(len(linear.F)) / len(self.x_star)
 
 
-def lyapunov_function(sde: MirrorDescent, c: float | None) -> LyapunovFunction[Any]:
-    """V for EPISMD with the weight `c`, or V for ISMD, which has no c."""
-    return EPISMDLyapunov(sde, c) if isinstance(sde, EPISMD) and c is not None else ISMDLyapunov(sde)
+def _primal_trace(sde: MirrorDescent, y: Parts, x: Array) -> Array:
+    """tr ∇²Φ*, the noise term of V₁."""
+    return jnp.broadcast_to(jnp.einsum("niip->p", sde.phi.hessian_blocks(y[0], x)), x.shape[-1:])

@@ -1,23 +1,23 @@
 """How fast the dynamics are, and which steps an explicit scheme survives."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.optimize
 
-from integrators.gauss_seidel import GaussSeidel
 from integrators.integrator import Integrator
+from integrators.sde import AbstractSDE
 from integrators.stability import euler_limit, explicit_limit, spectral_limit, spectral_radius
-from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
-from sde_consensus.theory.constants import AssumptionError, constants
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.theory.constants import constants
 from sde_consensus.theory.linearisation import Linearisation, at_optimum, is_small
 
 
 @remembered
 def _linearisations(sde: MirrorDescent) -> list[Linearisation]:
-    return [at_optimum(sde)] if sde.linear else [at_optimum(sde), Linearisation(sde, sde.y0)]
+    return [at_optimum(sde)] if sde.affine else [at_optimum(sde), Linearisation(sde, sde.y0)]
 
 
 def fastest_rate(sde: MirrorDescent) -> float:
@@ -36,27 +36,27 @@ def _gauss_seidel_limit(linear: Linearisation) -> float:
     )
 
 
-def stable_step(sde: Any, integrator: Integrator | None = None) -> float:
+def stable_step(sde: AbstractSDE, integrator: Integrator | None = None) -> float:
     """The largest stable step of Gauss–Seidel, if that is the `integrator`, and otherwise of Euler–Maruyama.
 
     It is exact for linear dynamics up to N·d = 1000, and a safe value from the constants above that. For nonlinear
     dynamics it comes from the linearisations at the start and at the optimum, and is a guide only.
     """
-    if not hasattr(sde, "native"):
+    if (form := mirror_form(sde)) is None:
         return explicit_limit(sde)
-    dynamics = sde.native
-    return _stable_step(dynamics, isinstance(integrator, GaussSeidel) and isinstance(dynamics, EPISMD))
+    return _stable_step(form.native, integrator is not None and integrator.follows_split and len(sde.y0) > 1)
 
 
-def exact_stability_limit(sde: Any, integrator: Integrator) -> float | None:
+def exact_stability_limit(sde: AbstractSDE, integrator: Integrator) -> float | None:
     """The integrator's own largest stable step on small linear dynamics, or None where that is not known."""
-    if not (hasattr(sde, "native") and sde.linear and is_small(sde.native)):
+    form = mirror_form(sde)
+    if not (form and form.native.affine and is_small(form.native)):
         return None
-    if isinstance(integrator, GaussSeidel):
+    if integrator.follows_split:
         return stable_step(sde, integrator)
     if integrator.amplification(np.zeros(1)) is None:
         return None
-    return spectral_limit(integrator.amplification, at_optimum(sde.native).eigenvalues)
+    return spectral_limit(integrator.amplification, at_optimum(form.native).eigenvalues)
 
 
 @remembered

@@ -50,7 +50,7 @@ def start_above(sde: MirrorDescent, monitor: Monitor, record: str, least: float)
     while True:
         moved = sde if z is sde.y0[0] else started_at(sde, (z, *sde.y0[1:]))
         value = float(on_host(monitor.__call__, moved, 0.0, moved.start())[record][0])
-        if value > least or not math.isfinite(value) or (sde.phi.matrix is None and length > _DEEPEST):
+        if value > least or not math.isfinite(value) or (not sde.phi.is_quadratic and length > _DEEPEST):
             return moved, value
         z, length = sde.optimal_state[0] + length * direction, 2 * length
 

@@ -10,8 +10,9 @@ from integrators.integrator import Integrator
 from integrators.value import Array, Parts, on_host
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.ismd import ISMD
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.certificate import Certificate, certify
-from sde_consensus.theory.constants import AssumptionError, Constants, constants
+from sde_consensus.theory.constants import Constants, constants
 from sde_consensus.theory.linearisation import DENSE_LIMIT, is_small
 from sde_consensus.verification.matrices import Matrices
 from sde_consensus.verification.outcome import Undecided
@@ -38,7 +39,7 @@ class Instance:
 
     def require_quadratic_maps(self) -> None:
         self.require_interior()
-        if self.sde.phi.matrix is None:
+        if not self.sde.phi.is_quadratic:
             raise AssumptionError(
                 "it needs a quadratic primal map: Section 4 and the proved rates assume one, and the entropy is "
                 "outside Assumption 3, which asks for a smooth Φ"

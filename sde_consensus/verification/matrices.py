@@ -5,7 +5,6 @@ import functools
 import numpy as np
 
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.maps.dual_hessian import SolveFreeDual
 from sde_consensus.model.matrix import Matrix
 
 
@@ -19,10 +18,8 @@ class Matrices:
         problem = sde.problem
         laplacian, unit = sde.epsilon * problem.network.laplacian.toarray(), np.eye(problem.dim)
         self.H = Matrix(sde.eta * problem.hessians(problem.solution.x), problem.nodes, problem.dim).dense()
-        self.L, self.Q = np.kron(laplacian, unit), sde.phi.matrix.dense()  # type: ignore[union-attr]
-        self.G = np.linalg.cholesky(sde.psi.metric.dense())
-        if isinstance(sde.psi, SolveFreeDual):
-            self.G = np.kron(np.linalg.inv(laplacian + sde.psi.beta / problem.nodes), unit) @ self.G
+        self.L, self.Q = np.kron(laplacian, unit), sde.phi.quadratic().matrix.dense()
+        self.G = np.kron(sde.psi.state_per_mu(laplacian), unit) @ np.linalg.cholesky(sde.psi.metric.dense())
         self.kappa = float(np.linalg.eigvalsh(laplacian)[-1])
 
     @functools.cached_property

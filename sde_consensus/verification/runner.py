@@ -1,11 +1,11 @@
 """Choose the results and the instance, and run them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from integrators.arguments import real, whole
+from integrators.sde import AbstractSDE
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.ismd import ISMD
+from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.maps.dual_hessian import DualHessian
 from sde_consensus.maps.entropy import Entropy
 from sde_consensus.maps.quadratic import Hessian, Quadratic
@@ -19,7 +19,7 @@ from sde_consensus.verification.theorem import Theorem
 
 
 def verify(
-    subject: Any = None,
+    subject: AbstractSDE | Problem | Network | None = None,
     results: str | Sequence[str] | None = None,
     *,
     c: float | None = None,
@@ -41,7 +41,7 @@ def verify(
     theorems = choose(results)
     synthetic = subject is None or isinstance(subject, Network)
     c, seed = None if c is None else real("c", c), whole("seed", seed, 0)
-    sde = _dynamics(example_problem(subject) if synthetic else subject)
+    sde = _dynamics(example_problem(subject) if isinstance(subject, Network | None) else subject)
     instance = Instance(sde, c, seed, synthetic if stand_ins is None else stand_ins)
     done = []
     for theorem in theorems:
@@ -60,17 +60,16 @@ def choose(names: str | Sequence[str] | None) -> list[Theorem]:
     return [theorem for theorem in THEOREMS if theorem.name in chosen]
 
 
-def _dynamics(subject: Any) -> EPISMD:
+def _dynamics(subject: object) -> EPISMD:
     if isinstance(subject, Problem):
         primal, sigma = (Hessian(), 0.5) if subject.domain == "reals" else (Entropy(), 0.1)
         return EPISMD(subject, primal, DualHessian(), sigma)
-    sde = getattr(subject, "native", None)
-    if isinstance(sde, ISMD):
+    if (form := mirror_form(subject)) is None:
+        raise ValueError(f"verify takes a Network, a Problem, EPISMD or ISMD, got {type(subject).__name__}")
+    if (sde := form.native).epismd is None:
         try:
             return EPISMD(**sde.settings(), dual=DualHessian())
         except ValueError:  # ISMD needs only the average Hessian to be definite, so EPISMD borrows its very map
-            shared = sde.primal if sde.phi.matrix is None else Quadratic(sde.phi.matrix.blocks()[0])
+            shared = Quadratic(sde.phi.quadratic().matrix.blocks()[0]) if sde.phi.is_quadratic else sde.primal
             return EPISMD(**sde.replace(primal=shared).settings())
-    if not isinstance(sde, EPISMD):
-        raise ValueError(f"verify takes a Network, a Problem, EPISMD or ISMD, got {type(subject).__name__}")
-    return sde
+    return sde.epismd

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -25,7 +24,7 @@ class States:
 
     def __init__(self, sde: EPISMD, c: float, random: np.random.Generator) -> None:
         self.sde, self.c, self.count = sde, c, _COUNT if is_small(sde) else _LARGE_COUNT
-        x_hat, potential = random.standard_normal((2, *sde.noise_shape, self.count))
+        x_hat, potential = random.standard_normal((2, *sde.y0[0].shape, self.count))
         x_hat[..., 0::4] = x_hat[:1, :, 0::4]  # in consensus
         x_hat[..., 1::8] = potential[..., 2::8] = 0
         balance, distance = 10 ** random.uniform(-2, 2, self.count), 10 ** random.uniform(-2, 2, self.count)
@@ -33,7 +32,7 @@ class States:
         if is_small(sde):
             tight = np.tile(_tight_directions(sde, c), 2)
             count = tight.shape[-1]
-            x_hat[..., :count], potential[..., :count] = tight.reshape(2, *sde.noise_shape, count)
+            x_hat[..., :count], potential[..., :count] = tight.reshape(2, *sde.y0[0].shape, count)
             distance[:count] = np.repeat([1e-2, 1.0], count // 2)
         self.y = on_host(_placed, sde, EPISMDLyapunov(sde, c), x_hat, potential, distance)
 
@@ -66,7 +65,7 @@ def _tight_directions(sde: EPISMD, c: float) -> np.ndarray:
     return linear.E @ np.array([directions[:size], linear.U / linear.s @ directions[size:]])
 
 
-def _placed(sde: Any, function: EPISMDLyapunov, x_hat: Array, potential: Array, distance: Array) -> Parts:
+def _placed(sde: EPISMD, function: EPISMDLyapunov, x_hat: Array, potential: Array, distance: Array) -> Parts:
     """The optimum plus these changes, scaled so that `distance` is in units of the optimum's own size."""
     changes = sde.phi.mirror(x_hat), sde.psi.coupling(potential, sde.laplacian)
     length = inner(x_hat, changes[0]) + sde.psi.squared_norm(changes[1])
@@ -78,9 +77,9 @@ def _placed(sde: Any, function: EPISMDLyapunov, x_hat: Array, potential: Array, 
 def _terms(sde: EPISMD, function: EPISMDLyapunov, y: Parts) -> dict[str, Array]:
     x = sde.phi.primal(y[0])
     force = sde.psi.force(y[1] - function.y_star[1], sde.laplacian)
-    return function.parts(sde, y, x) | {
-        "D": function.dissipation(sde, y, x),
-        "AV": function.generator(sde, y, x),
+    return function.parts(sde, y) | {
+        "D": function.dissipation(sde, 0.0, y),
+        "AV": function.generator(sde, 0.0, y),
         "force": inner(force, sde.phi.primal(force)),  # ‖Lλ̂‖² in Q⁻¹
         "ascent": sde.psi.squared_norm(sde.psi.coupling(x - function.x_star, sde.laplacian)),  # ‖Lx‖² in R⁻¹
     }

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sde_consensus.theory.constants import AssumptionError
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.verification.counterexamples import skewed
 from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Finding, Measurement, Result, Undecided

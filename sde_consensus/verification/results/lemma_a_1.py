@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.domain import tangent_basis
 from sde_consensus.model.objectives.least_squares import LeastSquares
 from sde_consensus.model.problem import Problem
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.simulate import simulate
 from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.constants import AssumptionError
 from sde_consensus.theory.linearisation import at_optimum, is_small
 from sde_consensus.theory.stability import fastest_rate
 from sde_consensus.verification.ensemble import require_affordable, start_above

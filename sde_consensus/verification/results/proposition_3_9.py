@@ -1,7 +1,5 @@
 """Proposition 3.9: exponential decay of E V to a noise floor."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 
@@ -42,12 +40,12 @@ def printed(instance: Instance) -> list[Measurement]:
 
 
 def _noise_terms(sde: EPISMD, function: EPISMDLyapunov, y: Parts) -> tuple[Array, Array]:
-    def V(flat: Any) -> Array:
+    def V(flat: Array) -> Array:
         z = flat.reshape(y[0].shape)
-        return function.parts(sde, (z, y[1]), sde.phi.primal(z))["V"][0]
+        return function.value(sde, 0.0, (z, y[1]))[0]
 
     x = sde.phi.primal(y[0])
-    traces = function.trace_term(sde, y, x, sde.objective.hessians(x))[0]
+    traces = function.trace_term(sde, 0.0, y, sde.objective.hessians(x))[0]
     return traces + sde.phi.ito_term(y[0], x).sum(), jnp.trace(jax.hessian(V)(y[0].ravel()))
 
 

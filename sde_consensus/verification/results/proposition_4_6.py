@@ -32,7 +32,7 @@ def check(instance: Instance) -> Finding:
     contraction, gap = _one_step(instance, delta), known.contraction_gap(delta)
     if not contraction.holds:
         return Finding([contraction], "")
-    floor = delta * sde.sigma**2 * sde.phi.matrix.inverse().trace() / (2 * gap)  # type: ignore[union-attr]
+    floor = delta * sde.sigma**2 * sde.phi.quadratic().matrix.inverse().trace() / (2 * gap)
     monitor = DiscreteLyapunov(1 - (delta * known.s_high) ** 2)
     finding = decay_finding(instance, sde, monitor, "V_discrete", -math.log1p(-gap) / delta, floor, delta)
     finding.measurements.append(contraction)

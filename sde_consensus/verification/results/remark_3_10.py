@@ -5,8 +5,8 @@ import math
 import numpy as np
 import scipy.special
 
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.runs.simulate import simulate
-from sde_consensus.theory.constants import AssumptionError
 from sde_consensus.theory.exact import invariant_law, true_rate
 from sde_consensus.theory.stability import fastest_rate
 from sde_consensus.verification.ensemble import require_affordable, started_at
