@@ -2,16 +2,17 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar, NoReturn
+from typing import ClassVar, NoReturn, cast
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from integrators.arguments import real
 from integrators.brownian import Increment
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Array, Parts, on_host
+from integrators.value import Array, Parts, Scalar, on_host
 from sde_consensus.dynamics.mirror_descent import per_node
 from sde_consensus.model.domain import centre_of
 from sde_consensus.model.problem import Problem
@@ -34,15 +35,17 @@ class Baseline(AbstractSDE):
     host_only = ("problem", "x0")
     noise = "additive"
     handles_constraints: ClassVar[bool] = False
+    mixes: ClassVar[bool] = True
+    """Whether it uses W, and so needs the eigenvalues of L below 2."""
 
-    def __init__(self, problem: Problem, sigma: float = 0.0, x0: Any = None) -> None:
+    def __init__(self, problem: Problem, sigma: float = 0.0, x0: ArrayLike | None = None) -> None:
         name = type(self).__name__
         if not isinstance(problem, Problem):
             raise ValueError(f"{name} takes a Problem, got {type(problem).__name__}")
         if problem.domain != "reals" and not self.handles_constraints:
             raise ValueError(f"{name} cannot keep x in the {problem.domain}; use DPGD, or EPISMD with Entropy()")
         network = problem.network
-        if network.weights != "metropolis" and not network.largest_eigenvalue < 2 - 1e-9:
+        if self.mixes and network.weights != "metropolis" and not network.largest_eigenvalue < 2 - 1e-9:
             raise ValueError(
                 f"{name} mixes with W = I − L, which needs L's eigenvalues below 2, but the largest is "
                 f"{network.largest_eigenvalue:.4g}; use Metropolis weights, or scale the given ones down"
@@ -62,10 +65,10 @@ class Baseline(AbstractSDE):
         """Wv."""
         return v - self.laplacian.times(v)
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         self._refuse()
 
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         self._refuse()
 
     def _refuse(self) -> NoReturn:
@@ -94,12 +97,17 @@ class Iteration(Integrator):
         if not isinstance(sde, Baseline):
             raise ValueError(f"Iteration steps baselines such as DSGT; for {type(sde).__name__}, use GaussSeidel()")
 
-    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+    def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Array:
         # k is counted, because t / dt would be wrong on a last, shorter step.
         return jnp.zeros((), int)
 
-    def step(self, sde: Any, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
-        return sde.update(carry, dt, y, lambda x: sde.objective.gradient(x) - sde.sigma / dt * noise.W), carry + 1
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Array, noise: Increment
+    ) -> tuple[Parts, Array]:
+        method, step = cast(Baseline, sde), jnp.asarray(dt)  # `check` has made sure
+        return method.update(
+            carry, step, y, lambda x: method.objective.gradient(x) - method.sigma / step * noise.W
+        ), carry + 1
 
-    def failure(self, carry: Any) -> str:
+    def failure(self, carry: Array) -> str:
         return f"the iterates blew up within {int(carry):,} iterations"

@@ -1,6 +1,6 @@
 """The distributed augmented Lagrangian method."""
 
-from typing import Any
+from numpy.typing import ArrayLike
 
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.model.problem import Problem
@@ -9,7 +9,7 @@ from sde_consensus.model.problem import Problem
 class DALM(EPISMD):
     """EPISMD with Q = R = I. Unlike the other baselines it is an SDE, so every integrator and check takes it."""
 
-    def __init__(self, problem: Problem, sigma: float = 0.0, epsilon: float = 1.0, x0: Any = None) -> None:
+    def __init__(self, problem: Problem, sigma: float = 0.0, epsilon: float = 1.0, x0: ArrayLike | None = None) -> None:
         if isinstance(problem, Problem) and problem.domain != "reals":
             raise ValueError(f"DALM cannot keep x in the {problem.domain}; use DPGD, or EPISMD with Entropy()")
         super().__init__(problem, sigma=sigma, epsilon=epsilon, x0=x0)

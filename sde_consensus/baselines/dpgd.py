@@ -1,10 +1,9 @@
 """Distributed projected gradient descent."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from integrators.arguments import real
 from integrators.value import Array, Parts
@@ -23,7 +22,7 @@ class DPGD(Baseline):
     parts = ("x",)
     handles_constraints = True
 
-    def __init__(self, problem: Problem, sigma: float = 0.0, x0: Any = None, decay: float = 0.5) -> None:
+    def __init__(self, problem: Problem, sigma: float = 0.0, x0: ArrayLike | None = None, decay: float = 0.5) -> None:
         super().__init__(problem, sigma, x0)
         self.decay, self.domain = real("decay", decay, zero_allowed=True), problem.domain
         if self.decay > 1:
