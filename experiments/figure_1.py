@@ -66,11 +66,13 @@ def draw(name: str, table: pd.DataFrame) -> Picture:
     inset.set(xticks=[], yticks=[])
     inset.margins(0.4)
     for number, corner in enumerate(_CORNERS, 1):
-        inset.text(*(1.4 * corner - 0.2), str(number), ha="center", va="center", fontsize=9)
+        x, y = 1.4 * corner - 0.2
+        inset.text(x, y, str(number), ha="center", va="center", fontsize=9)
     for i, j in zip(*np.triu(_ADJACENCY[name]).nonzero(), strict=True):
         symbol = "β" if _ADJACENCY[name][i, j] == _WEAK else "α"
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
-        inset.text(*(0.68 * _CORNERS[i] + 0.32 * _CORNERS[j]), symbol, ha="center", va="center", fontsize=8, bbox=box)
+        x, y = 0.68 * _CORNERS[i] + 0.32 * _CORNERS[j]
+        inset.text(x, y, symbol, ha="center", va="center", fontsize=8, bbox=box)
     return figure
 
 

@@ -40,9 +40,17 @@ def draw(table: pd.DataFrame) -> Picture:
         else:
             colour = style.BLUE if kind == "map" else style.VERMILION
             axes.annotate("", (x_end, y_end), (x, y), arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 1.8})
-            place = {"ha": "center", "xytext": (4, 0)} if kind == "map" else {"ha": "left", "xytext": (10, 0)}
+            side, shift = ("center", 4) if kind == "map" else ("left", 10)
             axes.annotate(
-                text, middle, textcoords="offset points", va="center", color=colour, fontsize=11, linespacing=2, **place
+                text,
+                middle,
+                (shift, 0),
+                textcoords="offset points",
+                ha=side,
+                va="center",
+                color=colour,
+                fontsize=11,
+                linespacing=2,
             )
     axes.set(xlim=(0, 12), ylim=(0, 4.7))
     axes.set_axis_off()

@@ -67,7 +67,7 @@ def draw(table: pd.DataFrame) -> Picture:
         style.legend(each, loc="lower right")
     bins = np.histogram_bin_edges(pd.concat([_ratios(table, weights) for weights in _WEIGHTS]), 25)
     for weights, (label, colour) in _WEIGHTS.items():
-        axes[2].hist(_ratios(table, weights), bins, color=colour, alpha=0.6, label=label)
+        axes[2].hist(_ratios(table, weights), list(bins), color=colour, alpha=0.6, label=label)
     axes[2].set(xlabel=r"$\bar\sigma/\underline{\sigma} = \lambda_{\max}/\lambda_2$", ylabel="graphs")
     axes[2].set_title(f"Erdős–Rényi, $N$ = {table.nodes.max():.0f}, $p$ = {_P}", fontsize=10)
     style.legend(axes[2])

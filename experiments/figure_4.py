@@ -13,18 +13,18 @@ from sde_consensus.plots import style
 from sde_consensus.plots.network import draw_network, layout
 
 _NODES = 20
-_GRAPHS: dict[str, tuple[str, dict[str, float]]] = {
-    "complete": ("(a) Complete", {}),
-    "ring-of-cliques": ("(b) Ring of 4 cliques", {"cliques": 4}),
-    "erdos-renyi": ("(c) Erdős–Rényi, $p$ = 0.2", {"p": 0.2}),
+_GRAPHS = {
+    "complete": ("(a) Complete", None, None),
+    "ring-of-cliques": ("(b) Ring of 4 cliques", 4, None),
+    "erdos-renyi": ("(c) Erdős–Rényi, $p$ = 0.2", None, 0.2),
 }
 
 
 def compute(study: Study) -> pd.DataFrame:
     """One row for each node's neighbour, with the node's position and the graph's λ_max/λ₂."""
     tables = []
-    for family, (_, options) in _GRAPHS.items():
-        network = sc.graph_family(family, _NODES, **options)
+    for family, (_, cliques, p) in _GRAPHS.items():
+        network = sc.graph_family(family, _NODES, cliques=cliques, p=p)
         (node, neighbour), positions = network.adjacency.nonzero(), layout(network.adjacency)
         if family == "complete":
             angles = 2 * np.pi * np.arange(_NODES) / _NODES

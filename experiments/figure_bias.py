@@ -1,5 +1,7 @@
 """ISMD's bias, and the noise floor of ISMD and EPISMD. Both come from one `bias_study`."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -17,14 +19,7 @@ _COLOURS = {"ISMD": ISMD.colour, "EPISMD": BOTH.colour}
 def _tables(study: Study) -> dict[str, dict[str, list[object]]]:
     def work() -> dict[str, dict[str, list[object]]]:
         result = sc.bias_study(paths=study.size.paths // 4, t_end=40)
-        curves, floors = [], []
-        for name in _COLOURS:
-            for sigma, curve in zip((0.0, *result.sigmas), (result.noiseless[name], *result.noisy[name]), strict=True):
-                curves.append(pd.DataFrame({"method": name, "sigma": sigma, "t": result.times, "mean_square": curve}))
-            measured = {"floor": result.floors[name], "standard_error": result.floor_errors[name]}
-            exact = result.exact_floors[name]
-            floors.append(pd.DataFrame({"method": name, "sigma": result.sigmas, **measured, "exact": exact}))
-        return {"curves": pd.concat(curves).to_dict("list"), "floors": pd.concat(floors).to_dict("list")}
+        return {"curves": result.to_frame(curves=True).to_dict("list"), "floors": result.to_frame().to_dict("list")}
 
     return study.remembered("run bias study", work)
 
@@ -75,7 +70,7 @@ def assess_floor(table: pd.DataFrame) -> list[Finding]:
     for name, rows in table.groupby("method", sort=False):
         centred = np.log(rows.sigma) - np.log(rows.sigma).mean()
         weights = centred / (centred @ centred)
-        power = rule.estimate(weights @ np.log(rows.floor), np.linalg.norm(weights * rows.standard_error / rows.floor))
+        power = rule.estimate(weights @ np.log(rows.floor), math.hypot(*weights * rows.standard_error / rows.floor))
         powers.append(Condition(f"power of σ for {name}", power, above=1.9, below=2.1))
     for row in table.itertuples():
         ratio = rule.estimate(row.floor / row.exact, row.standard_error / row.exact, among=len(table))

@@ -6,14 +6,15 @@ import pandas as pd
 import sde_consensus as sc
 from experiments import rule
 from experiments.figure import Figure, Picture
+from experiments.methods import Line
 from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
 
-_LINES = {
-    "z": {"label": "run in $z$", "color": style.BLUE, "linewidth": 2.6},
-    "corrected": {"label": "in $x$, with the correction", "color": style.ORANGE, "linewidth": 1.1},
-    "uncorrected": {"label": "in $x$, without it", "color": style.VERMILION, "linewidth": 1.1, "linestyle": "--"},
+_LINES: dict[str, tuple[str, Line]] = {
+    "z": ("run in $z$", {"color": style.BLUE, "linewidth": 2.6, "linestyle": "-"}),
+    "corrected": ("in $x$, with the correction", {"color": style.ORANGE, "linewidth": 1.1, "linestyle": "-"}),
+    "uncorrected": ("in $x$, without it", {"color": style.VERMILION, "linewidth": 1.1, "linestyle": "--"}),
 }
 
 
@@ -30,11 +31,11 @@ def compute(study: Study) -> pd.DataFrame:
 def draw(table: pd.DataFrame) -> Picture:
     """One path in three forms, and the errors against the step."""
     figure, (left, right) = style.new_figure(2)
-    for name, line in _LINES.items():
-        left.plot(table.t, table[name], **line)
+    for name, (label, line) in _LINES.items():
+        left.plot(table.t, table[name], label=label, **line)
         if name != "z":
             errors = np.sqrt(np.square(table[name]).groupby(table.step).mean())
-            right.loglog(errors.index, errors, marker="o", markersize=4, **line)
+            right.loglog(errors.index, errors, marker="o", markersize=4, label=label, **line)
     left.set(xlabel="time $t$", ylabel="one coordinate of one path")
     right.set(xlabel="step", ylabel="RMS distance from the run in $z$")
     for each in (left, right):

@@ -185,6 +185,12 @@ def networks(good):
     return pd.concat(tables).assign(true_rate_on_complete_graph=1)
 
 
+def newton(good):
+    efforts = {"following": 1 if good else 4, "frozen": 2}
+    tables = [timings(BOTH, each * JITTER, iteration=each).assign(maps=maps) for maps, each in efforts.items()]
+    return pd.concat(tables).assign(tuned=1)
+
+
 MADE_UP = {
     "1a": lambda good: field(stiff=not good),
     "1b": field,
@@ -198,6 +204,7 @@ MADE_UP = {
     "ismd_bias": lambda good: pd.DataFrame({"method": ["ISMD", "EPISMD"], "sigma": 0, "mean_square": [1, 1 - good]}),
     "ito_correction": ito,
     "orders": orders,
+    "newton": newton,
     "real_networks": networks,
 }
 

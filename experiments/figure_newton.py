@@ -1,0 +1,91 @@
+"""Remark 4.1: maps that follow the Hessian, beside maps that are frozen at the start, on the logistic loss."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import sde_consensus as sc
+from experiments import convergence, rule, trials
+from experiments.figure import Figure, Picture
+from experiments.problems import RelativeDistance
+from experiments.rule import Condition, Finding
+from experiments.study import Study
+from sde_consensus.plots import style
+
+_STEP, _ITERATIONS = 0.7, 200
+_LOOKS = {"following": ("H follows x", style.VERMILION), "frozen": ("H frozen at $x_0$", style.BLUE)}
+
+
+def compute(study: Study) -> pd.DataFrame:
+    """Both kinds of map at a common and at a tuned step: a "result" row for each timing, and the curves."""
+    graph, table = study.files("graphs/Abilene.gml", "tables/heart_scale")
+    network = sc.read_network(graph)
+    shards = sc.split_table(sc.read_table(table), network.names)
+    problem = sc.Problem(sc.Logistic(shards.A, shards.b, ridge=1), network)
+    monitor = RelativeDistance(problem.solution.x, np.zeros(problem.dim))
+    builds: dict[str, Callable[[], sc.AbstractSDE]] = {
+        "following": functools.partial(sc.NewtonEPISMD, problem),
+        "frozen": functools.partial(sc.EPISMD, problem, sc.Hessian(), sc.DualHessian()),
+    }
+    repeats = range(study.size.repeats)
+    costs = [{maps: trials.timed(study, build, _STEP, monitor) for maps, build in builds.items()} for _ in repeats]
+    tables = []
+    for maps, build in builds.items():
+        best = sc.tune_step(build(), iterations=_ITERATIONS, trials=study.size.trials, monitor=monitor)
+        timings = pd.DataFrame([each[maps] for each in costs])
+        for tuned, step in enumerate((_STEP, best.step)):
+            curve = trials.run(build(), step, _ITERATIONS, monitor)
+            needed = np.ceil(trials.iterations_to(curve, trials.TOLERANCE))
+            seconds = timings.setup + timings.iteration * needed
+            results = pd.DataFrame({"kind": "result", "repeat": repeats, "iteration": needed, "cpu_seconds": seconds})
+            line = convergence.points(curve, {"setup": timings.setup.mean(), "iteration": timings.iteration.mean()})
+            tables += [each.assign(maps=maps, tuned=tuned, step=step) for each in (results, line.assign(kind="curve"))]
+    return pd.concat(tables, ignore_index=True)
+
+
+def draw(table: pd.DataFrame) -> Picture:
+    """The error against iterations and against CPU time."""
+    figure, (steps, seconds) = style.new_figure(2, sharey=True)
+    for (maps, tuned), rows in table.groupby(["maps", "tuned"]):
+        (name, colour), curve, first = _LOOKS[maps], rows[rows.kind == "curve"], rows.iloc[0]
+        outcome = "does not converge" if math.isnan(first.iteration) else f"{first.iteration:.0f} steps"
+        label, dashes = f"{name}, {'tuned ' * tuned}δ = {first.step:.2g}: {outcome}", "--" if tuned else "-"
+        steps.semilogy(curve.iteration, curve.error, dashes, color=colour, label=label)
+        seconds.semilogy(1000 * curve.cpu_seconds, curve.error, dashes, color=colour)
+    steps.set(xlabel="iterations", ylabel=convergence.ERROR_LABEL, xlim=(0, None), ylim=(trials.TOLERANCE, 3))
+    seconds.set(xlabel="CPU milliseconds, with set-up", xlim=(0, None))
+    style.legend(steps, loc="upper right")
+    return figure
+
+
+def assess(table: pd.DataFrame) -> list[Finding]:
+    """Whether following the Hessian pays. The paper claims neither."""
+    results = table[(table.kind == "result") & (table.tuned == 1)].set_index("repeat")
+    following, frozen = (results[results.maps == maps] for maps in _LOOKS)
+    fewer = rule.exact(frozen.iteration.iloc[0] / following.iteration.iloc[0])
+    return [
+        Finding(
+            "Beyond the paper: at tuned steps, maps that follow the Hessian need fewer iterations",
+            Condition("ratio of the iterations", fewer, above=1),
+        ),
+        Finding(
+            "Beyond the paper: they also need less CPU time",
+            Condition("speed-up", rule.ratio(frozen.cpu_seconds / following.cpu_seconds), above=1),
+        ),
+    ]
+
+
+FIGURES = (
+    Figure(
+        "newton",
+        "Maps that follow the Hessian",
+        "The iteration of Remark 4.1 beside EPISMD, for the logistic loss on the Statlog Heart data and the Abilene "
+        "network (Internet Topology Zoo).",
+        compute,
+        draw,
+        assess,
+    ),
+)
