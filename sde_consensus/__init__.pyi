@@ -5,6 +5,7 @@ from .baselines import EXTRA as EXTRA
 from .baselines import NIDS as NIDS
 from .baselines import Baseline as Baseline
 from .baselines import Iteration as Iteration
+from .baselines import NewtonEPISMD as NewtonEPISMD
 from .baselines import Tuning as Tuning
 from .baselines import iterate as iterate
 from .baselines import tune_step as tune_step
@@ -62,6 +63,7 @@ from .runs.loading import load as load
 from .runs.run import Run as Run
 from .runs.simulate import replay as replay
 from .runs.simulate import simulate as simulate
+from .runs.sweep import Sweep as Sweep
 from .runs.sweep import sweep as sweep
 from .stepping import SDE as SDE
 from .stepping import AbstractSDE as AbstractSDE

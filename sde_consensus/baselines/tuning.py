@@ -4,15 +4,19 @@ import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.optimize
 
 from integrators.arguments import real, whole
 from integrators.monitor import Monitor
+from integrators.sde import AbstractSDE
 from sde_consensus.baselines.iterating import iterate
 from sde_consensus.monitors.errors import Distance
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STRIDE = math.log(4)
 _RESOLUTION = 0.01
@@ -39,13 +43,23 @@ class Trial(NamedTuple):
 class Tuning:
     """The best trial of `tune_step`, the `method` with that trial's settings, and all `trials` in order."""
 
-    method: Any
+    method: AbstractSDE
     step: float
     settings: dict[str, float]
     iterations: int | None
     """About how many iterations reach the tolerance; None if no trial reached it."""
     error: float
     trials: tuple[Trial, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each trial, with a column for each tuned argument. `iterations` is NaN where it is None."""
+        import pandas as pd
+
+        rows = [
+            {"step": each.step, **each.settings, "iterations": each.iterations, "error": each.error}
+            for each in self.trials
+        ]
+        return pd.DataFrame(rows, dtype=float)
 
     def __repr__(self) -> str:
         chosen = ", ".join(f"{name}={value:.4g}" for name, value in {"step": self.step, **self.settings}.items())
@@ -54,7 +68,7 @@ class Tuning:
 
 
 def tune_step(
-    method: Any,
+    method: AbstractSDE,
     *,
     iterations: int = 2000,
     tolerance: float = 1e-8,
@@ -84,8 +98,9 @@ def tune_step(
     if real("tolerance", tolerance) >= 1:
         raise ValueError(f"tolerance is relative to the first error, so it must be below 1; got {tolerance!r}")
     ranges = _checked_ranges(method, also or {})
-    options = {"monitors": [Distance() if monitor is None else monitor], "paths": paths, "seed": seed}
-    search = _Search(method, ranges, iterations, tolerance, trials, options)
+    search = _Search(
+        method, ranges, iterations, tolerance, trials, Distance() if monitor is None else monitor, paths, seed
+    )
     own = [np.clip(getattr(method, name), *limits) for name, limits in ranges.items()]
     with contextlib.suppress(_BudgetSpent):
         search.refine(search.survey(np.log([real("start", start), *own])))
@@ -100,12 +115,12 @@ def tune_step(
     return Tuning(search.built(best.settings), best.step, best.settings, needed, best.error, (*search.tried.values(),))
 
 
-def _checked_ranges(method: Any, also: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+def _checked_ranges(method: AbstractSDE, also: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
     if not isinstance(also, Mapping):
         raise ValueError(f"also must map names to ranges, as in {{'epsilon': (1e-4, 1e3)}}, got {also!r}")
     ranges = {}
     for name, limits in also.items():
-        if not hasattr(method, "settings") or not isinstance(method.settings().get(name), float):
+        if not isinstance(method, AbstractSDE) or not isinstance(method.settings().get(name), float):
             raise ValueError(f"cannot tune {name!r}: it is not a numeric argument of {type(method).__name__}")
         if np.shape(limits) != (2,) or not real(f"the least {name}", limits[0]) < real(f"the most {name}", limits[1]):
             raise ValueError(f"the range of {name} must be a pair (low, high) with low < high, got {limits!r}")
@@ -135,15 +150,17 @@ class _BudgetSpent(Exception):
 class _Search:
     """A point holds the logarithms of the step and of the further arguments."""
 
-    method: Any
+    method: AbstractSDE
     ranges: dict[str, tuple[float, float]]
     iterations: int
     tolerance: float
     budget: int
-    options: dict[str, Any]
+    monitor: Monitor
+    paths: int
+    seed: int
     tried: dict[tuple[float, ...], Trial] = dataclasses.field(default_factory=dict)
 
-    def built(self, settings: dict[str, float]) -> Any:
+    def built(self, settings: dict[str, float]) -> AbstractSDE:
         unchanged = all(getattr(self.method, name) == value for name, value in settings.items())
         return self.method if unchanged else self.method.replace(**settings)
 
@@ -163,7 +180,15 @@ class _Search:
         # A trial that takes twice as long as the best so far cannot win.
         fewest = min((trial.iterations or math.inf for trial in self.tried.values()), default=math.inf)
         length = math.ceil(min(self.iterations, 2 * fewest + 10))
-        run = iterate(self.built(settings), step=step, iterations=length, saves=_SAVES, **self.options)
+        run = iterate(
+            self.built(settings),
+            step=step,
+            iterations=length,
+            saves=_SAVES,
+            monitors=[self.monitor],
+            paths=self.paths,
+            seed=self.seed,
+        )
         means = [run.mean(name) for name in run]
         if len(means) != 1 or means[0].ndim != 1 or not means[0][0] > 0:
             raise ValueError("the monitor must record one error for each path, and that must be positive at the start")

@@ -19,6 +19,8 @@ from sde_consensus.theory.exact import has_exact_answers, invariant_law
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -48,11 +50,17 @@ class BiasStudy:
         """The fitted power of σ in each floor."""
         return {name: float(np.polyfit(np.log(self.sigmas), np.log(each), 1)[0]) for name, each in self.floors.items()}
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
-        """The distance to x* against time, beside the floors against σ. Saved to `path`, if given."""
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """The distance to x* against time, beside the floors against σ; in `ax`, only the first. Saved to `path`."""
         from sde_consensus.plots.studies import plot_bias_study
 
-        return plot_bias_study(self, path)
+        return plot_bias_study(self, path, ax)
+
+    def to_frame(self, curves: bool = False) -> "pd.DataFrame":
+        """The floors, with one row for each method and σ; with `curves`, the distances to x* at each time."""
+        from sde_consensus.frames import bias_frame
+
+        return bias_frame(self, curves)
 
     def __repr__(self) -> str:
         parts = (

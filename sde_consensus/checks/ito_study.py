@@ -18,6 +18,8 @@ from sde_consensus.model.families import graph_family
 from sde_consensus.runs.simulate import simulate
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -49,11 +51,17 @@ class ItoStudy:
             else np.nan
         )
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
-        """One path in the three forms, beside the errors against the step. Saved to `path`, if given."""
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """One path in the three forms, beside the errors against the step; in `ax`, the errors. Saved to `path`."""
         from sde_consensus.plots.studies import plot_ito_study
 
-        return plot_ito_study(self, path)
+        return plot_ito_study(self, path, ax)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Both errors, with one row for each step."""
+        import pandas as pd
+
+        return pd.DataFrame({"dt": self.steps, "corrected": self.corrected, "uncorrected": self.uncorrected})
 
     def __repr__(self) -> str:
         errors = f"{self.corrected[-1]:.3g} with the correction, {self.uncorrected[-1]:.3g} without"

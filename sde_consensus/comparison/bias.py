@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
@@ -25,6 +26,9 @@ from sde_consensus.comparison.study import (
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.exact import exact_mean, true_rate
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LARGE, _STEPS_IF_LARGE = 300, 3
 
@@ -52,6 +56,12 @@ class StationaryBias:
     def floor_bias(self, name: str) -> np.ndarray:
         """The relative error of an integrator's floor; NaN if the exact floor is 0."""
         return self.floors[name] / (self.floor or math.nan) - 1
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Rates, floors and their relative errors, with one row for each integrator and step."""
+        from sde_consensus.frames import stationary_frame
+
+        return stationary_frame(self)
 
     def __repr__(self) -> str:
         return f"StationaryBias(exact rate {self.rate:.4g}, exact floor {self.floor:.4g}; {', '.join(self.rates)})"

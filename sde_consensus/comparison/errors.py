@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -27,6 +27,9 @@ from sde_consensus.comparison.study import (
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TIMES, _RESAMPLES = 8, 400
 _ROUNDING = 1e-13
@@ -72,6 +75,12 @@ class Convergence:
     reference_step: float
     reference_error: tuple[float, float]
     compile_seconds: dict[str, float]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The errors and the fitted orders, with one row for each integrator and step."""
+        from sde_consensus.frames import convergence_frame
+
+        return convergence_frame(self)
 
     def __repr__(self) -> str:
         orders = "; ".join(f"{name}: {each.strong_order}" for name, each in self.errors.items())

@@ -22,6 +22,8 @@ from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.examples import example_problem
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -61,17 +63,23 @@ class Comparison:
             "floor_bias": floor_bias,
         }
 
+    def to_frame(self) -> "pd.DataFrame":
+        """`curves`, with one row for each integrator and step."""
+        from sde_consensus.frames import by_integrator
+
+        return by_integrator({name: self.curves(name) for name in self.stability})
+
     def to_csv(self, path: str | Path) -> None:
         """Write `curves`, with one row for each integrator and step."""
         curves = [self.curves(name) for name in self.stability]
         names = [name for name in self.stability for _ in self.convergence.study.steps]
         write_csv(path, {"integrator": names} | {key: np.hstack([each[key] for each in curves]) for key in curves[0]})
 
-    def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
-        """Errors, work, stable steps and biases, side by side. Saved to `path`, if given."""
+    def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Errors, work, stable steps and biases, side by side; in `ax`, the strong errors. Saved to `path`."""
         from sde_consensus.plots.comparison import plot_comparison
 
-        return plot_comparison(self, path, title)
+        return plot_comparison(self, path, title, ax)
 
     def __repr__(self) -> str:
         best = self.recommendation

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -13,6 +13,9 @@ from integrators.sde import AbstractSDE
 from integrators.value import Array, Parts
 from sde_consensus.comparison.errors import Convergence
 from sde_consensus.comparison.study import Progress, Study, is_adaptive, tracked
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Criterion = Literal["strong", "weak"]
 _TIMED_STEPS, _REPEATS, _LONG_ENOUGH = 512, 3, 0.5
@@ -79,6 +82,14 @@ class WorkPrecision:
     def recommend(self, accuracy: float, criterion: Criterion = "strong") -> Recommendation | None:
         """The first of `options`, or None if no step that was measured is accurate enough."""
         return next(iter(self.options(accuracy, criterion)), None)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The table of `convergence`, with the seconds and the evaluations of each row."""
+        costs = [self.costs[name] for name in self.convergence.errors]
+        return self.convergence.to_frame().assign(
+            seconds=np.hstack([each.seconds for each in costs]),
+            evaluations=np.hstack([each.evaluations for each in costs]),
+        )
 
     def __repr__(self) -> str:
         return f"WorkPrecision({', '.join(self.costs)})"

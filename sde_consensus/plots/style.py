@@ -42,11 +42,11 @@ def new_figure(
     return figure, axes
 
 
-def unused_colour(axes: Axes) -> str:
-    """The first colour that no line of `axes` has, so that overlaid plots differ. Further hues follow the palette."""
+def unused_colour(axes: Axes, preferred: str = BLUE) -> str:
+    """A colour that no line of `axes` has, so that overlays differ: `preferred`, the palette's, or a further hue."""
     used = {to_hex(line.get_color()) for line in axes.lines}
     hues = (to_hex(tuple(hsv_to_rgb((k * _GOLDEN % 1, 0.8, 0.75)))) for k in range(len(used) + 1))
-    return next((colour for colour in itertools.chain(PALETTE, hues) if colour.lower() not in used), GREY)
+    return next((colour for colour in itertools.chain([preferred], PALETTE, hues) if colour.lower() not in used), GREY)
 
 
 def legend(axes: Axes, **options: object) -> None:

@@ -1,22 +1,28 @@
 """The curves of `verify`, and Dynkin's identity."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sde_consensus.plots import style
 
+if TYPE_CHECKING:
+    from sde_consensus.verification.outcome import Curve
+
 _DASHES = ("--", ":", "-.")
 
 
-def plot_curve(curve: Any, path: str | Path | None, title: str | None) -> Figure:
+def plot_curve(curve: "Curve", path: str | Path | None, title: str | None, ax: Axes | None = None) -> Figure:
     """Draw a `Curve`: measured values as solid lines or dots, and bounds as broken lines."""
-    figure, (axes,) = style.new_figure(panel=(6.0, 4.0))
-    for (label, values), colour in zip(curve.measured.items(), (style.BLUE, style.ORANGE, style.GREEN), strict=False):
+    figure, (axes,) = style.new_figure(panel=(6.0, 4.0), ax=ax)
+    for label, values in curve.measured.items():
+        colour = style.unused_colour(axes)
         axes.plot(curve.x, values, "." if curve.dots else "o-" if len(values) < 12 else "-", color=colour, label=label)
+    colour = style.unused_colour(axes, style.VERMILION)
     for (label, values), dashes in zip(curve.bounds.items(), _DASHES, strict=False):
-        axes.plot(curve.x, values + 0 * curve.x, color=style.VERMILION, linestyle=dashes, label=label)
+        axes.plot(curve.x, values + 0 * curve.x, color=colour, linestyle=dashes, label=label)
     axes.set(xlabel=curve.x_label, ylabel=curve.y_label)
     low, high = axes.dataLim.intervaly
     axes.set_yscale("log" if 0 < 10 * low < high else "linear")

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterator, KeysView
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,8 +15,13 @@ from integrators.sde import AbstractSDE
 from integrators.solve import Timing
 from integrators.value import Parts
 from sde_consensus.dynamics.mirror_descent import read_field
-from sde_consensus.runs import storage
+from sde_consensus.runs import notebook, storage
 from sde_consensus.runs.encoding import Unavailable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,6 +127,7 @@ class Run:
         return self.moments.keys()
 
     def __iter__(self) -> Iterator[str]:
+        notebook.refuse_pandas()
         return iter(self.moments)
 
     def _moments(self, name: str) -> Moments:
@@ -146,6 +152,38 @@ class Run:
     def standard_error(self, name: str) -> np.ndarray:
         """The standard error of `mean`, of shape (saves,)."""
         return self._moments(name).standard_error
+
+    def to_frame(self, paths: bool = False) -> "pd.DataFrame":
+        """One row for each save, with each record's mean and standard error; with `paths`, one for each path too."""
+        from sde_consensus.frames import run_frame
+
+        return run_frame(self, paths)
+
+    def plot(
+        self,
+        name: str | None = None,
+        path: str | Path | None = None,
+        *,
+        ax: "Axes | None" = None,
+        label: str | None = None,
+        against: Literal["t", "steps"] = "t",
+    ) -> "Figure":
+        """A record's mean, with a pointwise 95% band; by default the first record's. Saved to `path`, if given."""
+        from sde_consensus.plots.run import plot_record
+
+        return plot_record(self, name, path, ax, label, against)
+
+    def plot_nodes(
+        self,
+        coordinate: int = 0,
+        path: str | Path | None = None,
+        *,
+        sample: int = 0,
+        ax: "Axes | None" = None,
+        label: str | None = None,
+    ) -> "Figure":
+        """One coordinate of each node's x along the path number `sample`, which is replayed unless "x" was recorded."""
+        return notebook.plot_nodes(self, coordinate, path, sample, ax, label)
 
     def save(self, path: str | Path) -> None:
         """Write the run and its settings to one .npz file, atomically and without pickle. `load` reads it."""

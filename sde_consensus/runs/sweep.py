@@ -5,19 +5,36 @@ import itertools
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MOST_AT_ONCE = 32
+
+
+class Sweep(list[Run]):
+    """The list of runs that `sweep` returns. `varied[run]` holds the values that one of them was given."""
+
+    def __init__(self, runs: Iterable[Run] = (), varied: Iterable[Mapping[str, object]] = ()) -> None:
+        super().__init__(runs)
+        self.varied = dict(zip(self, varied, strict=False))
+
+    def to_frame(self, paths: bool = False) -> "pd.DataFrame":
+        """The tables of `Run.to_frame`, one below the other, with a column for each name that was varied."""
+        from sde_consensus.frames import stacked
+
+        return stacked((self.varied.get(run, {}), run.to_frame(paths)) for run in self)
 
 
 def sweep(
     sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[Any]], **options: Any
-) -> list[Run]:
+) -> Sweep:
     """Simulate every combination of the values in `over`, with the last name varying fastest.
 
     A name is an argument of the SDE, such as "sigma", or of `simulate`, such as "dt" or "seed". `options` go to
@@ -30,15 +47,14 @@ def sweep(
             raise ValueError(f"cannot sweep over {name!r}: it is an argument of neither the SDE nor simulate")
         if isinstance(over[name], str) or not isinstance(over[name], Iterable):
             raise ValueError(f"over[{name!r}] must be a list of values, got {over[name]!r}")
-    calls = []
-    for number, values in enumerate(itertools.product(*over.values())):
-        chosen = dict(zip(over, values, strict=True))
+    calls, varied = [], [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
+    for number, chosen in enumerate(map(dict, varied)):
         changes = {name: chosen.pop(name) for name in over if name in own}
         call = {"sde": sde.replace(**changes) if changes else sde, "integrator": integrator, **options, **chosen}
         if options.get("checkpoint") is not None:
             call["checkpoint"] = Path(options["checkpoint"]) / str(number)
         calls.append(call)
     if options.get("client") is None:
-        return [simulate(**call) for call in calls]
+        return Sweep([simulate(**call) for call in calls], varied)
     with ThreadPoolExecutor(_MOST_AT_ONCE) as pool:
-        return list(pool.map(lambda call: simulate(**call), calls))
+        return Sweep(pool.map(lambda call: simulate(**call), calls), varied)

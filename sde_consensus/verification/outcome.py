@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Verdict = Literal["holds", "violated", "inconclusive", "diverged", "not applicable"]
@@ -49,11 +51,11 @@ class Curve:
     bounds: dict[str, Any]
     dots: bool = False
 
-    def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Draw the curve, and save it to `path`, if given."""
         from sde_consensus.plots.verification import plot_curve
 
-        return plot_curve(self, path, title)
+        return plot_curve(self, path, title, ax)
 
 
 def ranked(values: np.ndarray, label: str, bounds: dict[str, float]) -> Curve:
@@ -102,11 +104,20 @@ class Result:
             return {"holds": True, "violated": False}.get(self.verdict)
         return all(each.holds for each in self.printed_measurements)
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """The measured values beside their bound. Saved to `path`, if given."""
         if self.curve is None:
             raise ValueError(f"{self.name} has no curve here: {self.reason}")
-        return self.curve.plot(path, f"{self.name}: {self.verdict}" if isinstance(self.curve, Curve) else None)
+        title = f"{self.name}: {self.verdict}" if isinstance(self.curve, Curve) else None
+        return self.curve.plot(path, title) if ax is None else self.curve.plot(path, title, ax=ax)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each measurement. `printed` marks those of the printed form."""
+        import pandas as pd
+
+        kinds = (False, self.measurements), (True, self.printed_measurements)
+        rows = [(*each, each.holds, printed) for printed, measurements in kinds for each in measurements]
+        return pd.DataFrame(rows, columns=[*Measurement._fields, "holds", "printed"])
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the curve, as plain values."""

@@ -4,13 +4,16 @@ import dataclasses
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sde_consensus.checks.bias_study import bias_study
 from sde_consensus.checks.ito_study import ito_study
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.files import printable
 from sde_consensus.verification.outcome import SEVERITY, Measurement, Result, Verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STUDIES: dict[str, tuple[str, str, Any]] = {
     "Proposition 3.9": ("ito-correction.png", "The Itô correction, on a built-in problem on the simplex", ito_study),
@@ -55,6 +58,13 @@ class Verification:
     def __getitem__(self, name: str) -> Result:
         by_name = {result.name: result for result in self.results}
         return by_name[full_name(name, list(by_name))]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each result, with its verdict. `Result.to_frame` has the measurements."""
+        import pandas as pd
+
+        columns = ["name", "verdict", "printed_form_holds", "statement", "reason", "printed_form"]
+        return pd.DataFrame([result.to_dict() for result in self], columns=columns)
 
     def write(self, folder: str | Path, title: str = "", studies: bool = True) -> list[Path]:
         """Write report.md, and a plot for each result that has a curve. Returns the files.
