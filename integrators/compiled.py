@@ -29,7 +29,7 @@ class _Weak:
     """Stands for an object, and equals what stands for an equal one."""
 
     def __init__(self, item: object) -> None:
-        self.kind: Callable[..., Callable[[], object]] = weakref.WeakMethod if inspect.ismethod(item) else weakref.ref  # type: ignore[type-var]
+        self.kind: type[weakref.ref] = weakref.WeakMethod if inspect.ismethod(item) else weakref.ref
         self.get = self.kind(item)
         try:
             self.hash = hash(item)

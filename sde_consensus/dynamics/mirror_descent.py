@@ -193,6 +193,8 @@ def _reader(name: str) -> Callable[[AbstractSDE, Parts], Array]:
 
 def read_field(sde: AbstractSDE, name: str, y: Parts) -> np.ndarray:
     """`sde.read`, from and to NumPy."""
+    if name == "lam" and (dynamics := getattr(sde, "native", None)):
+        return dynamics.psi.lam_of(y[1], dynamics.problem.network, dynamics.epsilon)
     return on_host(_reader(name), sde, y)
 
 

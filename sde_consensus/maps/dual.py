@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from integrators.value import Array, Value
+from integrators.value import Array, Value, on_host
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.matrix import Matrix, inner
 from sde_consensus.model.network import Network
@@ -44,6 +44,10 @@ class Dual(Value):
     def lam(self, u: Array, laplacian: Laplacian) -> Array:
         """λ."""
         return self.metric.times(u)
+
+    def lam_of(self, u: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
+        """`lam` outside compiled code, where a solve can use a sparse factorisation."""
+        return on_host(self.metric.times, u)
 
     def mu_of(self, lam: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         """μ = Rλ, for λ of shape (N, d)."""

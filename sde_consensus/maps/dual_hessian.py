@@ -3,7 +3,7 @@
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array
+from integrators.value import Array, on_host
 from sde_consensus.maps.dual import Dual
 from sde_consensus.maps.mirror_map import MirrorMap, Setting
 from sde_consensus.model.laplacian import Laplacian
@@ -48,6 +48,10 @@ class SolveFreeDual(Dual):
         image = self.metric.times(u)
         return laplacian.solve(image) + image.mean(axis=0) / self.beta
 
+    def lam_of(self, u: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
+        image = on_host(self.metric.times, u)
+        return network.algebra.solve(image) / epsilon + image.mean(axis=0) / self.beta
+
     def mu_of(self, lam: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         def regularised(v: np.ndarray) -> np.ndarray:
             return epsilon * (network.laplacian @ v) + self.beta * v.mean(axis=0)
@@ -56,7 +60,11 @@ class SolveFreeDual(Dual):
 
     def state_of(self, mu: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         if np.abs(mu.mean(axis=0)).max() > 1e-8 * np.abs(mu).max():
-            raise ValueError("DualHessian needs a start whose μ₀ = ∇Ψ(λ₀) sums to zero over the nodes; give it as mu0")
+            raise ValueError(
+                f"DualHessian needs a μ₀ that sums to zero over the nodes, but its sum reaches "
+                f"{np.abs(mu.sum(axis=0)).max():.3g}; start from an (N, d) array mu0 - mu0.mean(axis=0), "
+                "or from the default. A given lam0 stands for μ₀ = ∇Ψ(λ₀)"
+            )
         return network.algebra.solve(mu) / epsilon if mu.any() else mu
 
     def state_per_mu(self, laplacian: np.ndarray) -> np.ndarray:

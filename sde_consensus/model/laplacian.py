@@ -1,5 +1,8 @@
 """The graph Laplacian as an operator in compiled code."""
 
+import functools
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +14,8 @@ from sde_consensus.model.matrix import along_nodes
 _GATHER_COST, _SCATTER_COST = 6, 48
 """Of one entry of L, in entries of a dense product."""
 _MOST_GATHERS = 12
+_MOST_FACTORED = 1024
+_TOLERANCE = 1e-6
 
 
 class Laplacian(Value):
@@ -58,14 +63,60 @@ class Laplacian(Value):
         return result.reshape(v.shape)
 
     def solve(self, v: Array) -> Array:
-        """L⁺v by conjugate gradients."""
+        """L⁺v, for v of shape (N, ...). A column that could not be found to six digits is NaN, and never wrong."""
+        right = jnp.reshape(v - v.mean(axis=0), (len(v), -1))
         # Adding the average makes the operator definite, so rounding cannot grow along its null space.
         shift = self.diagonal.mean()
-        solution, _ = jax.scipy.sparse.linalg.cg(
-            lambda w: self.times(w) + shift * w.mean(axis=0), v - v.mean(axis=0), tol=1e-14, maxiter=20 * len(v)
-        )
-        return solution
+
+        def definite(w: Array) -> Array:
+            return self.times(w) + shift * w.mean(axis=0)
+
+        def refined(_: object, target: Array) -> Array:
+            def refine(_: Array, pair: tuple[Array, Array]) -> tuple[Array, Array]:
+                residual = target - self._by_differences(pair[0])
+                correction = rough(residual - residual.mean(axis=0))
+                return pair[0] + correction, correction
+
+            solution, correction = jax.lax.fori_loop(0, passes, refine, (jnp.zeros_like(target),) * 2)
+            settled = jnp.abs(correction).max(axis=0) <= _TOLERANCE * jnp.abs(solution).max(axis=0)
+            return jnp.where(settled, solution - solution.mean(axis=0), jnp.nan) + target.mean(axis=0) / shift
+
+        rough: Callable[[Array], Array]
+        if len(v) <= _MOST_FACTORED:
+            factor = jax.scipy.linalg.cho_factor(definite(jnp.eye(len(v))))
+            rough, passes = functools.partial(jax.scipy.linalg.cho_solve, factor), 3
+        else:
+            rough, passes = functools.partial(_conjugate_gradients, definite, self.diagonal[:, None]), 2
+        return jax.lax.custom_linear_solve(definite, right, refined, symmetric=True).reshape(v.shape)
+
+    def _by_differences(self, v: Array) -> Array:
+        """Lv for v of shape (N, k), without the cancellation that would hide a weak edge beside strong ones."""
+        if self.is_dense:
+            return self.matrix @ v
+        rows, columns, weights = self.rest
+        result = jnp.zeros_like(v).at[rows].add(weights[:, None] * (_rows(v, columns) - _rows(v, rows)))
+        return result + sum(w[:, None] * (_rows(v, k) - v) for k, w in zip(self.neighbours, self.weights, strict=True))
 
 
-def _rows(matrix: jax.Array, indices: Array) -> jax.Array:
-    return matrix.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _conjugate_gradients(operator: Callable[[Array], Array], diagonal: Array, right: Array) -> Array:
+    """Solve for each column of `right`, or give NaN. JAX's own routine does not say whether it converged."""
+    goal = 1e-18 * jnp.sum(right * right / diagonal, axis=0)
+
+    def iterate(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, solution, residual, direction, size = state
+        image, is_open = operator(direction), size > goal
+        length = jnp.where(is_open, size / jnp.sum(direction * image, axis=0), 0)
+        residual = residual - length * image
+        new_size = jnp.sum(residual * residual / diagonal, axis=0)
+        direction_after = residual / diagonal + jnp.where(is_open, new_size / size, 0) * direction
+        return count + 1, solution + length * direction, residual, direction_after, new_size
+
+    start = jnp.array(0), jnp.zeros_like(right), right, right / diagonal, jnp.sum(right * right / diagonal, axis=0)
+    _, solution, _, _, size = jax.lax.while_loop(
+        lambda state: (state[0] < 20 * len(right)) & jnp.any(state[-1] > goal), iterate, start
+    )
+    return jnp.where(size <= goal, solution, jnp.nan)
+
+
+def _rows(matrix: Array, indices: Array) -> jax.Array:
+    return jnp.asarray(matrix).at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)

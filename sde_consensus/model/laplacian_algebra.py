@@ -17,6 +17,11 @@ _DENSE_NODES = 600
 _MOST_FACTOR_WORK = 2e11
 _MARGIN = 1e-3
 _RESTARTS = 150
+_PASSES = 20
+_UNSOLVED = (
+    "a solve with this graph's Laplacian did not converge, as happens when weights span too many orders of magnitude; "
+    "narrow their range. DualHessian needs a solve only to report λ"
+)
 
 
 class LaplacianAlgebra:
@@ -39,27 +44,50 @@ class LaplacianAlgebra:
 
     @functools.cached_property
     def _grounded(self) -> scipy.sparse.linalg.SuperLU:
-        return _factor(self.matrix[1:, 1:])
+        try:
+            return _factor(self.matrix[1:, 1:])
+        except RuntimeError:  # singular in floating point
+            raise ValueError(_UNSOLVED) from None
+
+    @functools.cached_property
+    def _edges(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
+        """B (edges, N) and w (edges, 1) with L = Bᵀ w B."""
+        upper = scipy.sparse.triu(self.matrix, 1, format="coo")
+        ends, starts = np.column_stack([upper.row, upper.col]).ravel(), 2 * np.arange(upper.nnz + 1)
+        signs = np.tile([1.0, -1.0], upper.nnz)
+        return scipy.sparse.csr_array((signs, ends, starts), shape=(upper.nnz, self.nodes)), -upper.data[:, None]
 
     def solve(self, v: np.ndarray) -> np.ndarray:
-        """L⁺v, for v of shape (N, ...)."""
-        right = (v - v.mean(axis=0)).reshape(self.nodes, -1)
-        solution = np.zeros_like(right)
-        for _ in range(2):  # the second pass refines the first
-            residual = right - self.matrix @ solution
-            residual -= residual.mean(axis=0)
-            if self.can_factor:
-                solution[1:] += self._grounded.solve(residual[1:])
-            else:
-                solution += np.column_stack([self._conjugate_gradients(column) for column in residual.T])
-            solution -= solution.mean(axis=0)
-        return solution.reshape(v.shape)
+        """L⁺v, for v of shape (N, ...). Raises `ValueError` rather than return fewer than seven digits."""
+        finite = np.isfinite(v).all(axis=0)
+        right = np.where(finite, v, 0.0).reshape(self.nodes, -1)
+        right = right - right.mean(axis=0)
+        (incidence, weights), solution, error = self._edges, np.zeros_like(right), math.inf
+        for _ in range(_PASSES):
+            # Differences along the edges keep the digits that Lx would lose where weights differ widely.
+            residual = right - incidence.T @ (weights * (incidence @ solution))
+            correction = self._solve_roughly(residual - residual.mean(axis=0))
+            solution += correction
+            sizes = np.maximum(np.abs(solution).max(axis=0), np.finfo(float).tiny)
+            previous, error = error, (np.abs(correction).max(axis=0) / sizes).max(initial=0)
+            if error <= 1e-9 or not error < previous:
+                break
+        if not error <= 1e-7:
+            raise ValueError(_UNSOLVED)
+        return np.where(finite, solution.reshape(v.shape), np.nan)
+
+    def _solve_roughly(self, right: np.ndarray) -> np.ndarray:
+        if self.can_factor:
+            solution = np.vstack([np.zeros_like(right[:1]), self._grounded.solve(right[1:])])
+        else:
+            solution = np.column_stack([self._conjugate_gradients(column) for column in right.T])
+        return solution - solution.mean(axis=0)
 
     def _conjugate_gradients(self, right: np.ndarray) -> np.ndarray:
         jacobi = scipy.sparse.diags_array(1 / self.matrix.diagonal())
         solution, failed = scipy.sparse.linalg.cg(self.matrix, right, rtol=1e-8, M=jacobi)
         if failed:
-            raise ValueError("a solve with this graph's Laplacian did not converge; DualHessian needs none")
+            raise ValueError(_UNSOLVED)
         return solution
 
     @functools.cached_property
@@ -74,7 +102,8 @@ class LaplacianAlgebra:
         flipped = scipy.sparse.linalg.LinearOperator(
             self.matrix.shape, lambda v: shift * (v - v.mean()) - self.matrix @ v, dtype=float
         )
-        return shift - self._top(flipped, 1e-8)
+        estimate = shift - self._top(flipped, 1e-8)
+        return estimate if estimate > 1e-6 * shift else math.nan  # the tolerance is relative to the shift
 
     def largest(self, scale: np.ndarray | None = None, tolerance: float = 1e-6) -> float:
         """An estimate of λ_max(diag(scale)⁻¹ L); NaN if the eigensolver does not converge."""
@@ -116,7 +145,7 @@ class LaplacianAlgebra:
             values = scipy.sparse.linalg.eigsh(
                 operator, 1, which="LA", v0=self._probe, tol=tolerance, maxiter=_RESTARTS, return_eigenvectors=False
             )
-        except scipy.sparse.linalg.ArpackError:
+        except (scipy.sparse.linalg.ArpackError, ValueError):
             return math.nan
         return float(values[0])
 

@@ -20,22 +20,27 @@ _ITERATIONS = 300
 _SMALLEST = 1e-280
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a function with no minimiser sends the iterates far away
 def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> np.ndarray:
     """A minimiser (d,). `entropy` is the multiple of Σ x ln x that the function contains."""
     x = centre_of(domain, dim)
     value, gradient, hessian = oracle(x)
     if not (np.isfinite(value) and np.isfinite(hessian).all()):
-        raise ValueError(f"the objective or its Hessian is not finite at the centre of the domain ({domain})")
+        fault = "is not smooth: it has no finite second derivative" if np.isfinite(value) else "is not finite"
+        raise ValueError(f"the objective {fault} at the centre of the domain ({domain})")
     previous, interior = np.inf, entropy > 0
     # Below this size of a coordinate, the entropy's curvature exceeds that of the rest.
     crossover = 1 / np.maximum(np.diag(hessian) / entropy - 1 / x, 1e-3) if interior else x
     # The distance over which the value changes by its own size: a scale for steps also where the minimiser is 0.
     reach = np.sqrt(abs(value) / np.where(np.diag(hessian) > 0, np.diag(hessian), np.inf)).min()
-    for _ in range(_ITERATIONS):
+
+    def newton_step(x: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> np.ndarray:
         if domain == "reals" or interior:
-            step = _newton_step(gradient, hessian, np.ones(dim, bool), domain)[0]
-        else:
-            step = _bounded_step(x, gradient, hessian, domain)
+            return _newton_step(gradient, hessian, np.ones(dim, bool), domain)[0]
+        return _bounded_step(x, gradient, hessian, domain)
+
+    for _ in range(_ITERATIONS):
+        step = newton_step(x, gradient, hessian)
         rounding = 1e-12 * (abs(value) + np.abs(x) @ np.abs(hessian) @ np.abs(x))
         length = 1.0
         while length > 1e-30:
@@ -58,7 +63,34 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> 
         if (settled and size >= previous) or size <= 1e-16 or np.abs(step).max() < 1e-100:
             return x
         previous = size
-    raise ValueError("the objective seems to have no minimiser, or is not convex: Newton's method failed; add a ridge")
+    raise ValueError(_why_failed(oracle, x, newton_step(x, gradient, hessian), hessian))
+
+
+def _why_failed(oracle: Oracle, x: np.ndarray, step: np.ndarray, hessian: np.ndarray) -> str:
+    """Name the cause, given the point at which Newton's method stuck and its next step."""
+    if np.linalg.eigvalsh(hessian)[0] < -1e-8 * np.abs(hessian).max():
+        return "the objective is not convex: Newton's method failed at a point where it curves downwards"
+    if _slope_jumps(oracle, x, step):
+        return (
+            "the objective is not smooth: its gradient jumps, as that of an L1 penalty does at zero. "
+            "Round the corner off, for example with sqrt(x**2 + 1e-6) for abs(x)"
+        )
+    return "the objective seems to have no minimiser: Newton's method did not settle; add a ridge"
+
+
+def _slope_jumps(oracle: Oracle, x: np.ndarray, step: np.ndarray) -> bool:
+    """Whether the slope along `step` turns from negative to positive within no distance."""
+
+    def slope(length: float) -> float:
+        return oracle(x + length * step)[1] @ step
+
+    low, high = 0.0, 1.0
+    if not (falling := slope(low)) < 0 < slope(high):
+        return False
+    for _ in range(200):
+        middle = (low + high) / 2
+        low, high = (middle, high) if slope(middle) < 0 else (low, middle)
+    return slope(high) - slope(low) > -1e-3 * falling
 
 
 def _moved_inside(x: np.ndarray, step: np.ndarray, crossover: np.ndarray, domain: Domain) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The consensus problem and its solution."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -48,7 +48,7 @@ class Problem:
         if domain == "simplex" and self.dim < 2:
             raise ValueError("the simplex in one dimension is a single point; it needs at least 2 variables")
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The constructor's arguments, by name."""
         return {"objective": self.objective, "network": self.network, "domain": self.domain}
 
