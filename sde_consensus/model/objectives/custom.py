@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import finite_array, real, whole
-from integrators.value import Array, fingerprint, float64
+from integrators.digest import Digest
+from integrators.value import Array, fingerprint, trace
 from sde_consensus.model.objectives.function_rows import NodeFunction, function_rows
-from sde_consensus.model.objectives.objective import Curvature, GivenRows, Objective
+from sde_consensus.model.objectives.objective import Curvature, Objective
 from sde_consensus.model.objectives.rows import PerNode, Rows
 
 
@@ -31,7 +32,7 @@ class CustomObjective(Objective):
     def __init__(
         self,
         function: NodeFunction,
-        data: GivenRows | tuple[GivenRows, ...],
+        data: object,
         dim: int,
         convexity: float | None = None,
         smoothness: float | None = None,
@@ -51,12 +52,12 @@ class CustomObjective(Objective):
         # Padding would change what most functions return, so nodes whose data have one shape are evaluated together.
         self.members, self.groups = _grouped(self.data)
         self.place = np.argsort(np.concatenate(self.members))
-        self.fingerprint = "".join(map(self._checked_fingerprint, self.groups))
+        self.fingerprint = tuple(map(self._checked_fingerprint, self.groups))
 
-    def _checked_fingerprint(self, group: tuple[np.ndarray, ...]) -> str:
+    def _checked_fingerprint(self, group: tuple[np.ndarray, ...]) -> Digest:
         arguments = np.zeros(self.dim), *(array[0] for array in group)
         digest = fingerprint(self.function, *arguments)
-        shape = float64(jax.eval_shape)(self.function, *arguments).shape
+        shape = trace(self.function, *arguments)[1].shape
         if shape != ():
             raise ValueError(f"the objective's function must return a scalar, got shape {shape}")
         return digest
@@ -91,7 +92,7 @@ class CustomObjective(Objective):
         return function_rows(self, self.function, self.data, self.fingerprint)
 
 
-def _checked_data(given: GivenRows) -> PerNode:
+def _checked_data(given: object) -> PerNode:
     if not (isinstance(given, list) and len(set(map(operator.length_hint, given))) > 1):
         return _checked_array("data (pass several arrays as a tuple)", given)
     blocks = [_checked_array(f"the data of node {i}", block) for i, block in enumerate(given)]

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from integrators.digest import Digest
 from integrators.value import Array, on_host
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.objectives.rows import PerNode, Rows
@@ -19,7 +20,7 @@ _REMEDY = "write it as a sum or a mean over the rows, plus a regulariser, or giv
 class FunctionRows(Rows):
     """ℓᵢₖ(x) = function(x, row k alone) − function(x, no rows), divided by mᵢ if the function takes a mean."""
 
-    def __init__(self, function: NodeFunction, data: tuple[PerNode, ...], fingerprint: str) -> None:
+    def __init__(self, function: NodeFunction, data: tuple[PerNode, ...], fingerprint: tuple[Digest, ...]) -> None:
         super().__init__(data[0])
         self.function, self.fingerprint = function, fingerprint
         # Padding repeats a real row, since the function need not be finite on a row of zeros.
@@ -52,7 +53,9 @@ class FunctionRows(Rows):
         return jax.vmap(jax.vmap(jax.grad(self._regulariser), -1, -1))(x)
 
 
-def function_rows(objective: Objective, function: NodeFunction, data: tuple[PerNode, ...], fingerprint: str) -> Rows:
+def function_rows(
+    objective: Objective, function: NodeFunction, data: tuple[PerNode, ...], fingerprint: tuple[Digest, ...]
+) -> Rows:
     """The rows of `objective`, after testing at random points that their gradients add up to its own."""
     if len({tuple(np.shape(block)[:1] for block in each) for each in data}) > 1 or np.ndim(data[0][0]) == 0:
         raise ValueError(

@@ -6,7 +6,7 @@ import numpy as np
 from integrators.arguments import real
 from integrators.value import Array
 from sde_consensus.model.matrix import block_times, inner
-from sde_consensus.model.objectives.objective import Curvature, GivenRows, Objective, checked_rows
+from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
 from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded
 
 
@@ -19,7 +19,7 @@ class LeastSquares(Objective):
     host_only = ("A", "b")
     is_quadratic = True
 
-    def __init__(self, A: GivenRows, b: GivenRows, ridge: float = 0.0) -> None:
+    def __init__(self, A: object, b: object, ridge: float = 0.0) -> None:
         self.A, self.b = checked_rows(A, b, "b")
         self.ridge = real("ridge", ridge, zero_allowed=True)
         self.nodes, self.dim = len(self.A), self.A[0].shape[1]

@@ -7,7 +7,7 @@ import numpy as np
 from integrators.arguments import real
 from integrators.value import Array
 from sde_consensus.model.matrix import block_times, inner
-from sde_consensus.model.objectives.objective import Curvature, GivenRows, Objective, checked_rows
+from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
 from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded, row_mask
 
 
@@ -20,7 +20,7 @@ class Logistic(Objective):
 
     host_only = ("A", "y")
 
-    def __init__(self, A: GivenRows, y: GivenRows, ridge: float = 1.0) -> None:
+    def __init__(self, A: object, y: object, ridge: float = 1.0) -> None:
         self.A, self.y = checked_rows(A, y, "y")
         self.ridge = real("ridge", ridge, zero_allowed=True)
         self.nodes, self.dim = len(self.A), self.A[0].shape[1]

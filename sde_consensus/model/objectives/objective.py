@@ -1,19 +1,16 @@
 """The interface of an objective, and the check of the data that one is built from."""
 
 import abc
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array
 from integrators.value import Array, Value
 from sde_consensus.model.objectives.rows import PerNode, Rows
-
-GivenRows = ArrayLike | Sequence[ArrayLike]
 
 
 class Curvature(NamedTuple):
@@ -79,7 +76,7 @@ class Objective(Value, abc.ABC):
         return f"{type(self).__name__}({self.nodes} nodes, dim {self.dim})"
 
 
-def checked_rows(A: GivenRows, b: GivenRows, b_name: str) -> tuple[PerNode, PerNode]:
+def checked_rows(A: object, b: object, b_name: str) -> tuple[PerNode, PerNode]:
     """Each node's rows in float64: arrays (N, m, d) and (N, m), or lists of (mᵢ, d) and (mᵢ,) if the mᵢ differ."""
     if isinstance(A, list | tuple) and len({np.shape(block)[:1] for block in A}) > 1:
         if not isinstance(b, Collection) or len(A) != len(b):
