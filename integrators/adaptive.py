@@ -5,14 +5,14 @@ could be measured by pairing runs. Here each path halves and doubles its own ste
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from integrators.brownian import MAX_REFINE, BrownianPaths
+from integrators.brownian import MAX_REFINE, BrownianPaths, Count
 from integrators.flat import stacked
-from integrators.value import Parts
+from integrators.value import Array, Parts, Scalar
 
 TIGHTENING = 4.0
 """Each refinement of the grid divides the tolerances by this, which at least halves the error. Otherwise halving dt
@@ -24,9 +24,9 @@ _ROOM_TO_DOUBLE = 0.2
 class Control(NamedTuple):
     """What the controller keeps of each path: arrays of shape (P,)."""
 
-    depth: Any
+    depth: Array
     """How many times the grid's step is halved."""
-    stuck: Any
+    stuck: Array
     """Whether the shortest step missed the tolerance."""
 
     @classmethod
@@ -37,12 +37,12 @@ class Control(NamedTuple):
 def cross_step(
     stepper: Callable[..., Parts],
     brownian: BrownianPaths,
-    step: Any,
-    t: Any,
-    dt: Any,
+    step: Count,
+    t: Scalar,
+    dt: Scalar,
     y: Parts,
     control: Control,
-    tolerances: tuple[Any, Any],
+    tolerances: tuple[Scalar, Scalar],
 ) -> tuple[Parts, Control]:
     """Cross the grid's step number `step` by `stepper(t, dt, y, noise)`, comparing each substep with its two halves.
 
@@ -50,16 +50,16 @@ def cross_step(
     """
     rtol, atol = (tolerance / TIGHTENING**brownian.refine for tolerance in tolerances)
 
-    def one_path(number: Any, start: Parts, first: Control) -> tuple[Parts, Control]:
-        def substep(depth: Any, index: Any, state: Parts) -> Parts:
-            tree = brownian.with_attributes(paths=number[None], refine=brownian.refine + depth, is_refined=True)
+    def one_path(number: Array, start: Parts, first: Control) -> tuple[Parts, Control]:
+        def substep(depth: Array, index: Array, state: Parts) -> Parts:
+            tree = brownian.with_attributes(paths=number[None], refine=brownian.refine + depth)
             length = dt / (1 << depth)
-            return stepper(t + index * length, length, state, tree.increment((step << depth) + index, length))
+            return stepper(t + index * length, length, state, tree.refined_increment((step << depth) + index, length))
 
-        def attempt(at: tuple[Any, Parts, Control]) -> tuple[Any, Parts, Control]:
+        def attempt(at: tuple[jax.Array, Parts, Control]) -> tuple[jax.Array, Parts, Control]:
             index, state, (depth, _) = at
 
-            def piece(k: Any, ends: tuple[Parts, Parts]) -> tuple[Parts, Parts]:
+            def piece(k: Array, ends: tuple[Parts, Parts]) -> tuple[Parts, Parts]:
                 # The whole substep and then its halves, in a loop so that the solver is compiled once.
                 end = substep(
                     depth + (k > 0), jnp.where(k > 0, 2 * index + k - 1, index), _pick(k == 2, ends[1], state)
@@ -75,7 +75,7 @@ def cross_step(
             index = jnp.where(passed, (index + 1) >> doubles.astype(int), 2 * index)
             return index, _pick(passed, halves, state), Control(jnp.where(passed, depth - doubles, depth + 1), stuck)
 
-        def unfinished(at: tuple[Any, Parts, Control]) -> Any:
+        def unfinished(at: tuple[jax.Array, Parts, Control]) -> Array:
             return (at[0] < 1 << at[2].depth) & ~at[2].stuck
 
         _, end, last = jax.lax.while_loop(
@@ -86,5 +86,5 @@ def cross_step(
     return jax.vmap(one_path, -1, -1)(brownian.paths, y, control)
 
 
-def _pick(condition: Any, if_true: Parts, if_false: Parts) -> Parts:
+def _pick(condition: Array, if_true: Parts, if_false: Parts) -> Parts:
     return tuple(jnp.where(condition, one, other) for one, other in zip(if_true, if_false, strict=True))

@@ -1,6 +1,6 @@
 """Any SDE solver of diffrax as an integrator."""
 
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
@@ -8,11 +8,11 @@ import numpy as np
 from integrators.adaptive import TIGHTENING, Control, cross_step
 from integrators.arguments import real
 from integrators.brownian import BrownianPaths, Increment
-from integrators.diffrax_solvers import STOCK, amplification_of, calculus_of, instance, orders_of, stock_name
+from integrators.diffrax_solvers import STOCK, Solver, amplification_of, calculus_of, instance, orders_of, stock_name
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position, is_bounded
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Parts
+from integrators.value import Carry, Parts, Scalar
 
 
 class Diffrax(Integrator):
@@ -24,7 +24,7 @@ class Diffrax(Integrator):
             error of each step. Every path then picks its own steps, of at most `dt`.
     """
 
-    def __init__(self, solver: Any = "shark", rtol: float | None = None, atol: float | None = None) -> None:
+    def __init__(self, solver: Solver = "shark", rtol: float | None = None, atol: float | None = None) -> None:
         import diffrax
 
         self.adaptive = rtol is not None or atol is not None
@@ -68,34 +68,44 @@ class Diffrax(Integrator):
         if self.adaptive and sde.noise != "additive" and self.calculus == "ito" and self.solver != "ito-milstein":
             raise ValueError(f"{self.name} can converge to the wrong process on {sde.noise} noise; use diffrax-heun")
 
-    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+    def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Carry:
         from integrators.diffrax_terms import first_state
 
         return Control.start(y[0].shape[-1]) if self.adaptive else first_state(self.solver, sde, t, dt, y)
 
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Carry, noise: Increment
+    ) -> tuple[Parts, Carry]:
         from integrators.diffrax_terms import take_step
 
         return take_step(self.solver, sde, t, dt, y, carry, noise)
 
-    def failure(self, carry: Any) -> str | None:
+    def failure(self, carry: Carry) -> str | None:
         if self.adaptive and carry.stuck.any():
             return "even the shortest adaptive step missed the tolerance or gave NaN"
         return None
 
     def advance(
-        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+        self,
+        sde: AbstractSDE,
+        brownian: BrownianPaths,
+        stretch: Stretch,
+        position: Position,
+        stop: Scalar,
+        limit: Scalar,
     ) -> Position:
         from integrators.diffrax_terms import first_state
 
-        if not self.adaptive:
+        if self.rtol is None or self.atol is None:
             return super().advance(sde, brownian, stretch, position, stop, limit)
 
-        def stepper(t: Any, dt: Any, y: Parts, noise: Increment) -> Parts:
+        def stepper(t: Scalar, dt: Scalar, y: Parts, noise: Increment) -> Parts:
             return self.step(sde, t, dt, y, first_state(self.solver, sde, t, dt, y), noise)[0]
+
+        tolerances = self.rtol, self.atol
 
         def cross(at: Position) -> Position:
             span = at.step, stretch.time(at.step), stretch.dt
-            return Position(at.step + 1, *cross_step(stepper, brownian, *span, at.y, at.carry, (self.rtol, self.atol)))
+            return Position(at.step + 1, *cross_step(stepper, brownian, *span, at.y, at.carry, tolerances))
 
         return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), cross, position)

@@ -1,10 +1,16 @@
 """What is known of diffrax's solvers, and which of them are refused."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from integrators.sde import Calculus, Noise
+
+if TYPE_CHECKING:
+    import diffrax
+
+Solver: TypeAlias = "diffrax.AbstractSolver | str"
+"""A solver, or a key of `STOCK`."""
 
 
 class Stock(NamedTuple):
@@ -41,7 +47,7 @@ def spelling(name: str) -> str:
     return name.lower().replace("-", "").replace("_", "")
 
 
-def stock_name(solver: Any) -> str | None:
+def stock_name(solver: Solver) -> str | None:
     """The key in `STOCK` of a solver or of its name; None for an instance of any other class."""
     import diffrax
 
@@ -53,7 +59,7 @@ def stock_name(solver: Any) -> str | None:
     raise ValueError(f"diffrax has no SDE solver {solver!r}; choose from {', '.join(STOCK)}")
 
 
-def instance(solver: Any) -> Any:
+def instance(solver: Solver) -> "diffrax.AbstractSolver":
     """The diffrax object for a key of `STOCK`; an object is returned as it is."""
     import diffrax
 
@@ -64,7 +70,7 @@ def instance(solver: Any) -> Any:
     return kind(scan_kind="lax") if hasattr(kind, "tableau") else kind()
 
 
-def calculus_of(solver: Any) -> Calculus:
+def calculus_of(solver: Solver) -> Calculus:
     """The solution that a diffrax object converges to. Raises `ValueError` for one that cannot run a general SDE."""
     import diffrax
 
@@ -83,7 +89,7 @@ def calculus_of(solver: Any) -> Calculus:
     return "ito" if isinstance(solver, diffrax.AbstractItoSolver) else "stratonovich"
 
 
-def orders_of(solver: Any, noise: Noise) -> tuple[float, float] | None:
+def orders_of(solver: Solver, noise: Noise) -> tuple[float, float] | None:
     """The strong and weak order of a key of `STOCK`. Any other solver gets the least that convergence implies."""
     import diffrax
 

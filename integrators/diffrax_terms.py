@@ -5,38 +5,38 @@ Each step runs on its own clock from 0 to dt, so that its length is not rounded 
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import diffrax
 import jax
 import jax.numpy as jnp
 
 from integrators.brownian import Increment
-from integrators.diffrax_solvers import instance
+from integrators.diffrax_solvers import Solver, instance
 from integrators.flat import diffusion_columns, stacked, unstacked
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts
+from integrators.value import Array, Carry, Parts, Scalar
 
 _START = 0.0
+_Control = Array | diffrax.SpaceTimeLevyArea
 
 
 class _OneStep(diffrax.AbstractBrownianPath):
     """A Brownian path of which only the increment and the Lévy area from 0 to `dt` are known."""
 
-    dt: Any
-    W: Any
-    H: Any
+    dt: Scalar
+    W: Array
+    H: Array
     levy_area = diffrax.SpaceTimeLevyArea
 
     @property
-    def t0(self) -> Any:  # type: ignore[override]
+    def t0(self) -> Scalar:  # type: ignore[override]
         return _START
 
     @property
-    def t1(self) -> Any:  # type: ignore[override]
+    def t1(self) -> Scalar:  # type: ignore[override]
         return self.dt
 
-    def evaluate(self, t0: Any, t1: Any = None, left: bool = True, use_levy: bool = False) -> Any:
+    def evaluate(self, t0: Scalar, t1: Scalar | None = None, left: bool = True, use_levy: bool = False) -> _Control:
         if t0 is not _START or t1 is not self.dt:
             raise ValueError("this solver asks for the noise of part of a step, and only whole steps are supported")
         return diffrax.SpaceTimeLevyArea(dt=t1, W=self.W, H=self.H) if use_levy else self.W
@@ -50,25 +50,27 @@ class _AlongNoise(diffrax.AbstractTerm):
     """
 
     diffusion: Callable[..., Parts]
-    directions: tuple[Any, ...]
-    dt: Any
+    directions: tuple[Array, ...]
+    dt: Scalar
 
-    def vf(self, t: Any, y: Parts, args: None) -> tuple[Parts, ...]:
+    def vf(self, t: Scalar, y: Parts, args: None) -> tuple[Parts, ...]:
         return tuple(self.diffusion(t, y, direction) for direction in self.directions)
 
-    def contr(self, t0: Any, t1: Any, use_levy: bool = False, **_: Any) -> Any:
+    def contr(self, t0: Scalar, t1: Scalar, use_levy: bool = False, **_: object) -> _Control:
         W, H = jnp.eye(2)
         return diffrax.SpaceTimeLevyArea(dt=self.dt, W=W, H=H) if use_levy else W
 
-    def prod(self, vf: tuple[Any, ...], control: Any) -> Any:
+    def prod(self, vf: tuple[Array, ...], control: Array) -> Carry:
         return jax.tree.map(lambda *columns: sum(control[k] * column for k, column in enumerate(columns)), *vf)
 
-    def vf_prod(self, t: Any, y: Parts, args: None, control: Any) -> Parts:
+    def vf_prod(self, t: Scalar, y: Parts, args: None, control: Array) -> Parts:
         return self.diffusion(t, y, self.prod(self.directions, control))
 
 
-def _batch_terms(solver: Any, sde: AbstractSDE, t: Any, dt: Any, start: Parts, noise: Increment) -> Any:
-    def diffusion(s: Any, y: Parts, dW: Any) -> Parts:
+def _batch_terms(
+    solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, start: Parts, noise: Increment
+) -> diffrax.MultiTerm:
+    def diffusion(s: Scalar, y: Parts, dW: Array) -> Parts:
         return sde.diffusion(t + s, start if sde.noise == "additive" else y, dW)
 
     directions = tuple(noise) if isinstance(solver, diffrax.AbstractSRK) else (noise.W,)
@@ -77,13 +79,13 @@ def _batch_terms(solver: Any, sde: AbstractSDE, t: Any, dt: Any, start: Parts, n
     )
 
 
-def _path_terms(sde: AbstractSDE, t: Any, dt: Any, start: Array, noise: Increment) -> Any:
+def _path_terms(sde: AbstractSDE, t: Scalar, dt: Scalar, start: Array, noise: Increment) -> diffrax.MultiTerm:
     """Terms for one path, with its state as one vector: ItoMilstein fails on a tuple."""
 
-    def drift(s: Any, y: Array, _: None) -> Array:
+    def drift(s: Scalar, y: Array, _: None) -> Array:
         return stacked(sde.drift(t + s, unstacked(sde, y[:, None])))[:, 0]
 
-    def diffusion(s: Any, y: Array, _: None) -> Array:
+    def diffusion(s: Scalar, y: Array, _: None) -> Array:
         return stacked(
             diffusion_columns(sde, t + s, unstacked(sde, (start if sde.noise == "additive" else y)[:, None]))
         )
@@ -92,12 +94,12 @@ def _path_terms(sde: AbstractSDE, t: Any, dt: Any, start: Array, noise: Incremen
     return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, path))
 
 
-def _needs_matrix(solver: Any, sde: AbstractSDE) -> bool:
+def _needs_matrix(solver: Solver, sde: AbstractSDE) -> bool:
     """Itô–Milstein sums over the diffusion's columns, unless they are constant, and a user's solver may do anything."""
     return not isinstance(solver, str) or (solver == "ito-milstein" and sde.noise != "additive")
 
 
-def first_state(solver: Any, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+def first_state(solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Carry:
     """The solver's own state before its first step, with the paths on the last axis."""
     if solver == "reversible-heun":
         return y, sde.drift(t, y)
@@ -105,19 +107,19 @@ def first_state(solver: Any, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any
         return None
     still = Increment(*jnp.zeros((2, *sde.noise_shape)))
 
-    def one_path(path: Array) -> Any:
+    def one_path(path: Array) -> Carry:
         return solver.init(_path_terms(sde, t, dt, path, still), _START, dt, path, None)
 
     return jax.vmap(one_path, -1, -1)(stacked(y))
 
 
 def take_step(
-    solver: Any, sde: AbstractSDE, t: Any, dt: Any, y: Parts, state: Any, noise: Increment
-) -> tuple[Parts, Any]:
+    solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, state: Carry, noise: Increment
+) -> tuple[Parts, Carry]:
     """The SDE's state and the solver's after one step. `solver` is a stock solver's name, or a diffrax object."""
     stepper = instance(solver)
 
-    def one_path(path: Array, own: Any, increment: Increment) -> tuple[Array, Any]:
+    def one_path(path: Array, own: Carry, increment: Increment) -> tuple[Array, Carry]:
         terms = _path_terms(sde, t, dt, path, increment)
         end, _, _, own, result = stepper.step(terms, _START, dt, path, None, own, False)
         return jnp.where(result == diffrax.RESULTS.successful, end, jnp.nan), own

@@ -1,13 +1,11 @@
 """The Euler–Maruyama scheme."""
 
-from typing import Any
-
 import numpy as np
 
 from integrators.brownian import Increment
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Parts
+from integrators.value import Parts, Scalar
 
 
 class EulerMaruyama(Integrator):
@@ -25,6 +23,8 @@ class EulerMaruyama(Integrator):
     def amplification(self, z: np.ndarray) -> np.ndarray:
         return 1 + z
 
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: None, noise: Increment) -> tuple[Parts, None]:
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: None, noise: Increment
+    ) -> tuple[Parts, None]:
         terms = zip(y, sde.drift(t, y), sde.diffusion(t, y, noise.W), strict=True)
         return tuple(part + dt * drift + shock for part, drift, shock in terms), None

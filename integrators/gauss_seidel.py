@@ -1,11 +1,9 @@
 """The Gauss–Seidel split."""
 
-from typing import Any
-
 from integrators.brownian import Increment
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Parts
+from integrators.value import Carry, Parts, Scalar
 
 
 class GaussSeidel(Integrator):
@@ -23,10 +21,12 @@ class GaussSeidel(Integrator):
     def evaluations(self, sde: AbstractSDE) -> float:
         return 1
 
-    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+    def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Carry:
         return sde.precompute(y)
 
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Carry, noise: Increment
+    ) -> tuple[Parts, Carry]:
         # The diffusion is taken at the old state; at a moved one, the limit would not be the Itô solution.
         for index, shock in enumerate(sde.diffusion(t, y, noise.W)):
             moved = y[index] + dt * sde.drift_given(t, y, carry)[index] + shock

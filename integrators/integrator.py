@@ -4,30 +4,31 @@ import abc
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.brownian import BrownianPaths, Increment
+from integrators.brownian import BrownianPaths, Count, Fork, Increment
 from integrators.grid import Stretch
 from integrators.sde import AbstractSDE, Calculus, Noise
-from integrators.value import Parts, Value
+from integrators.value import Array, Carry, Parts, Scalar, Value
 
 _STEPS_BETWEEN_CHECKS = 16
 _FEW_NUMBERS = 256
+_State = TypeVar("_State")
 
 
 class Position(NamedTuple):
     """Where a batch of paths stands: steps taken, the state, and whatever the integrator carries between steps."""
 
-    step: Any
+    step: Count
     y: Parts
-    carry: Any
+    carry: Carry
 
 
-def is_bounded(y: Parts, limit: Any) -> jax.Array:
+def is_bounded(y: Parts, limit: Scalar) -> jax.Array:
     """Whether every coordinate is smaller than `limit` in size. NaN is not."""
     return functools.reduce(jnp.logical_and, [jnp.all(jnp.abs(part) < limit) for part in y])
 
@@ -69,44 +70,69 @@ class Integrator(Value, abc.ABC):
         """Work outside compiled code, once for each step length, such as a factorisation. See `with_attributes`."""
         return self
 
-    def init(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts) -> Any:
+    def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Carry:
         """The first carry: a pytree of arrays."""
         return None
 
     @abc.abstractmethod
-    def step(self, sde: AbstractSDE, t: Any, dt: Any, y: Parts, carry: Any, noise: Increment) -> tuple[Parts, Any]:
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Carry, noise: Increment
+    ) -> tuple[Parts, Carry]:
         """The state and the carry at time t + dt."""
 
-    def failure(self, carry: Any) -> str | None:
+    def failure(self, carry: Carry) -> str | None:
         """Why a step returned NaN, if the carry tells."""
         return None
 
     def advance(
-        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Any, limit: Any
+        self,
+        sde: AbstractSDE,
+        brownian: BrownianPaths,
+        stretch: Stretch,
+        position: Position,
+        stop: Scalar,
+        limit: Scalar,
     ) -> Position:
         """Step up to step number `stop`, or until soon after the state has passed `limit`."""
 
-        def block(state: tuple[Position, Any]) -> tuple[Position, Any]:
+        def block(state: tuple[Position, jax.Array]) -> tuple[Position, jax.Array]:
             at, _ = state
-            noise_of = _noise_from(brownian, at.step, stretch.dt)
 
-            def one_step(step: Any, moving: tuple[Parts, Any]) -> tuple[Parts, Any]:
-                return self.step(sde, stretch.time(step), stretch.dt, *moving, noise_of(step))
+            def one_step(step: Array, noise: Increment, moving: tuple[Parts, Carry]) -> tuple[Parts, Carry]:
+                return self.step(sde, stretch.time(step), stretch.dt, *moving, noise)
 
             end = jnp.minimum(at.step + _STEPS_BETWEEN_CHECKS, stop)
-            y, carry = jax.lax.fori_loop(at.step, end, one_step, (at.y, at.carry))
+            y, carry = _through_noise(brownian, at.step, end, stretch.dt, one_step, (at.y, at.carry))
             # The caller checks the state at `stop`, and a check costs a good part of a step.
             return Position(end, y, carry), jax.lax.cond(end < stop, lambda: is_bounded(y, limit), lambda: False)
 
-        return jax.lax.while_loop(lambda state: state[1], block, (position, position.step < stop))[0]
+        return jax.lax.while_loop(lambda state: state[1], block, (position, jnp.less(position.step, stop)))[0]
 
 
-def _noise_from(brownian: BrownianPaths, first: Any, dt: Any) -> Callable[[Any], Increment]:
-    """The noise of one block of steps. Too few numbers a step do not vectorise, so they are drawn for all at once."""
-    if math.prod(brownian.shape) * len(brownian.paths) > _FEW_NUMBERS:
-        return lambda step: brownian.increment(step, dt)
-    drawn = jax.vmap(lambda step: brownian.increment(step, dt))(first + jnp.arange(_STEPS_BETWEEN_CHECKS))
-    return lambda step: jax.tree.map(
-        lambda block: jax.lax.dynamic_index_in_dim(block, step - first, keepdims=False, allow_negative_indices=False),
-        drawn,
-    )
+def _through_noise(
+    brownian: BrownianPaths,
+    first: Count,
+    end: Count,
+    dt: Scalar,
+    move: Callable[[Array, Increment, _State], _State],
+    start: _State,
+) -> _State:
+    """Apply `move(step, noise, state)` for each step of one block."""
+    if math.prod(brownian.shape) * len(brownian.paths) <= _FEW_NUMBERS:
+        # Too few numbers a step do not vectorise, so they are drawn for the whole block at once.
+        drawn = jax.vmap(lambda step: brownian.increment(step, dt))(first + jnp.arange(_STEPS_BETWEEN_CHECKS))
+
+        def look_up(step: Array, state: _State) -> _State:
+            pick = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+            return move(step, jax.tree.map(lambda block: pick(block, step - first), drawn), state)
+
+        return jax.lax.fori_loop(first, end, look_up, start)
+    if not brownian.may_refine:
+        return jax.lax.fori_loop(first, end, lambda step, state: move(step, brownian.increment(step, dt), state), start)
+
+    def share_fork(step: Array, kept: tuple[_State, Fork]) -> tuple[_State, Fork]:
+        # The second half of an interval needs no new numbers.
+        fork = brownian.fork_above(step, kept[1], (brownian.refine > 0) & ((step & 1 == 0) | (step == first)))
+        return move(step, brownian.knowing(fork).increment(step, dt), kept[0]), fork
+
+    return jax.lax.fori_loop(first, end, share_fork, (start, brownian.blank_fork()))[0]

@@ -7,6 +7,7 @@ number is accurate to about 1e-7 and never exceeds 6.66 in size, which cuts off 
 Stored seeds depend on every line of this file: a change here changes users' results.
 """
 
+import functools
 import math
 
 import jax
@@ -33,18 +34,24 @@ def threefry(key: tuple[Array, Array], counter: tuple[Array, Array]) -> tuple[Ar
 
 
 def box_muller(radius_bits: Array, angle_bits: Array) -> jax.Array:
-    """One float64 standard normal from two uniform uint32 words."""
+    """One float32 standard normal from two uniform uint32 words."""
     uniform = (jnp.asarray(radius_bits >> np.uint32(1), jnp.int32).astype(jnp.float32) + 0.5) * np.float32(2.0**-31)
     angle = jnp.asarray(angle_bits).astype(jnp.int32).astype(jnp.float32) * np.float32(math.pi * 2.0**-32)
     # On [-π/2, π/2] six terms of the series reach float32 precision, and unlike jnp.sin they vectorise.
     square, series = angle * angle, jnp.asarray(_SINE_SERIES[-1])
     for coefficient in _SINE_SERIES[-2::-1]:
         series = series * square + coefficient
-    return (jnp.sqrt(-2 * jnp.log(uniform)) * (angle * series)).astype(jnp.float64)
+    return jnp.sqrt(-2 * jnp.log(uniform)) * (angle * series)
 
 
-def normals(key: Array, shape: tuple[int, ...], paths: Array) -> jax.Array:
-    """Normals of shape (*shape, P): a pure function of a uint64 `key`, the coordinate and the path's number."""
+@functools.partial(jax.jit, static_argnames="shape")  # traced once, however many draws a program makes
+def single_normals(key: Array, shape: tuple[int, ...], paths: Array) -> jax.Array:
+    """Float32 normals of shape (*shape, P): a pure function of a uint64 `key`, the coordinate and the path's number."""
     coordinates = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(*shape, 1)
     words = (key >> np.uint64(32)).astype(jnp.uint32), key.astype(jnp.uint32)
     return box_muller(*threefry(words, (coordinates, paths)))
+
+
+def normals(key: Array, shape: tuple[int, ...], paths: Array) -> jax.Array:
+    """`single_normals` in float64."""
+    return single_normals(key, shape, paths).astype(jnp.float64)

@@ -4,6 +4,7 @@ import pytest
 import scipy.stats
 from jax.extend.random import threefry_2x32
 
+import sde_consensus as sc
 from integrators import BrownianPaths
 from integrators.normals import box_muller, threefry
 from integrators.value import on_host
@@ -32,7 +33,7 @@ def test_transform_matches_double_precision_and_has_the_stated_tail():
     radius, angle = np.random.default_rng(0).integers(0, 2**32, (2, 100_000), dtype=np.uint32)
     radius[:2], angle[:2] = (0, 2**32 - 1), 2**31
     exact = np.sqrt(-2 * np.log((radius // 2 + 0.5) / 2**31)) * np.sin(np.pi * angle.view(np.int32) / 2**32)
-    ours = on_host(box_muller, radius, angle)
+    ours = on_host(box_muller, radius, angle).astype(float)
     assert np.median(np.abs(ours - exact)) < 1e-7
     assert np.abs(ours - exact).max() < 3e-4  # reached only where the radius is almost zero
     assert ours[0] == pytest.approx(-6.66, abs=0.001)
@@ -71,3 +72,22 @@ def test_two_halves_merge_into_their_whole(refine):
 
 def test_a_path_does_not_depend_on_its_batch():
     assert np.array_equal(increments(paths=[17, 3])[0], increments(paths=range(32))[0][..., [17, 3]])
+
+
+@pytest.mark.parametrize(
+    ("refine", "W", "H"),
+    [(0, -0.31488293, -0.05027425), (1, 0.65210118, -0.0163614), (3, 0.09471777, -0.17955984)],
+)
+def test_a_seed_keeps_its_stream(refine, W, H):
+    """The values of the first release, to the digits that every processor shares."""
+    drawn = increments(seed=5, paths=range(16), shape=(3,), refine=refine, steps=6, dt=0.25)
+    np.testing.assert_allclose([each[5, 2, 9] for each in drawn], [W, H], atol=1e-6)
+
+
+def test_the_loop_sees_the_increments_at_every_level():
+    sde = sc.SDE(lambda t, y: 0 * y, lambda t, y: 1.0, np.zeros(20))
+    monitors = [sc.Observable("W", lambda state: state.y)]
+    for refine in (0, 1, 5):  # the last has blocks of steps that begin inside an unrefined step
+        run = sc.simulate(sde, t_end=3, dt=1, paths=16, batch=16, saves=4, refine=refine, monitors=monitors)
+        W, _ = increments(paths=range(16), shape=(20,), steps=3)
+        np.testing.assert_allclose(run["W"][:, 1:], W.cumsum(axis=0).transpose(2, 0, 1), atol=1e-12)
