@@ -9,20 +9,18 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from integrators.arguments import real
-from integrators.grid import Grid
 from integrators.monitor import Monitor
-from sde_consensus.checks.bounds import Claim, continuous_claim, discrete_claim
+from sde_consensus.checks.bounds import NAMED, Bound, Subject
 from sde_consensus.checks.guards import blow_up, doubt
 from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, step_bias
 from sde_consensus.checks.verdict import Evidence, Verdict, judge
-from sde_consensus.dynamics.forms import native
 from sde_consensus.files import write_csv
 from sde_consensus.monitors.lyapunov import NoiseTerm
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import replay
 from sde_consensus.theory.certificate import paper_function
-from sde_consensus.theory.exact import exact_mean, has_exact_answers, true_rate
+from sde_consensus.theory.exact import exact_mean, true_rate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,12 +60,11 @@ class DecayCheck:
     bias: np.ndarray | None
     parts: dict[str, np.ndarray]
     run: Run
+    claim: Bound
 
     @functools.cached_property
     def _exact(self) -> np.ndarray | None:
-        if self.result == "Proposition 4.6" or not has_exact_answers(self.run.sde):
-            return None
-        return exact_mean(self.run.sde, np.r_[self.times, np.inf], self.c)
+        return self.claim.exact(np.r_[self.times, np.inf])
 
     @property
     def exact(self) -> np.ndarray | None:
@@ -129,19 +126,20 @@ def check_decay(
         raise ValueError(f"check_decay takes the Run that simulate returns, got {type(run).__name__}")
     if isinstance(run.sde, Unavailable):
         raise run.sde.error()
-    sde = native(run.sde, "check_decay")
-    if real("level", level) >= 1 or bound not in ("continuous", "discrete"):
-        raise ValueError(f"level must be below 1, and bound 'continuous' or 'discrete'; got {level!r} and {bound!r}")
-    claim = (discrete_claim if bound == "discrete" else continuous_claim)(
-        run, None if rate is None else real("rate", rate)
-    )
+    if real("level", level) >= 1 or bound not in NAMED:
+        raise ValueError(f"level must be below 1, and bound one of {', '.join(NAMED)}; got {level!r} and {bound!r}")
+    rate = None if rate is None else real("rate", rate)
+    claim = NAMED[bound](Subject(run.sde, run.integrator, run.settings.step, run.monitors, rate))
     options = {"client": client, "progress": progress}
     run = _with_record(run, claim.monitor, options)
-    times, mean, band = run.times, run.mean(claim.record), half_width(run.moments[claim.record], level)
-    if claim.discrete and len(Grid(run.t_end, run.dt).stretches) > 1 and len(times) > 2:
-        times, mean, band = times[:-1], mean[:-1], band[:-1]  # the proposition is about steps of one length
-    curve = None if claim.obstacle or claim.source is None else claim.curve(times, mean[0])
-    bias, rounding = None, paper_function(sde, 1.0 if claim.discrete else claim.c).rounding(sde)
+    kept = claim.tested(run)
+    times, mean, band = (
+        run.times[kept],
+        run.mean(claim.record)[kept],
+        half_width(run.moments[claim.record], level)[kept],
+    )
+    curve = None if claim.floor is None else claim.curve(run)[kept]
+    bias, rounding = None, claim.function.rounding(run.sde)
     verdict: Verdict
     if divergence := blow_up(run, claim, mean, band, rounding):
         verdict, reason = "diverged", divergence
@@ -149,25 +147,19 @@ def check_decay(
         verdict, reason = "inconclusive", claim.obstacle
     elif (mean + band < -rounding).any():
         verdict, reason = "inconclusive", "V is negative, so it is no Lyapunov function at this c; use a larger c"
-    elif sde.sigma > 0 and run.paths < 2:
+    elif run.sde.native.sigma > 0 and run.paths < 2:
         verdict, reason = "inconclusive", "one path gives no confidence band for a mean; use more paths, such as 256"
     else:
         low, curve = (curve, curve) if curve is not None else _measured_bounds(run, claim, level, options)
-        bias = (
-            Bias(0 * mean, 0 * mean)
-            if claim.discrete
-            else step_bias(run, claim.monitor, claim.record, level, **options)
-        )
+        bias = step_bias(run, claim.monitor, claim.record, level, **options) if claim.has_step_bias else None
         low, high = (each + 1e-9 * np.abs(each) + rounding + 1e-300 for each in (low, curve))
-        evidence = Evidence(times, mean, band, bias, low, high)
-        limit = claim.floor if claim.floor is not None else _implied_floor(times, curve, claim.rate)
-        verdict, reason = judge(evidence, claim.rate, limit + rounding, run.settings.step)
+        evidence = Evidence(times, mean, band, bias or Bias(0 * mean, 0 * mean), low, high)
+        verdict, reason = judge(evidence, claim.idle(times, mean, high), run.settings.step)
         if objection := doubt(run, claim, evidence, verdict):
             verdict, reason = "inconclusive", objection
         elif verdict == "holds" and claim.kind == "user":
             reason += "; that is no proof of your rate beyond these times"
-    # On the boundary V keeps a constant that depends on the choice of λ*, so its level and slope say nothing.
-    is_readable = verdict != "diverged" and (sde.problem.solution.interior or claim.c is None)
+    is_readable = verdict != "diverged" and claim.shows_decay
     floor = observed_floor(times, mean, band) if is_readable else None
     return DecayCheck(
         verdict=verdict,
@@ -175,7 +167,7 @@ def check_decay(
         result=claim.result,
         rate=claim.rate,
         rate_kind=claim.kind,
-        c=claim.c,
+        c=claim.function.c,
         floor=claim.floor,
         observed_rate=observed_rate(times, mean, floor) if is_readable else None,
         observed_floor=floor,
@@ -184,9 +176,10 @@ def check_decay(
         mean=mean,
         band=band,
         bound=curve,
-        bias=None if bias is None or claim.discrete else bias.estimate,
-        parts={name: run.mean(name) for name in ("V1", "V2", "V3") if name in run.moments and not claim.discrete},
+        bias=bias and bias.estimate,
+        parts={name: run.mean(name) for name in ("V1", "V2", "V3") if name in run.moments and claim.record == "V"},
         run=run,
+        claim=claim,
     )
 
 
@@ -197,18 +190,14 @@ def _with_record(run: Run, monitor: Monitor, options: dict[str, Any]) -> Run:
     return replay(run, monitors=[monitor], **options)
 
 
-def _implied_floor(times: np.ndarray, bound: np.ndarray, rate: float) -> float:
-    """Where a bound from a measured M would settle if M kept its weighted average."""
-    return float((bound[-1] - bound[0] * np.exp(-rate * times[-1])) / -np.expm1(-rate * times[-1]))
-
-
-def _measured_bounds(run: Run, claim: Claim, level: float, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+def _measured_bounds(run: Run, claim: Bound, level: float, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     """Where M has no known bound: the bound from the least and from the greatest plausible E M on each interval."""
-    start, half_variance = run.mean(claim.record)[0], run.sde.native.sigma**2 / 2
+    decay, half_variance = claim.curve(run), run.sde.native.sigma**2 / 2
     if half_variance == 0:
-        return (claim.curve(run.times, start),) * 2
-    noise = _with_record(run, NoiseTerm(claim.c), options).moments["M"]
+        return decay, decay
+    noise = _with_record(run, NoiseTerm(claim.function.c), options).moments["M"]
     upper = noise.mean + half_width(noise, level)
     sources = np.minimum(noise.mean[:-1], noise.mean[1:]), np.maximum(upper[:-1], upper[1:])
-    low, high = (claim.curve(run.times, start, half_variance * each) for each in sources)
+    weights = np.diff(np.exp(-claim.rate * np.maximum(run.times[:, None] - run.times, 0))) / claim.rate
+    low, high = (decay + half_variance * weights @ each for each in sources)
     return low, high

@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from integrators.euler_maruyama import EulerMaruyama
-from integrators.gauss_seidel import GaussSeidel
-from sde_consensus.checks.bounds import Claim
+from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.verdict import Evidence, Verdict
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import step_advice
-from sde_consensus.theory.exact import exact_mean, has_exact_answers
 from sde_consensus.theory.stability import exact_stability_limit, stable_step
 
 
-def blow_up(run: Run, claim: Claim, mean: np.ndarray, band: np.ndarray, rounding: float) -> str:
+def blow_up(run: Run, claim: Bound, mean: np.ndarray, band: np.ndarray, rounding: float) -> str:
     """Why the run counts as diverged, or "". An unstable step need not overflow within the horizon."""
     if run.status == "diverged":
         return run.message
@@ -28,23 +25,21 @@ def blow_up(run: Run, claim: Claim, mean: np.ndarray, band: np.ndarray, rounding
     return ""
 
 
-def doubt(run: Run, claim: Claim, evidence: Evidence, verdict: Verdict) -> str:
+def doubt(run: Run, claim: Bound, evidence: Evidence, verdict: Verdict) -> str:
     """Why a "holds" or a "violated" cannot stand, or "".
 
     A scheme can survive a step that is far longer than the fastest mode. It then damps that mode at the wrong rate, and
     so does half the step, so the estimate of the bias sees nothing.
     """
-    if claim.discrete or verdict not in ("holds", "violated"):
+    if not claim.has_step_bias or verdict not in ("holds", "violated"):
         return ""
-    is_first_order_explicit = isinstance(run.integrator, EulerMaruyama | GaussSeidel)
-    if has_exact_answers(run.sde):
-        proved = claim.kind != "user"
-        obeys = proved or (exact_mean(run.sde, evidence.times, claim.c) <= evidence.high).all()
+    if (exact := claim.exact(evidence.times)) is not None:
+        obeys = claim.kind != "user" or (exact <= evidence.high).all()
         if obeys == (verdict == "holds"):
             return ""
         if not obeys:
             return "the simulated mean respects the bound but the exact mean does not; use a smaller dt or more paths"
-    elif is_first_order_explicit:
+    elif run.integrator.is_euler:
         return ""
     resolved = stable_step(run.sde, run.integrator) / 4
     if run.settings.step > resolved:
