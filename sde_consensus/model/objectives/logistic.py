@@ -9,6 +9,9 @@ from integrators.value import Array
 from sde_consensus.model.matrix import block_times, inner
 from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
 from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded, row_mask
+from sde_consensus.model.objectives.sigmoid import sigmoid
+
+_FAR = 300.0
 
 
 class Logistic(Objective):
@@ -37,21 +40,24 @@ class Logistic(Objective):
         return losses.sum(axis=1) + self.ridge * jnp.sum(x * x, axis=1)
 
     def gradient(self, x: Array) -> Array:
-        return block_times(self.columns, jax.nn.sigmoid(block_times(self.rows, x))) + 2 * self.ridge * x
+        return block_times(self.columns, sigmoid(block_times(self.rows, x))) + 2 * self.ridge * x
 
     def hessians(self, x: Array) -> Array:
         margins = block_times(self.rows, x)
-        weights = jax.nn.sigmoid(margins) * jax.nn.sigmoid(-margins)
+        weights = sigmoid(margins) * sigmoid(-margins)
         outer = self.columns[:, :, None] * self.columns[:, None]
         return jnp.einsum("nijm,nmp->nijp", outer, weights) + 2 * self.ridge * jnp.eye(self.dim)[..., None]
 
     def divergence(self, x: Array, centre: Array) -> Array:
         margins, change = block_times(self.rows, centre), block_times(self.rows, x - centre)
-        slope = jax.nn.sigmoid(margins)
-        # The first form does not cancel near the centre, and the second does not overflow far from it.
-        near = jnp.log1p(slope * jnp.expm1(jnp.clip(change, -1, 1)))
-        far = jax.nn.softplus(margins + change) - jax.nn.softplus(margins)
-        losses = jnp.where(jnp.abs(change) < 1, near, far) - slope * change
+        # A row's divergence is even in (margin, change), and with a slope of at most ½ the logarithm cannot cancel.
+        margins, change = -jnp.abs(margins), jnp.where(margins > 0, -change, change)
+        # Far out the loss is flat on one side and linear on the other, so those stretches stay out of the exponential.
+        start = jnp.maximum(margins, -_FAR)
+        moved = change - (start - margins)
+        curved = jnp.minimum(moved, 2 * _FAR)
+        rise = jnp.log1p(sigmoid(start) * jnp.expm1(curved)) + (moved - curved)
+        losses = jnp.maximum(rise - sigmoid(margins) * change, 0)
         return losses.sum(axis=(0, 1)) + self.ridge * inner(x - centre, x - centre)
 
     def curvature(self) -> Curvature:
@@ -66,7 +72,7 @@ class LogisticRows(LinearRows):
     """ℓᵢₖ(x) = ln(1 + exp⟨aᵢₖ, x⟩), for rows that have been multiplied by −y."""
 
     def slopes(self, margins: Array) -> Array:
-        return jax.nn.sigmoid(margins)
+        return sigmoid(margins)
 
 
 def _signed(A: PerNode, y: PerNode) -> np.ndarray:
