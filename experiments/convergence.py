@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 import sde_consensus as sc
 from experiments import trials
 from experiments.figure import Figure, Picture
-from experiments.methods import COMPARED, METHODS, PAPER, Method
+from experiments.methods import COMPARED, ISMD, METHODS, PAPER, Method
 from experiments.problems import Domain, error_monitor, least_squares
 from experiments.rule import Finding
 from experiments.sizes import Size
@@ -144,9 +144,10 @@ def _draw_panel(axes: Axes, title: str, results: pd.DataFrame, curves: pd.DataFr
         method, curve = METHODS[row.method], curves[curves.method == row.method]
         stands_in = pd.notna(row.plays) and row.plays != row.method
         text = label(method, row.epsilon) + " (no progress at ε = 1)" * stands_in
+        text += f" (ends at {row.error:.2g})" * (method is ISMD)
         axes.semilogy(1000 * curve.cpu_seconds, curve.error, label=text, **method.line)
     # ISMD's bias keeps it running for ever, which would squeeze the others against the axis.
-    ends = curves[curves.method.isin(results.method) & (curves.method != "ismd-tuned")].cpu_seconds
+    ends = curves[curves.method.isin(results.method) & (curves.method != ISMD.key)].cpu_seconds
     axes.set(xlabel="CPU milliseconds, with set-up", xlim=(0, 1030 * ends.max()))
     axes.set_title(title, fontsize=10)
     style.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=1 + (len(results) > 4))

@@ -4,6 +4,7 @@ import abc
 from collections.abc import Callable
 from typing import ClassVar, NoReturn, cast
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,14 @@ from sde_consensus.model.problem import Problem
 
 Gradient = Callable[[Array], Array]
 """x ↦ ĝ(x), both of shape (N, d, P)."""
+
+
+def stored(v: Array) -> Array:
+    """v, computed once. XLA would compute it again for each neighbour that a sparse Lv gathers.
+
+    It does not fuse across a conditional, while on the CPU it drops an `optimization_barrier` before it fuses.
+    """
+    return jax.lax.cond(jnp.isnan(v.ravel()[0]), lambda: jnp.asarray(v).at[(0,) * v.ndim].set(jnp.nan), lambda: v)
 
 
 class Baseline(AbstractSDE):

@@ -1,7 +1,7 @@
 """Distributed stochastic gradient tracking."""
 
 from integrators.value import Array, Parts
-from sde_consensus.baselines.baseline import Baseline, Gradient
+from sde_consensus.baselines.baseline import Baseline, Gradient, stored
 
 
 class DSGT(Baseline):
@@ -15,8 +15,8 @@ class DSGT(Baseline):
 
     def update(self, k: Array, step: Array, y: Parts, gradient: Gradient) -> Parts:
         x, correction = y
-        tracker = correction + gradient(x)
-        return self.mix(x - step * tracker), correction - self.laplacian.times(tracker)
+        tracker = stored(correction + gradient(x))
+        return self.mix(stored(x - step * tracker)), correction - self.laplacian.times(tracker)
 
     @property
     def fields(self) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from integrators.value import Array, Parts
-from sde_consensus.baselines.baseline import Baseline, Gradient
+from sde_consensus.baselines.baseline import Baseline, Gradient, stored
 
 
 class NIDS(Baseline):
@@ -16,6 +16,6 @@ class NIDS(Baseline):
 
     def update(self, k: Array, step: Array, y: Parts, gradient: Gradient) -> Parts:
         x, correction = y
-        local = x - step * gradient(x) - correction
+        local = stored(x - step * gradient(x) - correction)
         removed = jnp.where(k > 0, 0.5, 0.0) * self.laplacian.times(local)
         return local - removed, correction + removed
