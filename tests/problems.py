@@ -32,3 +32,16 @@ def random_problem(seed=0, domain="reals", nodes=4, dim=3, family="path"):
 def random_spd(seed, *shape):
     factor = np.random.default_rng(seed).standard_normal((*shape, shape[-1])) / np.sqrt(shape[-1])
     return factor @ factor.mT + np.eye(shape[-1])
+
+
+def simplex_problem(boundary=False, domain="simplex"):
+    """The reference cases of the entropy map: fᵢ = ‖x − bᵢ‖² on a path of three nodes."""
+    inside = [(0.7, 0.2, 0.1), (0.3, 0.5, 0.2), (0.5, 0.2, 0.3)]
+    b = [(1, 0.4, -0.4), (0.6, 0.7, -0.3), (0.8, 0.4, -0.2)] if boundary else inside
+    return sc.Problem(sc.LeastSquares(np.tile(np.eye(3), (3, 1, 1)), b), sc.graph_family("path", 3), domain)
+
+
+def heart_problem(data):
+    network = sc.read_network(data / "graphs" / "Abilene.gml")
+    shards = sc.split_table(sc.read_table(data / "tables" / "heart_scale"), network.names)
+    return sc.Problem(sc.Logistic(shards.A, shards.b), network)

@@ -1,104 +1,26 @@
-"""Check the mean of V along a run against its exponential bound."""
+"""Check the mean of a statistic along a run against its bound."""
 
-import dataclasses
-import functools
-from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from integrators.arguments import real
-from integrators.monitor import Monitor
-from sde_consensus.checks.bounds import NAMED, Bound, Subject
-from sde_consensus.checks.guards import blow_up, doubt
-from sde_consensus.checks.sampling import Bias, half_width, observed_floor, observed_rate, step_bias
-from sde_consensus.checks.verdict import Evidence, Verdict, judge
-from sde_consensus.files import write_csv
-from sde_consensus.monitors.lyapunov import NoiseTerm
+from sde_consensus.checks.bounds import Bound, Subject, bound_named
+from sde_consensus.checks.bounds.own import OwnBound
+from sde_consensus.checks.decay_check import DecayCheck
+from sde_consensus.checks.dynkin import check_dynkin_beside
+from sde_consensus.checks.ensembles import Ensembles
+from sde_consensus.checks.guards import blow_up, doubted
+from sde_consensus.checks.sampling import Bias, Observed, half_width, observe_decay
+from sde_consensus.checks.verdict import Evidence, Judgement, judge
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
-from sde_consensus.runs.simulate import replay
-from sde_consensus.theory.certificate import paper_function
-from sde_consensus.theory.exact import exact_mean, true_rate
+from sde_consensus.theory.own import UsersFunction
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclasses.dataclass(repr=False, eq=False)
-class DecayCheck:
-    """The outcome of `check_decay`. Curves have shape (saves,).
-
-    Attributes:
-        verdict: "holds", "violated", "inconclusive" or "diverged".
-        reason: why, with the remedy.
-        result: the paper's result that was checked.
-        rate, rate_kind, c: the rate that was checked; "sharp", "closed-form", "local", "none" or "user"; V's weight.
-        floor: the limit of the bound, or None.
-        observed_rate, observed_floor: read off the mean; None where the run does not show them.
-        times, mean, band: the mean of V, and the half-width of its simultaneous band at `level`.
-        bound: None if there was none to check.
-        bias: the step's estimated effect on the mean, or None if it was not needed.
-        parts: the means of V₁, V₂ and V₃, where the run has them.
-    """
-
-    verdict: Verdict
-    reason: str
-    result: str
-    rate: float
-    rate_kind: str
-    c: float | None
-    floor: float | None
-    observed_rate: float | None
-    observed_floor: float | None
-    level: float
-    times: np.ndarray
-    mean: np.ndarray
-    band: np.ndarray
-    bound: np.ndarray | None
-    bias: np.ndarray | None
-    parts: dict[str, np.ndarray]
-    run: Run
-    claim: Bound
-
-    @functools.cached_property
-    def _exact(self) -> np.ndarray | None:
-        return self.claim.exact(np.r_[self.times, np.inf])
-
-    @property
-    def exact(self) -> np.ndarray | None:
-        """The exact E V_t, for linear dynamics with N·d up to 1000."""
-        return None if self._exact is None else self._exact[:-1]
-
-    @property
-    def exact_floor(self) -> float | None:
-        """The exact limit of E V_t, where `exact` is known."""
-        return None if self._exact is None else float(self._exact[-1])
-
-    @property
-    def exact_rate(self) -> float | None:
-        """The asymptotic rate at which the exact E V_t nears its limit, where `exact` is known."""
-        if self._exact is None:
-            return None
-        sde = self.run.sde.native
-        noise_free_floor = exact_mean(sde.replace(sigma=0.0), np.inf) if self.c is None else 0.0  # only ISMD has one
-        return true_rate(sde) / (2 if noise_free_floor > paper_function(sde).rounding(sde) else 1)
-
-    def plot(self, path: str | Path | None = None, title: str | None = None) -> "Figure":
-        """The mean with its band, the bound and the floor, beside the parts of V. Saved to `path`, if given."""
-        from sde_consensus.plots.decay import plot_decay
-
-        return plot_decay(self, path, title)
-
-    def to_csv(self, path: str | Path) -> None:
-        """Write the curves, one row for each save time."""
-        curves: dict[str, Any] = {"t": self.times, "mean": self.mean, "band": self.band, "bound": self.bound}
-        curves |= {"exact": self.exact, "step_bias": self.bias, **self.parts}
-        write_csv(path, {name: curve for name, curve in curves.items() if curve is not None})
-
-    def __repr__(self) -> str:
-        return f"DecayCheck({self.verdict}: {self.reason})"
+    from distributed import Client
 
 
 def check_decay(
@@ -106,98 +28,117 @@ def check_decay(
     rate: float | None = None,
     *,
     level: float = 0.99,
-    bound: Literal["continuous", "discrete"] = "continuous",
-    client: Any = None,
+    bound: str | type[Bound] = "continuous",
+    function: UsersFunction | None = None,
+    dynkin: bool = True,
+    client: "Client | None" = None,
     progress: Callable[[float], None] | None = None,
 ) -> DecayCheck:
-    """Compare the ensemble mean of V with its bound at every save time.
+    """Compare an ensemble mean with its bound at every save time.
 
-    To estimate the step's bias, up to 128 of the run's paths are simulated again with half the step. A run that did
-    not record V is simulated again in full.
+    To estimate the step's bias, up to 128 of the run's paths are simulated again with half the step. A run that lacks
+    a record that the bound needs is simulated again in full.
 
     Args:
-        rate: a rate of your own to test, in place of the certified one.
+        rate: a rate of your own, in place of the certified one. It claims 𝒟 ≥ rV at every state, so it is also tested
+            without noise, and near the optimum.
         level: the probability with which the confidence band covers the true mean at all save times at once.
         bound: "continuous" is Proposition 3.9 for EPISMD and Proposition A.2 for ISMD. "discrete" is Proposition 4.6,
-            for EPISMD under Gauss–Seidel.
-        client, progress: as in `simulate`, for those further simulations.
+            for EPISMD under Gauss–Seidel. "tight" and "averaged" are this package's bounds for EPISMD.
+        function: a Lyapunov function of your own, as an `Observable`, on any SDE. It needs `rate`.
+        dynkin: whether a short run also tests Dynkin's identity, on which every bound rests.
+        client, progress: as in `simulate`, for the further simulations.
     """
+    kind = bound_named(bound)
+    if function is not None and bound != "continuous":
+        raise ValueError(f"function= brings a bound of its own; leave out bound={bound!r}")
+    claim = (kind if function is None else OwnBound)(subject_of(run, rate, function))
+    return check_each(run, [claim], level, dynkin, client, progress)[0]
+
+
+def subject_of(run: Run, rate: float | None, function: UsersFunction | None = None) -> Subject:
+    """What the bounds on `run` are stated for."""
     if not isinstance(run, Run):
-        raise ValueError(f"check_decay takes the Run that simulate returns, got {type(run).__name__}")
-    if isinstance(run.sde, Unavailable):
-        raise run.sde.error()
-    if real("level", level) >= 1 or bound not in NAMED:
-        raise ValueError(f"level must be below 1, and bound one of {', '.join(NAMED)}; got {level!r} and {bound!r}")
+        raise ValueError(f"a check takes the Run that simulate returns, got {type(run).__name__}")
+    for stored in (run.sde, run.integrator):
+        if isinstance(stored, Unavailable):
+            raise stored.error()
     rate = None if rate is None else real("rate", rate)
-    claim = NAMED[bound](Subject(run.sde, run.integrator, run.settings.step, run.monitors, rate))
-    options = {"client": client, "progress": progress}
-    run = _with_record(run, claim.monitor, options)
-    kept = claim.tested(run)
-    times, mean, band = (
-        run.times[kept],
-        run.mean(claim.record)[kept],
-        half_width(run.moments[claim.record], level)[kept],
-    )
-    curve = None if claim.floor is None else claim.curve(run)[kept]
-    bias, rounding = None, claim.function.rounding(run.sde)
-    verdict: Verdict
-    if divergence := blow_up(run, claim, mean, band, rounding):
-        verdict, reason = "diverged", divergence
-    elif claim.obstacle:
-        verdict, reason = "inconclusive", claim.obstacle
+    return Subject(run.sde, run.integrator, run.settings.step, run.monitors, rate, function)
+
+
+def check_each(
+    run: Run,
+    bounds: Sequence[Bound],
+    level: float,
+    dynkin: bool,
+    client: "Client | None",
+    progress: Callable[[float], None] | None,
+) -> list[DecayCheck]:
+    """Check `bounds` on one ensemble. Dynkin's identity is tested once, and can overrule them all."""
+    if real("level", level) >= 1:
+        raise ValueError(f"level must be below 1, got {level!r}")
+    ensembles = Ensembles(run, bounds, client, progress)
+    checks = [_check(bound, ensembles, level) for bound in bounds]
+    if dynkin and all(check.verdict != "diverged" for check in checks):
+        identity = check_dynkin_beside(run, bounds[0].tested_function)
+        for check in checks:
+            check.dynkin, (check.verdict, check.reason) = identity, identity.overrule(check.verdict, check.reason)
+    return checks
+
+
+def _check(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
+    run, rounding = ensembles.run, bound.function.rounding(ensembles.run.sde)
+    kept, each_level = bound.tested(run), (1 + level) / 2 if bound.measured else level
+    whole_band = half_width(run.moments[bound.record], each_level)
+    times, mean, band = run.times[kept], run.mean(bound.record)[kept], whole_band[kept]
+    curve, error, evidence = None if bound.obstacle else bound.known_curve(run)[kept], 0.0, None
+    if curve is not None and bound.measured:
+        fed, weight = run.moments[bound.measured.record], bound.measured_weight(times)
+        curve, error = curve + weight * fed.mean[kept], weight * half_width(fed, each_level)[kept]
+
+    if divergence := blow_up(run, bound, rounding, whole_band):
+        judgement = Judgement("diverged", divergence)
+    elif curve is None:
+        judgement = Judgement("inconclusive", bound.obstacle)
     elif (mean + band < -rounding).any():
-        verdict, reason = "inconclusive", "V is negative, so it is no Lyapunov function at this c; use a larger c"
-    elif run.sde.native.sigma > 0 and run.paths < 2:
-        verdict, reason = "inconclusive", "one path gives no confidence band for a mean; use more paths, such as 256"
+        remedy = "" if bound.function.c is None else " at this c; use a larger c"
+        judgement = Judgement("inconclusive", f"{bound.record} is negative, so it is no Lyapunov function{remedy}")
     else:
-        low, curve = (curve, curve) if curve is not None else _measured_bounds(run, claim, level, options)
-        bias = step_bias(run, claim.monitor, claim.record, level, **options) if claim.has_step_bias else None
-        low, high = (each + 1e-9 * np.abs(each) + rounding + 1e-300 for each in (low, curve))
-        evidence = Evidence(times, mean, band, bias or Bias(0 * mean, 0 * mean), low, high)
-        verdict, reason = judge(evidence, claim.idle(times, mean, high), run.settings.step)
-        if objection := doubt(run, claim, evidence, verdict):
-            verdict, reason = "inconclusive", objection
-        elif verdict == "holds" and claim.kind == "user":
-            reason += "; that is no proof of your rate beyond these times"
-    is_readable = verdict != "diverged" and claim.shows_decay
-    floor = observed_floor(times, mean, band) if is_readable else None
+        if run.paths < 2 and ensembles.is_random(bound.record):
+            reason = "one path gives no confidence band for a mean; use more paths, such as 256"
+            judgement = Judgement("inconclusive", reason)
+        else:
+            bias = ensembles.step_bias(bound, level) if bound.has_step_bias else Bias(0 * mean, 0 * mean)
+            evidence = Evidence(times, mean, band + error, bias, curve + 1e-9 * np.abs(curve) + rounding + 1e-300)
+            idle = bound.idle(times, mean, evidence.curve)
+            judgement = doubted(run, bound, evidence, judge(evidence, idle, run.settings.step, bound.caveat(run)))
+        if judgement.verdict != "violated":
+            judgement = bound.objection(run) or judgement
+
+    observed = Observed()
+    if judgement.verdict != "diverged" and bound.shows_decay:
+        is_known = bound.floor is not None and (bound.kind != "user" or bound.floor == 0)
+        observed = observe_decay(times, mean, band, (bound.floor or 0.0) if is_known else math.inf)
     return DecayCheck(
-        verdict=verdict,
-        reason=reason,
-        result=claim.result,
-        rate=claim.rate,
-        rate_kind=claim.kind,
-        c=claim.function.c,
-        floor=claim.floor,
-        observed_rate=observed_rate(times, mean, floor) if is_readable else None,
-        observed_floor=floor,
+        *judgement,
+        result=bound.result,
+        rate=bound.rate,
+        rate_kind=bound.kind,
+        c=bound.function.c,
+        floor=bound.floor,
+        observed_rate=observed.rate,
+        observed_rate_error=observed.rate_error,
+        observed_floor=observed.floor,
         level=level,
         times=times,
         mean=mean,
         band=band,
         bound=curve,
-        bias=bias and bias.estimate,
-        parts={name: run.mean(name) for name in ("V1", "V2", "V3") if name in run.moments and claim.record == "V"},
+        bias=evidence.bias.estimate if evidence and bound.has_step_bias else None,
+        parts={name: run.mean(name)[kept] for name in bound.function.part_names if name in run.moments},
         run=run,
-        claim=claim,
+        claim=bound,
+        resolution=evidence.resolution if evidence else None,
+        **bound.details(run),  # type: ignore[arg-type]
     )
-
-
-def _with_record(run: Run, monitor: Monitor, options: dict[str, Any]) -> Run:
-    """`run` if it had this very monitor, and otherwise the same paths with it. A record's name alone proves nothing."""
-    if any(type(each) is type(monitor) and each.settings() == monitor.settings() for each in run.monitors):
-        return run
-    return replay(run, monitors=[monitor], **options)
-
-
-def _measured_bounds(run: Run, claim: Bound, level: float, options: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-    """Where M has no known bound: the bound from the least and from the greatest plausible E M on each interval."""
-    decay, half_variance = claim.curve(run), run.sde.native.sigma**2 / 2
-    if half_variance == 0:
-        return decay, decay
-    noise = _with_record(run, NoiseTerm(claim.function.c), options).moments["M"]
-    upper = noise.mean + half_width(noise, level)
-    sources = np.minimum(noise.mean[:-1], noise.mean[1:]), np.maximum(upper[:-1], upper[1:])
-    weights = np.diff(np.exp(-claim.rate * np.maximum(run.times[:, None] - run.times, 0))) / claim.rate
-    low, high = (decay + half_variance * weights @ each for each in sources)
-    return low, high

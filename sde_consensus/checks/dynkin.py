@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -18,13 +18,17 @@ from integrators.solve import solve
 from sde_consensus.checks.sampling import half_width
 from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
-from sde_consensus.dynamics.forms import native, required_form
+from sde_consensus.dynamics.forms import mirror_form, native, required_form
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import paper_function
+from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.own import OwnFunction, UsersFunction
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 RESOLUTION = 0.25
@@ -32,7 +36,7 @@ RESOLUTION = 0.25
 _WINDOWS, _PATHS, _LEAST_PATHS, _STEPS, _WORK = 8, 32, 8, (32, 256), 2e6
 _STEP = 0.05
 """The default step, in units of the fastest time scale."""
-_BIAS_MARGIN = 1.5
+_BIAS_MARGIN, _LEVEL = 1.5, 0.9999
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -71,8 +75,8 @@ class DynkinCheck:
     @property
     def resolution(self) -> float:
         """The least tolerance as a share of `scale`: the smallest relative error in M that the check can see."""
-        seen = self.scale > 0
-        return float((self.tolerance[seen] / self.scale[seen]).min(initial=math.inf))
+        seen = self.scale != 0
+        return float((self.tolerance[seen] / np.abs(self.scale[seen])).min(initial=math.inf))
 
     def overrule(self, verdict: Verdict, reason: str) -> tuple[Verdict, str]:
         """The verdict on a bound, given this check: the bound rests on the identity, so it cannot hold without it."""
@@ -82,18 +86,26 @@ class DynkinCheck:
             return "inconclusive", f"Dynkin's identity could not be checked: {self.reason}"
         return verdict, reason
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
+    def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """The residual inside its tolerance. Saved to `path`, if given."""
         from sde_consensus.plots.verification import plot_dynkin
 
-        return plot_dynkin(self, path)
+        return plot_dynkin(self, path, ax)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The curves, one row for each stretch."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {"t": self.times} | {name: getattr(self, name) for name in ("residual", "band", "bias", "scale")}
+        )
 
     def __repr__(self) -> str:
         return f"DynkinCheck({self.verdict}: {self.reason})"
 
 
 def check_dynkin(
-    subject: Any,
+    subject: AbstractSDE | Run,
     integrator: Integrator | None = None,
     *,
     t_end: float | None = None,
@@ -104,7 +116,8 @@ def check_dynkin(
     start: Literal["initial", "optimum"] | None = None,
     sigma: float | None = None,
     ito_term: bool = True,
-    level: float = 0.9999,
+    level: float = _LEVEL,
+    function: UsersFunction | None = None,
 ) -> DynkinCheck:
     """Simulate with the steps `dt` and `dt`/2 on the same Brownian paths, and compare the change in V with ∫𝒜V ds.
 
@@ -113,40 +126,46 @@ def check_dynkin(
     Args:
         subject: EPISMD, ISMD or a `PrimalForm`, which gets a short run from the optimum, where the noise term is not
             hidden by the transient. Or a `Run`, whose dynamics, integrator, start, horizon, step and c are used.
-        start: "initial" is the dynamics' own start, and the default for a `Run` or for σ = 0.
-        sigma: the σ to put into 𝒜V, if not that of the simulated dynamics.
+        start: "initial" is the dynamics' own start, and the default for a `Run`, for σ = 0 and for any other SDE.
+        sigma: the noise to put into 𝒜V, if not that of the simulated dynamics.
         ito_term: False leaves ⟨∇ₓ𝓛, Δ∇Φ*⟩ out of M, which is wrong unless Φ is quadratic.
         level: the confidence level of each of the two tests.
+        function: a twice differentiable function of your own, as an `Observable`, in place of V. Then any SDE will do.
     """
     sde = subject.sde if isinstance(subject, Run) else subject
-    if isinstance(sde, Unavailable):
-        raise sde.error()
-    dynamics = native(sde, "check_dynkin")
     t_end, dt, c = (None if v is None else real(name, v) for name, v in (("t_end", t_end), ("dt", dt), ("c", c)))
     if isinstance(subject, Run):
         integrator, start = integrator or subject.integrator, start or "initial"
         t_end, dt = t_end or subject.t_end, dt or subject.settings.step
         seed = subject.seed if seed is None else seed
         c = c or next((each.c for each in subject.monitors if getattr(each, "c", None)), None)
-    integrator, start = integrator or GaussSeidel(), start or ("optimum" if dynamics.sigma > 0 else "initial")
-    if not (isinstance(integrator, Integrator) and integrator.traceable):
-        raise ValueError(
-            f"check_dynkin needs an integrator that JAX compiles, such as GaussSeidel(); got {integrator!r}"
-        )
-    if start not in ("initial", "optimum") or real("level", level) >= 1:
+    integrator = integrator or GaussSeidel()
+    for given, kind in ((sde, AbstractSDE), (integrator, Integrator)):
+        if isinstance(given, Unavailable):
+            raise given.error()
+        if not isinstance(given, kind):
+            raise ValueError(f"check_dynkin takes an SDE or a Run, and then an integrator; got {given!r}")
+    if start not in ("initial", "optimum", None) or real("level", level) >= 1:
         raise ValueError(f"start must be 'initial' or 'optimum', and level below 1; got {start!r} and {level!r}")
-    sigma = dynamics.sigma if sigma is None else real("sigma", sigma, zero_allowed=True)
-    seed = whole("seed", seed or 0, 0)
-    affordable = _WORK / dynamics.size
-    paths = (_PATHS if affordable > _STEPS[1] else _PATHS // 2) if paths is None else paths
-    paths = whole("paths", paths, _LEAST_PATHS)
-    dt = dt or min(_STEP / fastest_rate(dynamics), stable_step(sde, integrator) / 8)
-    t_end = t_end or dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
-    tally = Tally(paper_function(dynamics, c), sigma)
-    moved = sde if start == "initial" else sde.with_attributes(y0=required_form(sde, "").optimal_state)
-    test = _Test(moved, integrator, tally, t_end, paths, sigma, ito_term, level, tally.function.rounding(dynamics))
-    first = test.run(dt, seed)
-    return test.run(dt / 2, seed + 1) if first.verdict == "violated" else first
+    if function is None:
+        tested: LyapunovFunction = paper_function(native(sde, "without function=, check_dynkin"), c)
+    else:
+        tested = OwnFunction(function, sde)
+    assumed = (
+        None if sigma is None else native(sde, "sigma=").with_attributes(sigma=real("sigma", sigma, zero_allowed=True))
+    )
+    paths = None if paths is None else whole("paths", paths, _LEAST_PATHS)
+    test = _Test.planned(sde, integrator, Tally(tested, assumed), t_end, dt, paths, start)
+    return dataclasses.replace(test, ito_term=ito_term, level=level).run(whole("seed", seed or 0, 0))
+
+
+def check_dynkin_beside(run: Run, function: LyapunovFunction) -> DynkinCheck:
+    """The short check that goes with a bound on `run`. Any other SDE may not be defined past the run's horizon."""
+    test = _Test.planned(run.sde, run.integrator, Tally(function))
+    if mirror_form(run.sde) is None:
+        dt = min(test.dt, run.settings.step)
+        test = dataclasses.replace(test, dt=dt, t_end=min(run.t_end, test.t_end * dt / test.dt))
+    return test.run(run.seed)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -155,13 +174,39 @@ class _Test:
     integrator: Integrator
     tally: Tally
     t_end: float
+    dt: float
     paths: int
-    sigma: float
-    ito_term: bool
-    level: float
     rounding: float
+    ito_term: bool = True
+    level: float = _LEVEL
 
-    def run(self, dt: float, seed: int) -> DynkinCheck:
+    @classmethod
+    def planned(
+        cls,
+        sde: AbstractSDE,
+        integrator: Integrator,
+        tally: Tally,
+        t_end: float | None = None,
+        dt: float | None = None,
+        paths: int | None = None,
+        start: str | None = None,
+    ) -> "_Test":
+        """The test, with defaults for what is None."""
+        form, affordable, rounding = mirror_form(sde), _WORK / sde.size, tally.function.rounding(sde)
+        paths = paths or (_PATHS if affordable > _STEPS[1] else _PATHS // 2)
+        if dt is None and form:
+            dt = min(_STEP / fastest_rate(form.native), stable_step(sde, integrator) / 8)
+        dt = dt or min(_STEP / 4 * stable_step(sde), 0.01)
+        t_end = t_end or dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
+        if start == "optimum" or (start is None and form and form.native.sigma > 0):
+            sde = sde.with_attributes(y0=required_form(sde, "start='optimum'").optimal_state)
+        return cls(sde, integrator, tally, t_end, dt, paths, rounding)
+
+    def run(self, seed: int) -> DynkinCheck:
+        first = self._once(self.dt, seed)
+        return self._once(self.dt / 2, seed + 1) if first.verdict == "violated" else first
+
+    def _once(self, dt: float, seed: int) -> DynkinCheck:
         # Refined runs share one compilation, so the two steps are a doubled step halved once and twice.
         pairs = max(_WINDOWS, math.ceil(self.t_end / (2 * dt)))
         grids = [Grid(self.t_end, self.t_end / pairs, _WINDOWS + 1, refine) for refine in (1, 2)]
@@ -169,24 +214,24 @@ class _Test:
         records = [solve(plan)[0].values for plan in plans]
         with np.errstate(all="ignore"):
             (coarse, _), (fine, noise) = map(self._residuals, records)
-            extrapolated = Moments.of(_to_end(2 * fine - coarse))
-            scale = _to_end(noise if self.sigma > 0 else np.diff(records[1]["dissipation"])).mean(axis=0)
+            extrapolated, has_source = Moments.of(_to_end(2 * fine - coarse)), noise.any()
+            scale = _to_end(noise if has_source else np.diff(records[1]["dissipation"])).mean(axis=0)
             # Extrapolation removes the first-order bias. It is allowed for all the same, which covers higher orders.
             bias = _BIAS_MARGIN * _to_end(np.abs((coarse - fine).mean(axis=0)))
             bias += 1e-10 * np.abs(records[1]["V"]).mean(axis=0).max()
-            plain = (fine + np.diff(records[1]["martingale"])).sum(axis=1)
-            reduction = float(plain.std() / fine.sum(axis=1).std()) if native(self.sde, "").sigma > 0 else math.nan
+            martingale = np.diff(records[1]["martingale"])
+            reduction = (fine + martingale).sum(axis=1).std() / fine.sum(axis=1).std() if martingale.any() else math.nan
             band = half_width(extrapolated, self.level)
         numbers = self.tally.function.c, self.integrator.name, self.t_end, self.t_end / pairs / 2, self.paths
         curves = grids[0].times[:-1], extrapolated.mean, band, bias, scale
-        check = DynkinCheck("inconclusive", "", *numbers, *curves, reduction)
-        verdict, reason = _judge(check, "the noise term" if self.sigma > 0 else "the dissipation")
+        check = DynkinCheck("inconclusive", "", *numbers, *curves, float(reduction))
+        verdict, reason = _judge(check, "the noise term" if has_source else "the dissipation")
         if verdict == "violated" and np.abs(records[1]["V"]).max() < self.rounding:
             verdict, reason = "inconclusive", "V stays at the level of rounding error; raise σ, or start elsewhere"
         return dataclasses.replace(check, verdict=verdict, reason=reason)
 
     def _residuals(self, record: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """For each path and window: what the identity leaves unexplained, and ½σ²∫M ds."""
+        """For each path and window: what the identity leaves unexplained, and the integral of the source."""
         noise = np.diff(record["source"] - (0 if self.ito_term else record["ito"]))
         return np.diff(record["V"] + record["dissipation"] - record["martingale"]) - noise, noise
 

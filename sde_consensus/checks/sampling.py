@@ -1,17 +1,15 @@
-"""Sampling error, step bias, and what a curve of means shows."""
+"""Sampling error, and what a curve of means shows."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
 
 from integrators.moments import Moments
-from integrators.monitor import Monitor
-from sde_consensus.runs.run import Run
-from sde_consensus.runs.simulate import replay
 from sde_consensus.theory.lyapunov import ROUNDING
 
-_BIAS_PATHS = 128
+_VAGUEST = 0.25
+"""An observed rate whose error is more than this share of it is not reported."""
 
 
 def half_width(moments: Moments, level: float) -> np.ndarray:
@@ -28,32 +26,42 @@ class Bias(NamedTuple):
     error: np.ndarray
 
 
-def step_bias(run: Run, monitor: Monitor, record: str, level: float, **options: Any) -> Bias:
-    """Twice the change that halving the step makes on the same Brownian paths, which is the bias at first order.
+class Observed(NamedTuple):
+    """What a curve of means shows of its decay. None stands for what it does not show."""
 
-    The paired differences vary little, so the first 128 paths are enough.
+    rate: float | None = None
+    rate_error: float | None = None
+    floor: float | None = None
+
+
+def observe_decay(times: np.ndarray, mean: np.ndarray, band: np.ndarray, highest_floor: float) -> Observed:
+    """The floor, and the slope of −ln(mean − floor) over the later half of the stretch that is well above it.
+
+    A floor that the run has not reached lies anywhere from 0 to the lowest mean, or to `highest_floor` if that is less.
+    The rate's error covers that whole range, and the band.
     """
-    few = {"paths": min(run.paths, _BIAS_PATHS), "monitors": [monitor], "summary": False, **options}
-    coarse = (replay(run, **few) if run.summary else run)[record][: few["paths"]]
-    differences = Moments.of(2 * (coarse - replay(run, refine=run.refine + 1, **few)[record]))
-    return Bias(differences.mean, half_width(differences, level))
+    if not np.isfinite(mean).all():
+        return Observed()
+    floor, floor_error = _floor(times, mean, band)
+    low, high = (0.0, (mean + band).min()) if floor is None else (max(0.0, floor - floor_error), floor + floor_error)
+    low, high = min(low, highest_floor), min(high, highest_floor)
+    clear = np.cumprod(mean > max(4 * high, ROUNDING * mean[0])).astype(bool)
+    if clear.sum() < 2:
+        return Observed(floor=floor)
+    fitted = clear & (times >= min(times[clear][-1] / 2, times[clear][-2]))
+    least, most = (float(-np.polyfit(times[fitted], np.log(mean[fitted] - each), 1)[0]) for each in (low, high))
+    sampling = float((band[fitted] / (mean[fitted] - high))[[0, -1]].sum() / np.ptp(times[fitted]))
+    rate, error = (least + most) / 2, abs(most - least) / 2 + sampling
+    return Observed(rate, error, floor) if error <= _VAGUEST * rate else Observed(floor=floor)
 
 
-def observed_floor(times: np.ndarray, mean: np.ndarray, band: np.ndarray) -> float | None:
-    """The level of the last third of the run, or None if the mean has not settled there."""
+def _floor(times: np.ndarray, mean: np.ndarray, band: np.ndarray) -> tuple[float | None, float]:
+    """The level of the last third of the run, or None if the mean has not settled there, and its error."""
     tail = times >= times[-1] * 2 / 3
-    if tail.sum() < 2 or not np.isfinite(mean).all():
-        return None
+    if tail.sum() < 2:
+        return None, 0.0
     early, late = (half.mean() for half in np.array_split(mean[tail], 2))
     settled = abs(early - late) <= 0.02 * late + band[tail].mean() / 2 and abs(mean[0] - late) > 0.5 * late
-    return float(mean[tail].mean()) if settled and late > ROUNDING * mean[0] else None
-
-
-def observed_rate(times: np.ndarray, mean: np.ndarray, floor: float | None) -> float | None:
-    """The slope of −ln(mean − floor) over the later half of the stretch in which it is three times the floor."""
-    excess = mean - (floor or 0.0)
-    clear = np.cumprod(excess > max(3 * (floor or 0.0), ROUNDING * mean[0])).astype(bool)
-    if clear.sum() < 2:
-        return None
-    fitted = clear & (times >= min(times[clear][-1] / 2, times[clear][-2]))
-    return float(-np.polyfit(times[fitted], np.log(excess[fitted]), 1)[0])
+    if not (settled and late > ROUNDING * mean[0]):
+        return None, 0.0
+    return float(mean[tail].mean()), float(band[tail].mean() + abs(early - late))

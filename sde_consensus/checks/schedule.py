@@ -2,17 +2,18 @@
 
 import contextlib
 import math
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
 from integrators.arguments import real, whole
 from integrators.integrator import Integrator
+from integrators.sde import AbstractSDE
 from sde_consensus.dynamics.forms import native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.runs.simulate import two_digits
-from sde_consensus.theory.certificate import Certificate, certify, paper_function
+from sde_consensus.theory.certificate import Certificate, certified_function, certify
 from sde_consensus.theory.constants import constants
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
@@ -22,6 +23,13 @@ _STEPS, _SAVES = 4000, 200
 _PATHS = 16, 256
 _COMFORTABLE_WORK, _MOST_WORK = 1e9, 1e11
 """Coordinates times paths times steps: a few seconds, and many minutes."""
+
+
+class _Arguments(TypedDict):
+    t_end: float
+    dt: float
+    paths: int
+    saves: np.ndarray
 
 
 class Schedule(NamedTuple):
@@ -38,18 +46,18 @@ class Schedule(NamedTuple):
         return math.ceil(self.t_end / self.dt)
 
     @property
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> _Arguments:
         # Saves are denser at first, where V falls much faster than its bound.
         saves = self.t_end * np.linspace(0, 1, _SAVES + 1) ** 2
         return {"t_end": self.t_end, "dt": self.dt, "paths": self.paths, "saves": saves}
 
 
 def suggest_schedule(
-    sde: Any,
+    sde: AbstractSDE,
     integrator: Integrator | None = None,
     *,
     c: float | None = None,
-    bound: Literal["continuous", "discrete"] = "continuous",
+    bound: str = "continuous",
     t_end: float | None = None,
     dt: float | None = None,
     paths: int | None = None,
@@ -65,7 +73,7 @@ def suggest_schedule(
             dt = dt or (two_digits(known.step_limit() / 2, math.floor) if known.mu_f else None)
             if dt and dt < known.step_limit():
                 t_end = t_end or dt * math.ceil(10 / known.contraction_gap(dt))
-    t_end = t_end or two_digits(_horizon(dynamics, certify(dynamics, c)), math.ceil)
+    t_end = t_end or two_digits(_horizon(dynamics, c, bound), math.ceil)
     if dt is None:
         fastest = fastest_rate(dynamics)
         steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.size * 4 * _PATHS[0]))
@@ -78,20 +86,33 @@ def suggest_schedule(
     return Schedule(t_end, dt, paths, t_end / dt * (dynamics.size * paths + 300) <= _MOST_WORK)
 
 
-def suggest_sigma(sde: MirrorDescent) -> float:
-    """The σ of `sde`, lowered if need be so that the noise leaves the proved bound room to fall a hundredfold."""
-    certificate = certify(sde)
-    if not certificate.proved or not certificate.noise:
+def suggest_sigma(sde: MirrorDescent, regional: bool = False) -> float:
+    """The σ of `sde`, lowered if need be so that the noise leaves the paper's bound room to fall a hundredfold.
+
+    Where the paper has none, `regional` leaves the regional bound room to fall fivefold; its floor is generous.
+    """
+    certificate, fall = certify(sde), 100
+    if regional and not certificate.proved:
+        certificate, fall = certify(sde, bound="tight"), 5
+    if not (certificate.proved and certificate.noise):
         return sde.sigma
-    largest = math.sqrt(max(0.0, _first_value(sde, certificate)) / 100 * 2 * certificate.rate / certificate.noise)
+    largest = math.sqrt(max(0.0, _first_value(sde, certificate)) / fall * 2 * certificate.rate / certificate.noise)
     return two_digits(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
 
 
 def _first_value(sde: MirrorDescent, certificate: Certificate) -> float:
-    return float(paper_function(sde, certificate.c).value_at(sde, sde.start())[0])
+    return float(certified_function(sde, certificate).value_at(sde, sde.start())[0])
 
 
-def _horizon(sde: MirrorDescent, certificate: Certificate) -> float:
+def _horizon(sde: MirrorDescent, c: float | None, bound: str) -> float:
+    paper, is_ours = certify(sde, c), bound in ("tight", "averaged")
+    if (paper.proved and not is_ours) or not (tight := certify(sde, bound="tight")).proved:
+        return _time_to_floor(sde, paper)
+    # Without a bound of the paper's, the verdict is the regional bound's, which must have time to halve.
+    return _time_to_floor(sde, tight) if is_ours else max(_time_to_floor(sde, paper), 2 / tight.rate)
+
+
+def _time_to_floor(sde: MirrorDescent, certificate: Certificate) -> float:
     if certificate.rate == 0:
         return 400 / fastest_rate(sde)
     if certificate.floor is None:

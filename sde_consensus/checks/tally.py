@@ -13,10 +13,10 @@ INTEGRALS = ("dissipation", "source", "ito", "martingale")
 
 
 class Tally(Monitor):
-    """Records "V", the value of `function`, and the `INTEGRALS`."""
+    """Records "V", the value of `function`, and the `INTEGRALS`. The source is that of `assumed`, if given."""
 
-    def __init__(self, function: LyapunovFunction, sigma: float) -> None:
-        self.function, self.sigma = function, sigma
+    def __init__(self, function: LyapunovFunction, assumed: AbstractSDE | None = None) -> None:
+        self.function, self.assumed = function, assumed
 
     def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         return {"V": self.function.value(sde, t, y)}
@@ -26,8 +26,7 @@ class Tally(Monitor):
 
     def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
         at = sde, step.t, step.old  # the old state, as an Itô integral requires
-        dynamics, y = stated(sde, step.old)
-        assumed = dynamics.with_attributes(sigma=self.sigma), step.t, y
+        assumed = (self.assumed, step.t, stated(sde, step.old).y) if self.assumed else at
         rates = self.function.dissipation(*at), *self.function.tested_source(*assumed, step.dW)
         return (total[0] + jnp.stack([*(step.dt * rate for rate in rates), self.function.shock(*at, step.dW)]),)
 

@@ -22,42 +22,59 @@ class Judgement(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """Curves of shape (saves,). `low` and `high` enclose the bound plus rounding; they differ if M was measured."""
+    """Curves of shape (saves,). `curve` is the bound plus rounding, and `band` covers any measured part of it too."""
 
     times: np.ndarray
     mean: np.ndarray
     band: np.ndarray
     bias: Bias
-    low: np.ndarray
-    high: np.ndarray
+    curve: np.ndarray
+
+    @property
+    def resolution(self) -> float:
+        """The largest excess over the bound, as a share of it, that sampling error and step bias leave possible."""
+        highest = self.mean + self.band + np.maximum(-self.bias.estimate, 0)
+        return max(0.0, float((highest / self.curve).max()) - 1)
 
 
-def judge(evidence: Evidence, idle: str, dt: float) -> Judgement:
-    """The verdict of the ensemble. `idle` says why the bound tests nothing, if so."""
-    times, mean, band, bias, low, high = evidence
+def judge(evidence: Evidence, idle: str, dt: float, caveat: str = "") -> Judgement:
+    """The verdict of the ensemble. `idle` says why the bound tests nothing, and `caveat` what limits a "holds"."""
+    times, mean, band, bias, curve = evidence
     coarse = f"the step is too coarse: %s; try dt = {dt / 4:.3g}"
     if not np.isfinite(bias.estimate).all():
         return Judgement("inconclusive", coarse % "the run with half the step diverged")
-    excess = (mean - band - _BIAS_MARGIN * np.abs(bias.estimate) - bias.error) / high
-    if excess.max() > 1:
-        worst = excess.argmax()
+    excess = mean - band - _BIAS_MARGIN * np.abs(bias.estimate) - bias.error - curve
+    if excess.max() > 0:
+        worst = (excess / np.abs(curve)).argmax()
         return Judgement(
             "violated",
-            f"at t = {times[worst]:.4g} the mean is {mean[worst]:.4g} and the bound {high[worst]:.4g}, a gap beyond "
+            f"at t = {times[worst]:.4g} the mean is {mean[worst]:.4g} and the bound {curve[worst]:.4g}, a gap beyond "
             f"sampling error ({band[worst]:.2g}) and step bias ({abs(bias.estimate[worst]):.2g})",
         )
-    if (mean - band > high).any() or (mean - bias.estimate - band > high).any():
+    if (mean - band > curve).any() or (mean - bias.estimate - band > curve).any():
         return Judgement("inconclusive", coarse % "the mean is closer to the bound than the step's bias can resolve")
-    if (np.abs(bias.estimate) > _RESOLUTION * high).any():
+    if (np.abs(bias.estimate) > _RESOLUTION * curve).any():
         return Judgement("inconclusive", coarse % "its bias is more than half the bound")
-    if (mean - band > low).any():
-        return Judgement("inconclusive", "M is sampled too sparsely to place the bound; use more saves and more paths")
     if idle:
         return Judgement("inconclusive", idle)
-    if (mean + band > (1 + _RESOLUTION) * high).any():
+    if (mean + band > (1 + _RESOLUTION) * curve).any():
         return Judgement("inconclusive", "the confidence band is too wide to test the bound; use more paths")
-    return Judgement(
-        "holds",
-        f"the mean respects the bound at all {len(times)} save times, "
-        f"while the bound falls {float(f'{mean[0] / high[-1]:.3g}'):,g}-fold",
+    return Judgement("holds", "; ".join(filter(None, (_shown(evidence), caveat))))
+
+
+def _shown(evidence: Evidence) -> str:
+    """What a "holds" has shown, and at what resolution."""
+    times, mean, _, _, curve = evidence
+    span = f"at all {len(times)} save times, while the bound falls {float(f'{curve[0] / curve[-1]:.3g}'):,g}-fold"
+    if evidence.resolution == 0:
+        last = _share(mean[-1] / curve[-1])
+        return f"the mean and its whole band lie under the bound {span}; the mean ends at {last} of it"
+    highest = (mean / curve)[times > 0].max()
+    return (
+        f"any excess over the bound is within sampling error and step bias {span}; the mean reaches {_share(highest)} "
+        f"of the bound, and an excess of up to {_share(evidence.resolution)} would not have shown"
     )
+
+
+def _share(ratio: float) -> str:
+    return f"{100 * ratio:.3g}%"

@@ -2,18 +2,29 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable
+import functools
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
-from sde_consensus.cli.decay_report import describe, print_report, summarise, too_long
+from sde_consensus.cli.decay_report import (
+    Setting,
+    describe,
+    print_checks,
+    print_setting,
+    print_unchecked,
+    summarise,
+    too_long,
+)
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
 from sde_consensus.cli.output import Output, progress_bar
+
+if TYPE_CHECKING:
+    from sde_consensus.checks.bounds import Bound
 
 
 @dataclasses.dataclass
@@ -29,7 +40,13 @@ class RunOptions:
     seed: Annotated[int, Option(help="Seed of the Brownian paths.")] = 0
     c: Annotated[float | None, Option("--c", help="The weight in V.  [default: the one with the best rate]")] = None
     rate: Annotated[float | None, Option(help="Test this rate in place of the proved one.")] = None
-    bound: Annotated[Literal["continuous", "discrete"], Option(help="discrete checks Proposition 4.6.")] = "continuous"
+    bound: Annotated[
+        Literal["continuous", "discrete", "tight", "averaged"],
+        Option(help="The bound that sets the horizon and the verdict, and takes --rate; discrete is Proposition 4.6."),
+    ] = "continuous"
+    rho: Annotated[float | None, Option(help="The size of the entropy map's region.  [default: from pilot paths]")] = (
+        None
+    )
     level: Annotated[float, Option(help="The level of the simultaneous confidence band.")] = 0.99
     summary: Annotated[bool, Option("--summary", help="Keep only means and variances.")] = False
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None
@@ -38,6 +55,7 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         positive = {"dt": self.dt, "t-end": self.t_end, "paths": self.paths, "c": self.c, "rate": self.rate}
+        positive["rho"] = self.rho
         for name, value in positive.items():
             if value is not None and not 0 < value < float("inf"):
                 raise ValueError(f"--{name} must be positive, got {value:g}")
@@ -53,68 +71,73 @@ def decay(
     options: RunOptions,
     output: Output,
 ) -> int:
-    """Simulate an ensemble, and check the mean of V against its proved exponential bound.
+    """Simulate an ensemble, and check it against every proved bound that applies.
 
     A short run of its own checks Dynkin's identity, which needs no rate.
 
-    Without --graph or --data, a built-in part stands in. The plot and the curve go to --out, by default ./results.
+    Without --graph or --data, a built-in part stands in. The plot and the curves go to --out, by default ./results.
     """
     from integrators.names import integrator_named
-    from sde_consensus.runs.cluster import connect
+    from sde_consensus.checks.every_bound import planned_bounds
 
     integrator = integrator_named(options.integrator)
     if options.bound == "discrete" and (dynamics.dynamics, integrator.name) != ("epismd", "gauss-seidel"):
         raise ValueError("--bound discrete is Proposition 4.6, which is about EPISMD under gauss-seidel")
     loaded = problem.load(graph, data)
-    sde = dynamics.build(loaded.problem)
+    sde = dynamics.build(loaded.problem, for_bounds=True)
     names = ["decay.png", "decay.csv", *["run.npz"] * options.save]
     with output.claim("decay", names, default="results", related=["run.npz"]) as delivery:
         schedule = sc.suggest_schedule(
             sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=options.dt, paths=options.paths
         )
-        result = describe(loaded, sde, integrator, schedule, sc.certify(sde, options.c))
-        result["seed"] = options.seed
+        setting = Setting(loaded, sde, integrator, schedule, options.seed)
+        bounds = planned_bounds(sde, integrator, schedule.dt, options.c, options.rho, options.rate, options.bound)
+        result = describe(setting, bounds)
         if options.t_end is None and not schedule.affordable:
-            found, write = too_long(sde, schedule), None
+            found = None
+            result |= {"verdict": "inconclusive", "reason": too_long(setting)}
         else:
-            with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
-                found, write = _simulate_and_check(sde, integrator, schedule, options, client, loaded.label)
-        result |= found
-        delivery.deliver(result, lambda: print_report(result), write)
-    return EXIT_STATUS[result["verdict"]]
+            found = _simulate_and_check(setting, bounds, options)
+            result |= summarise(found)
+
+        def show() -> None:
+            print_setting(setting, bounds[0].function.c)
+            print_checks(found) if found else print_unchecked(bounds, too_long(setting))
+
+        title = f"{type(sde).__name__}: {loaded.label}"
+        delivery.deliver(result, show, functools.partial(_write, found, title, names) if found else None)
+    return EXIT_STATUS[found.verdict if found else "inconclusive"]
 
 
-def _simulate_and_check(
-    sde: Any, integrator: Any, schedule: Any, options: RunOptions, client: Any, title: str
-) -> tuple[dict[str, Any], Callable[[Path], list[Path]]]:
-    with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
-        run = sc.simulate(
-            sde,
-            integrator,
-            **schedule.arguments,
-            seed=options.seed,
-            monitors=[sc.Lyapunov(options.c)],
-            summary=options.summary,
-            client=client,
-            checkpoint=options.checkpoint,
-            progress=progress,
-        )
-    with progress_bar("Checking the bound") as progress:
-        check = sc.check_decay(
-            run, options.rate, level=options.level, bound=options.bound, client=client, progress=progress
-        )
-    dynkin = None
-    if check.verdict != "diverged" and integrator.traceable:
-        with progress_bar("Checking Dynkin's identity"):
-            dynkin = sc.check_dynkin(sde, integrator, c=options.c, seed=options.seed)
-        check.verdict, check.reason = dynkin.overrule(check.verdict, check.reason)
+def _simulate_and_check(setting: Setting, bounds: "list[Bound]", options: RunOptions) -> "sc.BoundsCheck":
+    from sde_consensus.checks.every_bound import monitors_of
+    from sde_consensus.runs.checkpoint import stored_monitors
+    from sde_consensus.runs.cluster import connect
 
-    def write(folder: Path) -> list[Path]:
-        files = [folder / "decay.png", folder / "decay.csv", *[folder / "run.npz"] * options.save]
-        check.plot(files[0], f"{type(sde).__name__}: {title}")
-        check.to_csv(files[1])
-        if options.save:
-            run.save(files[2])
-        return files
+    schedule, monitors = setting.schedule, monitors_of(bounds)
+    if options.checkpoint and stored_monitors(options.checkpoint) == ["Lyapunov"]:
+        monitors = [sc.Lyapunov(options.c)]  # a run that was begun with V alone can only go on with V alone
+    with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
+        with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
+            run = sc.simulate(
+                setting.sde,
+                setting.integrator,
+                **schedule.arguments,
+                seed=options.seed,
+                monitors=monitors,
+                summary=options.summary,
+                client=client,
+                checkpoint=options.checkpoint,
+                progress=progress,
+            )
+        with progress_bar("Checking the bounds and Dynkin's identity") as progress:
+            return sc.BoundsCheck.of(run, bounds, options.level, client, progress)
 
-    return summarise(check, dynkin), write
+
+def _write(found: "sc.BoundsCheck", title: str, names: list[str], folder: Path) -> list[Path]:
+    plot, table, *stored = files = [folder / name for name in names]
+    found.plot(plot, title)
+    found.to_csv(table)
+    for path in stored:
+        found.main.run.save(path)
+    return files

@@ -94,8 +94,8 @@ class DynamicsOptions:
     eta: Annotated[float, Option(help="The learning rate η.")] = 1.0
     epsilon: Annotated[float, Option(help="The coupling ε.")] = 1.0
 
-    def build(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
-        """The dynamics on `problem`."""
+    def build(self, problem: "sc.Problem", for_bounds: bool = False) -> "sc.EPISMD | sc.ISMD":
+        """The dynamics on `problem`. With `for_bounds`, the default σ suits the regional bound too."""
         from sde_consensus.checks.schedule import suggest_sigma
 
         maps: dict[str, Any] = {
@@ -114,7 +114,7 @@ class DynamicsOptions:
             if self.dynamics == "ismd"
             else sc.EPISMD(problem, maps[primal](), maps[self.dual or "dual-hessian"](), **numbers)
         )
-        if self.sigma is None and (lowered := suggest_sigma(sde)) < sigma:
-            notify([f"σ = {lowered:g}, so that the bound's floor lies well below V₀; set it with --sigma."])
+        if self.sigma is None and (lowered := suggest_sigma(sde, for_bounds)) < sigma:
+            notify([f"σ = {lowered:g}, so that the bound's floor lies well below its start; set it with --sigma."])
             return sde.replace(sigma=lowered)
         return sde

@@ -1,11 +1,14 @@
 """The entropy map, on the simplex and on the positive orthant."""
 
+import math
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from integrators.value import Array
-from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
-from sde_consensus.model.matrix import total
+from sde_consensus.maps.mirror_map import Distortion, MirrorMap, Primal, Setting
+from sde_consensus.model.matrix import Matrix, total
 from sde_consensus.model.objectives.entropy_term import relative_entropy, safe_log
 from sde_consensus.model.objectives.objective import Objective
 
@@ -20,7 +23,7 @@ class Entropy(MirrorMap):
 
 
 class OrthantEntropy(Primal):
-    """x = exp(z)."""
+    """x = exp(z). The region of size ρ is e^{−ρ} ≤ x/x* ≤ e^ρ, entry by entry."""
 
     def log_primal(self, z: Array) -> Array:
         """ln x, which stays finite where x underflows."""
@@ -39,14 +42,39 @@ class OrthantEntropy(Primal):
         return x
 
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
-        return total(relative_entropy(x_star, x, self.log_primal(z) - z_star))
+        return total(relative_entropy(x_star, x, self.difference(z, z_star)))
 
     def relative_convexity(self, objective: Objective) -> float:
         return objective.entropy_weight
 
+    def difference(self, z: Array, z_star: Array) -> Array:
+        return self.log_primal(z) - z_star
+
+    def metric_at(self, x_star: np.ndarray, nodes: int) -> Matrix:
+        return Matrix(np.diag(1 / x_star)[None], nodes, len(x_star))
+
+    def excursion(self, z: Array, z_star: Array) -> Array:
+        return jnp.abs(self.difference(z, z_star)).max(axis=(0, 1))
+
+    def _log_ceiling(self, x_star: np.ndarray, rho: float) -> float:
+        """ln of the largest x/x* in the region."""
+        return rho
+
+    def distortion(self, x_star: np.ndarray, rho: float) -> Distortion:
+        # With u = x/x*, B/Q = ln u / (u − 1) and 2V₁/x̂ᵀQx̂ = 2(u − 1 − ln u) / (u − 1)², and both fall as u grows.
+        ceiling, fall = self._log_ceiling(x_star, rho), -math.expm1(-rho)
+        growth = 2 * (rho - fall) / fall**2 if rho > 1e-4 else 1 + rho
+        return Distortion(ceiling / math.expm1(ceiling), rho / fall, growth)
+
+    def largest_traces(self, x_star: np.ndarray, rho: float) -> np.ndarray:
+        return np.array([np.exp(rho) * x_star.sum() if math.isfinite(rho) else math.inf])
+
 
 class SimplexEntropy(OrthantEntropy):
-    """x = softmax(z). z may drift without limit along the all-ones vector, which x does not notice."""
+    """x = softmax(z). z may drift without limit along the all-ones vector, which x does not notice.
+
+    The region of size ρ is x/x* ≥ e^{−ρ}; the simplex itself bounds x from above.
+    """
 
     def log_primal(self, z: Array) -> Array:
         return jax.nn.log_softmax(z, axis=1)
@@ -62,6 +90,15 @@ class SimplexEntropy(OrthantEntropy):
 
     def largest_trace(self, dim: int) -> float:
         return 1 - 1 / dim
+
+    def largest_traces(self, x_star: np.ndarray, rho: float) -> np.ndarray:
+        return np.array([self.largest_trace(len(x_star))])
+
+    def excursion(self, z: Array, z_star: Array) -> Array:
+        return (-self.difference(z, z_star)).max(axis=(0, 1))
+
+    def _log_ceiling(self, x_star: np.ndarray, rho: float) -> float:
+        return -math.log(x_star.min())
 
 
 def _average(v: Array, x: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,16 @@ from sde_consensus.model.problem import Problem
 
 if TYPE_CHECKING:
     from sde_consensus.maps.quadratic import QuadraticPrimal
+
+_NO_REGION = "the tight bound needs a quadratic primal map or the entropy map"
+
+
+class Distortion(NamedTuple):
+    """How far Φ is from ½xᵀQx on a region: ẑ = Bx̂ with least · Q ⪯ B ⪯ most · Q, and V₁ ≤ ½ growth · x̂ᵀQx̂."""
+
+    least: float = 1.0
+    most: float = 1.0
+    growth: float = 1.0
 
 
 class Primal(Value, abc.ABC):
@@ -55,6 +65,22 @@ class Primal(Value, abc.ABC):
     def quadratic(self) -> "QuadraticPrimal":
         """This map, for a result that needs Φ = ½ xᵀQx."""
         raise AssumptionError("the primal map is not quadratic")
+
+    def metric_at(self, x_star: np.ndarray, nodes: int) -> Matrix:
+        """Q = ∇²Φ(x*), for x* of shape (d,)."""
+        raise AssumptionError(_NO_REGION)
+
+    def distortion(self, x_star: np.ndarray, rho: float) -> Distortion:
+        """The distortion on the region of size `rho` around x*, of shape (d,)."""
+        raise AssumptionError(_NO_REGION)
+
+    def excursion(self, z: Array, z_star: Array) -> Array:
+        """The size of the least region that holds z: (P,)."""
+        raise AssumptionError(_NO_REGION)
+
+    def difference(self, z: Array, z_star: Array) -> Array:
+        """ẑ = ∇Φ(x) − ∇Φ(x*)."""
+        return z - z_star
 
     def x_of(self, z: np.ndarray) -> np.ndarray:
         """`primal` for one state (N, d), in NumPy."""
@@ -93,6 +119,10 @@ class Primal(Value, abc.ABC):
     def largest_trace(self, dim: int) -> float:
         """‖ΔΦ*‖_∞ at one node; infinite if no bound is known."""
         return np.inf
+
+    def largest_traces(self, x_star: np.ndarray, rho: float) -> np.ndarray:
+        """A bound on tr ∇²Φ* for each node, or one for all, on the region of size `rho`, which may be infinite."""
+        return np.array([self.largest_trace(len(x_star))])
 
 
 class Setting:

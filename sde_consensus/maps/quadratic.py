@@ -44,6 +44,9 @@ class QuadraticPrimal(Primal):
     def quadratic(self) -> Self:
         return self
 
+    def metric_at(self, x_star: np.ndarray, nodes: int) -> Matrix:
+        return self.matrix
+
     def x_of(self, z: np.ndarray) -> np.ndarray:
         return self.inverse.times_vector(z)
 
@@ -83,6 +86,10 @@ class QuadraticPrimal(Primal):
 
     def largest_trace(self, dim: int) -> float:
         return float(np.trace(self.inverse.blocks(), axis1=1, axis2=2).max())
+
+    def largest_traces(self, x_star: np.ndarray, rho: float) -> np.ndarray:
+        diagonals = np.diagonal(self.inverse.blocks(), axis1=-2, axis2=-1)
+        return diagonals.reshape(-1, len(x_star)).sum(axis=1)
 
 
 class _QuadraticMap(MirrorMap, abc.ABC):

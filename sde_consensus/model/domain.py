@@ -25,6 +25,12 @@ def tangent_basis(domain: Domain, dim: int) -> np.ndarray:
     return scipy.linalg.helmert(dim).T if domain == "simplex" else np.eye(dim)
 
 
+def into(domain: Domain, x: np.ndarray) -> np.ndarray:
+    """A point strictly inside the domain for each row of x, and near it if that row is inside."""
+    inside = x if domain == "reals" else np.abs(x) + 1e-9
+    return inside / inside.sum(axis=-1, keepdims=True) if domain == "simplex" else inside
+
+
 def check_inside(domain: Domain, x: np.ndarray) -> None:
     """Refuse a start (N, d) that is outside the domain or on its boundary, where z is infinite."""
     if domain != "reals" and (x <= 0).any():

@@ -101,6 +101,14 @@ class Matrix(Value):
         inverse = np.linalg.inv(self.data)
         return Matrix((inverse + inverse.mT) / 2, self.nodes, self.dim)
 
+    def weighted_average(self) -> np.ndarray:
+        """The (d, Nd) array that gives the vector, shared by all nodes, that is nearest in this matrix's norm."""
+        if self.couples_nodes:
+            rows = self.dense().reshape(self.nodes, self.dim, -1).sum(axis=0)
+        else:
+            rows = np.broadcast_to(self.blocks(), (self.nodes, self.dim, self.dim)).reshape(-1, self.dim).T
+        return np.linalg.solve(rows.reshape(self.dim, self.nodes, self.dim).sum(axis=1), rows)
+
     def trace(self) -> float:
         if self.couples_nodes:
             return float(np.trace(self.dense()))

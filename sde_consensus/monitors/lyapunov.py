@@ -3,15 +3,15 @@
 from typing import Self
 
 from integrators.arguments import real
-from integrators.monitor import Monitor
 from integrators.sde import AbstractSDE
 from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.forms import native, with_multipliers
+from sde_consensus.monitors.function import FunctionMonitor
 from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.lyapunov import Divergences, MirrorFunction
 
 
-class LyapunovMonitor(Monitor):
+class LyapunovMonitor(FunctionMonitor):
     """A monitor that depends on V, and so on its weight c. By default c is the one that `certify` picks."""
 
     function: MirrorFunction
@@ -52,7 +52,7 @@ class Generator(LyapunovMonitor):
         return {"AV": self.function.generator(sde, t, y)}
 
 
-class DiscreteLyapunov(Monitor):
+class DiscreteLyapunov(FunctionMonitor):
     """Records "V_discrete" = weight · V₁ + V₂. Proposition 4.6 has weight = 1 − δ²s̄²."""
 
     function: MirrorFunction

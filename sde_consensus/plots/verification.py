@@ -1,7 +1,7 @@
 """The curves of `verify`, and Dynkin's identity."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from sde_consensus.plots import style
 
 if TYPE_CHECKING:
+    from sde_consensus.checks.dynkin import DynkinCheck
     from sde_consensus.verification.outcome import Curve
 
 _DASHES = ("--", ":", "-.")
@@ -33,13 +34,14 @@ def plot_curve(curve: "Curve", path: str | Path | None, title: str | None, ax: A
     return style.finish(figure, path)
 
 
-def plot_dynkin(check: Any, path: str | Path | None) -> Figure:
+def plot_dynkin(check: "DynkinCheck", path: str | Path | None, ax: Axes | None) -> Figure:
     """Draw a `DynkinCheck`, with each stretch's residual divided by its length."""
-    figure, (axes,) = style.new_figure(panel=(6.0, 4.0))
+    figure, (axes,) = style.new_figure(panel=(6.0, 4.0), ax=ax)
+    colour = style.unused_colour(axes)
     times, lengths = check.times, check.t_end - check.times
     for width, alpha, label in ((check.tolerance, 0.15, "with step bias"), (check.band, 0.3, "sampling error")):
-        axes.fill_between(times, -width / lengths, width / lengths, color=style.BLUE, alpha=alpha, lw=0, label=label)
-    axes.plot(times, check.residual / lengths, "o-", color=style.BLACK, label="residual")
+        axes.fill_between(times, -width / lengths, width / lengths, color=colour, alpha=alpha, lw=0, label=label)
+    axes.plot(times, check.residual / lengths, "o-", color=colour, label="residual")
     axes.set(xlabel="start $t$ of the stretch", ylabel=r"mean of $(V_T - V_t - \int_t^T \mathcal{A}V\,ds)\,/\,(T - t)$")
     axes.set_title(f"Dynkin's identity: {check.verdict}", fontsize=10)
     style.legend(axes)

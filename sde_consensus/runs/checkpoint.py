@@ -110,3 +110,11 @@ class Checkpoint:
         arrays = {f"state/{number}": np.asarray(leaf) for number, leaf in enumerate(batch.state)}
         arrays |= {f"record/{number}": record for number, record in enumerate(batch.records.values())}
         write_archive(self._batch_path(batch.index), _KIND, header, arrays)
+
+
+def stored_monitors(folder: Path) -> list[str] | None:
+    """The class names of the monitors that the checkpoint in `folder` was begun with; None if there is none."""
+    if not (folder / "settings.npz").is_file():
+        return None
+    settings = read_archive(folder / "settings.npz", _KIND)[0]["settings"]["mapping"]
+    return [each.get("class", "") for each in settings["monitors"]]

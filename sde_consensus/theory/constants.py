@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from integrators.sde import AbstractSDE
+from integrators.value import on_host
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import with_multipliers
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.model.domain import into
+from sde_consensus.model.matrix import Matrix
 from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
 
 
@@ -57,8 +60,7 @@ def constants(sde: AbstractSDE) -> Constants:
 
 @remembered
 def _constants(sde: EPISMD) -> Constants:
-    phi, network = sde.phi.quadratic(), sde.problem.network
-    Q = phi.matrix
+    phi = sde.phi.quadratic()
     lower, upper = sde.objective.curvature()
     if lower is None or upper is None:
         raise AssumptionError("the objective has no known constants; give it both convexity= and smoothness=")
@@ -67,6 +69,12 @@ def _constants(sde: EPISMD) -> Constants:
         mu_f = L_f = 1.0
     else:
         mu_f, L_f = sde.eta * phi.relative_range(lower)[0], sde.eta * phi.relative_range(upper)[1]
+    return with_coupling(sde, phi.matrix, mu_f, L_f)
+
+
+def with_coupling(sde: EPISMD, Q: Matrix, mu_f: float, L_f: float) -> Constants:
+    """The objective's constants with those of the graph, all relative to Q = ∇²Φ(x*)."""
+    network = sde.problem.network
     if is_small(sde):
         linear = at_optimum(sde)
         consensus = float(np.linalg.eigvalsh(linear.consensus)[-1])
@@ -80,13 +88,15 @@ def _constants(sde: EPISMD) -> Constants:
 
 def check_curvature(sde: MirrorDescent) -> None:
     """Refuse curvature bounds that the objective's own Hessians contradict: they would prove a false rate."""
-    problem, (lower, upper) = sde.problem, sde.objective.curvature()
-    if sde.objective.is_quadratic or problem.domain != "reals":
+    problem, objective = sde.problem, sde.objective.without_entropy()
+    lower, upper = objective.curvature()
+    if objective.is_quadratic or (lower is None and upper is None):
         return
     centre, random = problem.solution.x, np.random.default_rng(0)
     scattered = (centre + scale * random.standard_normal((problem.nodes, problem.dim)) for scale in (0.1, 1, 3, 10))
     for x in (centre, 0 * centre, *scattered):
-        hessians = problem.hessians(x)
+        inside = np.broadcast_to(into(problem.domain, x), (problem.nodes, problem.dim))
+        hessians = on_host(objective.hessians, inside[..., None])[..., 0]
         hessians = np.where(np.isfinite(hessians), hessians, 0 if lower is None else lower)
         for name, bound, sign in (("convexity", lower, 1), ("smoothness", upper, -1)):
             if (

@@ -17,6 +17,7 @@ from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.function import LyapunovFunction
 from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
+from sde_consensus.theory.lyapunov import ROUNDING
 
 _WORST_EIGENVECTORS = 1e3
 
@@ -153,3 +154,18 @@ def true_rate(sde: AbstractSDE) -> float:
     That is the rate of V for EPISMD. Biased ISMD rests away from x*, and its V nears its limit at half this rate.
     """
     return _process(native(sde, "true_rate")).linear.asymptotic_rate
+
+
+def asymptotic_rate(sde: AbstractSDE) -> float | None:
+    """`true_rate` of the linearisation at x*; None for other SDEs, on the boundary, or above N·d = 1000."""
+    form = mirror_form(sde)
+    if form is None or not (is_small(form.native) and form.native.problem.solution.interior):
+        return None
+    return at_optimum(form.native).asymptotic_rate
+
+
+def is_biased(sde: MirrorDescent) -> bool:
+    """Whether linear dynamics rest away from x*, beyond rounding."""
+    process = _process(sde)
+    scale = np.square(process.start).sum() + np.abs(sde.optimal_state[0] * sde.problem.solution.x).sum()
+    return bool(np.square(process.rest).sum() > ROUNDING * scale)

@@ -24,6 +24,8 @@ class LyapunovFunction(Value, abc.ABC):
     name: str
     c: float | None = None
     """The weight in the paper's V; None for any other function."""
+    part_names: tuple[str, ...] = ()
+    """The records of its parts, which plots show."""
 
     def __repr__(self) -> str:
         return type(self).__name__

@@ -76,6 +76,14 @@ class Linearisation:
         product = shifts[:, None] * drift
         return shifts, -(product + product.T), -(drift + drift.T)
 
+    def best_rate(self, P: np.ndarray) -> float:
+        """The largest r with 𝒟 ≥ rV for V = ½ yᵀPy, plus its rounding error; −∞ unless P is positive definite."""
+        values, vectors = np.linalg.eigh(P)
+        if values[0] <= 0:
+            return -np.inf
+        drift = np.sqrt(values)[:, None] * (vectors.T @ self.F @ vectors) / np.sqrt(values)
+        return float(np.linalg.eigvalsh(-drift - drift.T)[0] + 1e-14 * np.linalg.norm(drift))
+
     def lyapunov_matrix(self, c: float) -> np.ndarray:
         """P with V = ½ yᵀPy, for EPISMD."""
         zeros = np.zeros((len(self.s), len(self.s)))

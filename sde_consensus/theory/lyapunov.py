@@ -98,6 +98,12 @@ class Divergences(MirrorFunction):
         V1, V2 = self._divergences(*self._in_z(sde, y))
         return {self.name: self.weight * V1 + V2}
 
+    def gap(self, sde: AbstractSDE, y: Parts) -> Array:
+        """G = f(x) − f* + ⟨λ*, Lx⟩ + ⟨x, Lx⟩, the primal–dual gap. By convexity, the 𝒟 of W is at least G."""
+        sde, y, x = self._in_z(sde, y)
+        x_hat = x - self.x_star
+        return self._objective_divergence(sde, y, x) + inner(x_hat, self.normal + sde.laplacian.times(x_hat))
+
     def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         return self.weight * _primal_trace(*self._in_z(sde, y))
 
@@ -110,6 +116,7 @@ class EPISMDLyapunov(Divergences):
 
     name = "V"
     c: float
+    part_names = "V1", "V2", "V3"
 
     def __init__(self, sde: EPISMD, c: float) -> None:
         super().__init__(sde)

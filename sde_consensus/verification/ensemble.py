@@ -76,8 +76,7 @@ def decay_finding(
     saves = steps * dt * np.linspace(0, 1, 101) ** 2
     options: dict[str, Any] = {"paths": paths, "seed": instance.seed, "monitors": [monitor], "saves": saves}
     run = simulate(moved, instance.scheme, t_end=steps * dt, dt=dt, **options)
-    check = check_decay(run, rate, bound=bound)
-    check.rate_kind = "proved"
+    check = check_decay(run, rate, bound=bound, dynkin=False)
     measurements = []
     if check.bound is not None and check.verdict != "diverged":
         allowance = check.band + (0 if check.bias is None else np.abs(check.bias))

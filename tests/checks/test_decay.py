@@ -67,7 +67,7 @@ def test_a_false_rate_does_not_hold_through_the_damping_of_a_coarse_step():
     twins = sc.Problem(sc.LeastSquares(np.ones((2, 1, 1)), np.ones((2, 1))), sc.graph_family("path", 2))
     run = simulate(sc.EPISMD(twins), sc.EulerMaruyama(), t_end=2, dt=0.1, paths=1)  # V is exactly V₀e^{−4t}
     check = sc.check_decay(run, rate=4.2)
-    assert (check.mean <= check.bound).all() and check.verdict == "inconclusive"
+    assert (check.mean <= check.bound).all() and check.verdict == "violated" and "linearisation" in check.reason
     assert sc.check_decay(sc.replay(run, dt=0.001), rate=4.2).verdict == "violated"
     assert check.observed_rate == pytest.approx(-2 * np.log(0.8) / 0.1)
 

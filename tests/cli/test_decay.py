@@ -4,6 +4,7 @@ import pytest
 import sde_consensus as sc
 
 KEYS = {"nodes", "edges", "dim", "solution", "c", "rate", "rate_kind", "observed_rate", "verdict"}
+BOUNDS = "continuous", "tight", "averaged"
 
 
 def real(data):
@@ -25,9 +26,28 @@ def test_the_built_in_problem_holds(cli, tmp_path):
     assert sc.load("results/run.npz").paths == result.json["paths"]
 
 
+def test_the_simplex_holds_by_the_regional_and_the_averaged_bound(cli):
+    result = cli("decay", "--domain", "simplex", "--paths", 32, "--json")
+    tight, averaged = result.json["bounds"]
+    assert (result.exit_code, result.json["rate_kind"], list(result.json["not_applicable"])) == (
+        0,
+        "local",
+        ["continuous"],
+    )
+    assert [(each["name"], each["verdict"]) for each in (tight, averaged)] == [
+        ("tight", "holds"),
+        ("averaged", "holds"),
+    ]
+    assert tight["rate_kind"] == "regional" and tight["left"] <= 0.05 and tight["rate"] < result.json["asymptotic_rate"]
+    narrow = cli("decay", "--domain", "simplex", "--paths", 32, "--sigma", 0.3, "--rho", 0.7)
+    assert narrow.exit_code == 3 and "of the paths left the region of ρ = 0.7" in narrow.stdout
+
+
 def test_the_real_problem_holds(cli, data):
     result = cli("decay", *real(data), "--json", "--c", 12, "--paths", 32).json
     assert [result[key] for key in ("nodes", "edges", "dim", "verdict")] == [40, 61, 12, "holds"]
+    assert {each["name"]: each["verdict"] for each in result["bounds"]} == dict.fromkeys(BOUNDS, "holds")
+    assert (result["rate"], result["bounds"][1]["rate"]) == pytest.approx((0.142598, 0.836339), rel=5e-6)
     table = np.loadtxt(data / "tables/winequality-red.csv", delimiter=";", skiprows=1)
     expected = np.linalg.lstsq(np.c_[table[:, :-1], np.ones(len(table))], table[:, -1])[0]
     np.testing.assert_allclose(result["solution_in_data_units"], expected, rtol=1e-8)
@@ -55,7 +75,6 @@ def test_a_hopeless_run_is_not_started(cli, data):
         ("--rate 5", 1, "violated"),
         ("--dt 3 --t-end 300", 1, "diverged"),
         ("--t-end 0.1", 3, "inconclusive"),
-        ("--domain simplex --paths 32", 3, "inconclusive"),
     ],
 )
 def test_verdicts_set_the_exit_status(cli, arguments, status, verdict):

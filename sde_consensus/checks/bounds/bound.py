@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -10,21 +11,26 @@ from integrators.integrator import Integrator
 from integrators.monitor import Monitor
 from integrators.sde import AbstractSDE
 from sde_consensus.checks.verdict import Judgement
+from sde_consensus.dynamics.forms import native
+from sde_consensus.monitors.function import FunctionMonitor, NoiseIntegral
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.own import UsersFunction
 
 _Kind = TypeVar("_Kind", bound=Monitor)
 
 
 @dataclasses.dataclass(frozen=True)
 class Subject:
-    """What a bound is stated for: a run, made or planned, and the rate that the user claims, if any."""
+    """What a bound is stated for: a run, made or planned, with the rate and the function that the user names."""
 
     sde: AbstractSDE
     integrator: Integrator
     step: float
     monitors: tuple[Monitor, ...]
     rate: float | None = None
+    function: UsersFunction | None = None
 
     def monitor(self, kind: type[_Kind]) -> _Kind | None:
         """The first monitor of this kind. Its parameters are those of the bound."""
@@ -32,9 +38,13 @@ class Subject:
 
 
 class Bound(abc.ABC):
-    """The mean of a record stays under a curve. The constructor sets the attributes, or else only `obstacle`."""
+    """The mean of the record `record` stays under a curve. A bound that does not apply names its `obstacle`.
+
+    The curve is a known part, plus what the noise has fed in if no constant `source` bounds that.
+    """
 
     name: ClassVar[str]
+    owner: ClassVar[str] = "this package's"
     has_step_bias: ClassVar[bool] = True
     """False for a statement about the scheme itself."""
 
@@ -42,29 +52,51 @@ class Bound(abc.ABC):
     """Whose bound it is, as a title."""
     obstacle: str = ""
     """Why there is nothing to check, with the remedy."""
-    function: LyapunovFunction
-    monitor: Monitor
+    monitor: FunctionMonitor
+    """Already bound to the SDE."""
     record: str
-    """The statistic, which `monitor` records."""
+    statistic: str
+    """What the mean of the record is, as the label of an axis."""
     rate: float = 0.0
     kind: str = "none"
     """Where the rate comes from: a kind of `Certificate`, or "user"."""
+    source: float | None = None
+    """What feeds the function in a unit of time at most; None if that has to be measured."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.sde = subject.sde
 
     @abc.abstractmethod
-    def __init__(self, subject: Subject) -> None: ...
-
-    @abc.abstractmethod
-    def curve(self, run: Run) -> np.ndarray:
-        """The bound at the run's save times."""
+    def known_curve(self, run: Run) -> np.ndarray:
+        """The bound at the run's save times, but for its measured part."""
 
     @abc.abstractmethod
     def idle(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> str:
         """Why this curve would test nothing, with the remedy, or ""."""
 
     @property
+    def function(self) -> LyapunovFunction:
+        """The Lyapunov function that the bound rests on."""
+        return self.monitor.function
+
+    @property
+    def tested_function(self) -> LyapunovFunction:
+        """The function that Dynkin's identity is tested with. The paper's V sees the most of a simulation."""
+        return paper_function(native(self.sde, self.result), self.function.c)
+
+    @functools.cached_property
+    def measured(self) -> NoiseIntegral | None:
+        """The monitor of the curve's measured part, if it has one."""
+        return None if self.obstacle or self.source is not None else NoiseIntegral(self.monitor, self.rate)
+
+    def measured_weight(self, times: np.ndarray) -> np.ndarray:
+        """The factor with which the measured record enters the curve."""
+        return np.ones_like(times)
+
+    @property
     def monitors(self) -> tuple[Monitor, ...]:
         """All that a run must record for the check."""
-        return (self.monitor,)
+        return (self.monitor, self.measured) if self.measured else (self.monitor,)
 
     @property
     def floor(self) -> float | None:
@@ -78,6 +110,14 @@ class Bound(abc.ABC):
     def objection(self, run: Run) -> Judgement | None:
         """What speaks against the bound, or against its test, other than the ensemble's mean."""
         return None
+
+    def details(self, run: Run) -> dict[str, float]:
+        """Further numbers to report, under the names of fields of `DecayCheck`."""
+        return {}
+
+    def caveat(self, run: Run) -> str:
+        """What a "holds" must be read with, or ""."""
+        return ""
 
     def exact(self, times: np.ndarray) -> np.ndarray | None:
         """The exact mean of the statistic, where it is known."""

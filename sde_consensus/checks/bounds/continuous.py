@@ -13,25 +13,19 @@ from sde_consensus.theory.stability import fastest_rate
 class PaperBound(ExponentialBound):
     """Proposition 3.9 for EPISMD, or Proposition A.2 for ISMD, with the certified rate or the user's."""
 
-    name = "continuous"
+    name, owner = "continuous", "the paper's"
+    record, statistic = "V", "E V"
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
         sde = native(subject.sde, "without function=, check_decay")
         certificate = certify(sde, (subject.monitor(Lyapunov) or Lyapunov()).c)
-        monitor = Lyapunov(certificate.c).bind(sde)
-        self.monitor, self.function, self.record = monitor, monitor.function, "V"
+        self.monitor = Lyapunov(certificate.c).bind(sde)
         self.result = "Proposition 3.9" if sde.epismd else "Proposition A.2"
-        self.rate, self.kind, self.source = certificate.rate, certificate.kind, certificate.source
-        if certificate.proved:
-            self.claim(subject.rate)
-            return
-        self.obstacle = f"no proved rate: {certificate.reason}"
-        if subject.rate and sde.epismd:
-            self.claim(subject.rate)
-            self.obstacle = _meaningless(sde.epismd, certificate.c or 0.0)
-        elif subject.rate:
-            self.obstacle = f"your rate has no floor to be tested with: {certificate.reason}"
+        self.adopt(certificate, subject.rate)
+        if subject.rate and not certificate.proved:
+            no_floor = f"your rate has no floor to be tested with: {certificate.reason}"
+            self.obstacle = _meaningless(sde.epismd, certificate.c or 0.0) if sde.epismd else no_floor
 
 
 def _meaningless(sde: EPISMD, c: float) -> str:

@@ -1,33 +1,39 @@
 """The paper's bound on the Gauss–Seidel scheme."""
 
+import functools
 import math
 
 import numpy as np
 
 from sde_consensus.checks.bounds.bound import Subject
 from sde_consensus.checks.bounds.exponential import ExponentialBound
+from sde_consensus.checks.challenge import TOO_LARGE
+from sde_consensus.checks.verdict import Judgement
 from sde_consensus.dynamics.forms import native
 from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.monitors.function import NoiseIntegral
 from sde_consensus.monitors.lyapunov import DiscreteLyapunov
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import Certificate, divergence_source
 from sde_consensus.theory.constants import constants
+from sde_consensus.theory.linearisation import at_optimum, is_small
 
 
 class DiscreteBound(ExponentialBound):
     """Proposition 4.6 in its corrected form, with ρᵏ written as e^{−rt}. Its floor counts in full from the start."""
 
-    name = "discrete"
+    name, owner = "discrete", "the paper's"
     has_step_bias = False
-    result, record = "Proposition 4.6", "V_discrete"
+    result, record, statistic = "Proposition 4.6", "V_discrete", "E V"
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
-        sde, self.step = native(subject.sde, self.result), subject.step
-        if not (sde.epismd is subject.sde and subject.integrator.follows_split):
+        self.dynamics, self.step = native(subject.sde, self.result), subject.step
+        if not (self.dynamics.epismd is subject.sde and subject.integrator.follows_split):
             raise ValueError("Proposition 4.6 is about EPISMD under GaussSeidel, and this run is not")
-        self._weigh(1.0)
+        self.weight, self.monitor = 1.0, DiscreteLyapunov(1.0).bind(self.sde)
         try:
-            known = constants(sde)
+            known = constants(self.sde)
         except AssumptionError as error:
             self.obstacle = f"no proved rate: {error}"
             return
@@ -35,26 +41,46 @@ class DiscreteBound(ExponentialBound):
             remedy = f"it needs dt < {limit:.4g}" if known.mu_f else "it needs strong convexity; add a ridge"
             self.obstacle = f"Proposition 4.6 does not apply at dt = {self.step:g}: {remedy}"
             return
-        self._weigh(1 - (self.step * known.s_high) ** 2)
-        self.rate, self.kind = -math.log1p(-known.contraction_gap(self.step)) / self.step, "closed-form"
-        self.claim(subject.rate)
-        self.source = self._excess * sde.sigma**2 * sde.phi.quadratic().inverse.trace() / 2
-
-    def _weigh(self, weight: float) -> None:
-        monitor = DiscreteLyapunov(weight).bind(self.sde)
-        self.monitor, self.function = monitor, monitor.function
+        self.weight = 1 - (self.step * known.s_high) ** 2
+        self.monitor = DiscreteLyapunov(self.weight).bind(self.sde)
+        rate = -math.log1p(-known.contraction_gap(self.step)) / self.step
+        self.adopt(Certificate(rate, None, "closed-form"), subject.rate)
+        source = divergence_source(self.dynamics)
+        self.source = None if source is None else self._excess * source
 
     @property
     def _excess(self) -> float:
         """A step's noise is not damped within that step, so it counts for this much more than in continuous time."""
         return self.rate * self.step / -math.expm1(-self.rate * self.step)
 
-    def curve(self, run: Run) -> np.ndarray:
-        return super().curve(run) + (self.floor or 0.0) * np.exp(-self.rate * run.times)
+    @functools.cached_property
+    def measured(self) -> NoiseIntegral | None:
+        # The noise reaches V₂ within the step too, which brings the weight of V₁ back to 1 at most.
+        of = DiscreteLyapunov(1.0).bind(self.sde)
+        return None if self.obstacle or self.source is not None else NoiseIntegral(of, self.rate)
+
+    def measured_weight(self, times: np.ndarray) -> np.ndarray:
+        return np.full_like(times, self._excess)
+
+    def known_curve(self, run: Run) -> np.ndarray:
+        return run.mean(self.record)[0] * np.exp(-self.rate * run.times) + (self.floor or 0.0)
 
     def tested(self, run: Run) -> slice:
         is_last_shorter = not math.isclose(run.steps[-1] * self.step, run.t_end, rel_tol=1e-12)
         return slice(-1 if is_last_shorter and len(run.times) > 2 else None)
+
+    def challenge(self, run: Run) -> Judgement | None:
+        """Compare with the worst contraction of V in one step of the linearised scheme."""
+        if not is_small(self.dynamics):
+            return TOO_LARGE
+        linear = at_optimum(self.dynamics)
+        size, step = len(linear.K), np.eye(len(linear.F)) + self.step * linear.F
+        step[size:] = np.eye(len(step))[size:] + self.step * linear.S.T @ step[:size]
+        root = np.r_[np.full(size, math.sqrt(self.weight)), np.ones(len(linear.s))]
+        best = -2 * math.log(np.linalg.norm(root[:, None] * step / root, 2)) / self.step
+        if self.rate <= best + 1e-12 / self.step:
+            return None
+        return Judgement("violated", f"from some starts near the optimum, a step lowers V only at the rate {best:.4g}")
 
     def exact(self, times: np.ndarray) -> None:
         return None

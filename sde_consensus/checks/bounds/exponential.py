@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from sde_consensus.checks.bounds.bound import Bound, Subject
+from sde_consensus.checks.bounds.bound import Bound
+from sde_consensus.checks.challenge import challenge
+from sde_consensus.checks.verdict import Judgement
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import Certificate
 from sde_consensus.theory.exact import exact_curve
 
 LEAST_FALL = 2.0
@@ -14,27 +17,30 @@ LEAST_FALL = 2.0
 
 
 class ExponentialBound(Bound):
-    """E V_t ≤ e^{−rt} V₀ + ∫ e^{−r(t−s)} source ds. A `source` of None has to be measured."""
+    """E V_t ≤ e^{−rt} V₀ + ∫ e^{−r(t−s)} source ds."""
 
-    source: float | None = None
+    proved_rate: float = 0.0
+    bias: float = 0.0
+    """The part of the source that is there without noise."""
 
-    def __init__(self, subject: Subject) -> None:
-        self.sde = subject.sde
-
-    def claim(self, rate: float | None) -> None:
-        """Put the user's rate, if there is one, in place of the certified one."""
-        if rate is not None and (self.obstacle or not math.isclose(rate, self.rate, rel_tol=1e-12)):
-            self.rate, self.kind = rate, "user"
+    def adopt(self, certificate: Certificate, claimed: float | None) -> None:
+        """Take the rate and the source from `certificate`, and then the user's rate in place of its own."""
+        self.rate, self.kind = certificate.rate, certificate.kind
+        self.source, self.bias = certificate.source, certificate.bias
+        if certificate.proved:
+            self.proved_rate = certificate.rate
+        else:
+            self.obstacle = f"no proved rate: {certificate.reason}"
+        if claimed is not None and not math.isclose(claimed, self.proved_rate, rel_tol=1e-12):
+            self.rate, self.kind, self.result = claimed, "user", f"Your rate for {self.function.name}"
 
     @property
     def floor(self) -> float | None:
         return None if self.obstacle or self.source is None else self.source / self.rate
 
-    def curve(self, run: Run) -> np.ndarray:
-        times = run.times
-        return run.mean(self.record)[0] * np.exp(-self.rate * times) - (self.floor or 0.0) * np.expm1(
-            -self.rate * times
-        )
+    def known_curve(self, run: Run) -> np.ndarray:
+        exponent, floor = -self.rate * run.times, (self.bias if self.source is None else self.source) / self.rate
+        return run.mean(self.record)[0] * np.exp(exponent) - floor * np.expm1(exponent)
 
     def idle(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> str:
         start, rest = mean[0], math.exp(-self.rate * times[-1])
@@ -50,6 +56,18 @@ class ExponentialBound(Bound):
         halving = math.log((start - floor) / (start / LEAST_FALL - floor)) / self.rate
         return f"the horizon is too short for the bound to halve; use t_end of at least {1.5 * halving:.3g}"
 
+    def objection(self, run: Run) -> Judgement | None:
+        return self.challenge(run) if self.kind == "user" and self.rate > self.proved_rate else None
+
+    def challenge(self, run: Run) -> Judgement | None:
+        """Look, without noise, for a start and a time at which the user's rate fails."""
+        return challenge(run, self.function, self.rate, self.bias)
+
+    def caveat(self, run: Run) -> str:
+        if self.kind != "user" or self.rate < self.proved_rate:
+            return ""
+        return "your rate also passed the tests without noise, which is no proof of it for every start"
+
     def exact(self, times: np.ndarray) -> np.ndarray | None:
         return exact_curve(self.sde, self.function, times)
 
@@ -57,4 +75,4 @@ class ExponentialBound(Bound):
     def shows_decay(self) -> bool:
         # On the boundary V keeps a constant that depends on the choice of λ*.
         form = mirror_form(self.sde)
-        return not (form and form.native.epismd) or form.native.problem.solution.interior
+        return form is None or form.native.epismd is None or form.native.problem.solution.interior

@@ -58,5 +58,8 @@ class WithEntropy(Objective):
     def rows_of_nodes(self) -> Rows:
         return self.objective.rows_of_nodes()
 
+    def without_entropy(self) -> Objective:
+        return self.objective.without_entropy()
+
     def __repr__(self) -> str:
         return f"WithEntropy({self.objective!r}, weight={self.weight:g})"

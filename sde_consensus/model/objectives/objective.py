@@ -68,6 +68,10 @@ class Objective(Value, abc.ABC):
             "use LeastSquares, Logistic or CustomObjective, or give sigma as a number"
         )
 
+    def without_entropy(self) -> "Objective":
+        """The objective less its entropy term, whose curvature has no bound."""
+        return self
+
     def curvature(self) -> Curvature:
         """Bounds on the Hessians that hold everywhere. A proved rate needs both."""
         return Curvature(None, None)

@@ -1,0 +1,52 @@
+"""The bound on the tight Lyapunov function: everywhere for quadratic maps, and on a region for the entropy map."""
+
+from sde_consensus.checks.bounds.bound import Subject
+from sde_consensus.checks.bounds.exponential import ExponentialBound
+from sde_consensus.checks.verdict import Judgement
+from sde_consensus.dynamics.forms import native
+from sde_consensus.monitors.lyapunov import Lyapunov
+from sde_consensus.monitors.tight import TightLyapunov
+from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import certify
+
+MOST_LEFT = 0.05
+"""The share of paths that may leave the region. They count as zero, so the bound says little if many do."""
+
+
+class TightBound(ExponentialBound):
+    """E U_t ≤ e^{−rt} U₀ + floor. On a region, U counts as zero from a path's first exit on."""
+
+    name = "tight"
+    result, record, statistic = "Tight bound (not in the paper)", "U", "E U"
+
+    def __init__(self, subject: Subject) -> None:
+        super().__init__(subject)
+        sde = native(subject.sde, "the tight bound")
+        self.certificate = certify(sde, bound="tight", rho=(subject.monitor(TightLyapunov) or TightLyapunov()).rho)
+        if not self.certificate.proved:  # then there is no U either, and the paper's V stands in to show the run
+            self.monitor, self.record, self.statistic = (subject.monitor(Lyapunov) or Lyapunov()).bind(sde), "V", "E V"
+            self.adopt(self.certificate, None)
+            return
+        self.monitor = TightLyapunov(self.certificate.rho).bind(sde)
+        if self.certificate.rho:
+            self.result, self.record = "Regional bound (not in the paper)", "U_stopped"
+            self.statistic = "E[U; the path has not left]"
+        self.adopt(self.certificate, subject.rate)
+
+    def details(self, run: Run) -> dict[str, float]:
+        found = {"gamma": self.certificate.gamma, "rho": self.certificate.rho}
+        found["left"] = float(run.mean("left")[-1]) if self.certificate.rho else None
+        return {name: value for name, value in found.items() if value is not None}
+
+    def _exits(self, run: Run) -> str:
+        return f"{run.mean('left')[-1]:.1%} of the paths left the region of ρ = {self.certificate.rho:.3g}"
+
+    def objection(self, run: Run) -> Judgement | None:
+        against = super().objection(run)
+        if against is None and (rho := self.certificate.rho) and run.mean("left")[-1] > MOST_LEFT:
+            remedy = f"lower σ, shorten the run, or widen the region with TightLyapunov(rho={2 * rho:.2g}) (--rho)"
+            return Judgement("inconclusive", f"{self._exits(run)}, and more than {MOST_LEFT:.0%} is too many; {remedy}")
+        return against
+
+    def caveat(self, run: Run) -> str:
+        return "; ".join(filter(None, (self._exits(run) if self.certificate.rho else "", super().caveat(run))))

@@ -1,0 +1,198 @@
+"""Test a user's rate without noise.
+
+A rate claims that 𝒟 ≥ rV at every state that can be reached. An ensemble tries one start, and its noise floor hides the
+slow modes. But one state with 𝒟 < rV refutes the claim, whatever the step, so this looks for such a state: near the
+rest point, and along the noise-free path.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+
+from integrators.flat import stacked, unstacked
+from integrators.gauss_seidel import GaussSeidel
+from integrators.grid import Grid
+from integrators.monitor import Monitor
+from integrators.plan import Plan
+from integrators.sde import AbstractSDE, in_calculus
+from integrators.solve import solve
+from integrators.value import Array, Carry, Parts, Scalar, on_host
+from sde_consensus.checks.verdict import Judgement
+from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.runs.run import Run
+from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
+
+_SLACK = 1e-6
+"""The share by which 𝒟 may fall short of rV, for rounding."""
+_HORIZON, _MOST_STEPS, _MOST_WORK, _STATES = 25.0, 200_000, 2e8, 2000
+"""The path is followed until rt reaches `_HORIZON`, if that is affordable."""
+_NEWTON_STEPS, _RADII = 12, np.geomspace(1e-5, 0.1, 9)
+TOO_LARGE = Judgement(
+    "inconclusive",
+    f"an unproved rate is tested against the linearisation, which needs N·d ≤ {DENSE_LIMIT} (or {2 * DENSE_LIMIT} "
+    "coordinates); test it on a smaller problem",
+)
+
+
+class _Claim(NamedTuple):
+    """𝒟 + bias ≥ rate · V, where V is above `rounding`."""
+
+    function: LyapunovFunction
+    rate: float
+    bias: float
+    rounding: float
+
+    def worst(self, values: dict[str, np.ndarray]) -> tuple[int, float] | None:
+        """Among states with these values of V and 𝒟, the one that refutes the claim most clearly, and its rate."""
+        V, D = values["V"], values["D"] + self.bias
+        with np.errstate(all="ignore"):
+            # An error ε in the rest point moves 𝒟 by the root of εV.
+            doubt = _SLACK + 0.1 * np.sqrt(self.rounding / V)
+            shortfall = np.where(np.isfinite(D) & (self.rounding < V), 1 - D / (self.rate * V) - doubt, -1)
+        index = int(np.nan_to_num(shortfall).argmax())
+        return (index, float(D[index] / V[index])) if shortfall[index] > 0 else None
+
+
+def challenge(run: Run, function: LyapunovFunction, rate: float, bias: float) -> Judgement | None:
+    """Why the rate is false, or could not be tested; None if it passed."""
+    form = mirror_form(run.sde)
+    sde = form.native if form else in_calculus(run.sde, "ito")
+    claim = _Claim(function, rate, bias, function.rounding(run.sde))
+    is_dense = sde.size <= 2 * DENSE_LIMIT and (form is None or is_small(form.native))
+    P = function.matrix(at_optimum(form.native)) if form and is_dense else None
+    if form and P is not None:
+        linear = at_optimum(form.native)
+        if rate > (best := linear.best_rate(P)) * (1 + _SLACK):
+            # Far from the optimum the bias of ISMD is negligible, but only linear dynamics look the same there.
+            verdict = "violated" if bias == 0 or form.native.affine else "inconclusive"
+            return Judgement(verdict, _near_rest(claim, best, linear.asymptotic_rate))  # type: ignore[arg-type]
+        if form.native.affine:
+            return None
+    times, values, end = _follow(run, sde, claim)
+    if found := claim.worst(values):
+        where = f"without noise, at t = {times[found[0]]:.4g}, {function.name} {_falls(found[1])}"
+        return Judgement("violated", f"{where}, not {rate:.4g}")
+    if not is_dense:
+        return TOO_LARGE
+    return None if P is not None else _search_near_rest(sde, claim, times[-1], end, values["V"][0])
+
+
+def _falls(rate: float) -> str:
+    return f"falls only at the rate {rate:.4g}" if rate > 0 else "does not fall at all"
+
+
+def _near_rest(claim: _Claim, best: float, asymptotic: float) -> str:
+    reason = f"from some starts near the rest point, {claim.function.name} {_falls(best)}, not {claim.rate:.4g}"
+    return reason + f"; the rate of the linearisation is {asymptotic:.4g}" * (claim.rate > asymptotic)
+
+
+class _Quiet(AbstractSDE):
+    """`sde` without its noise."""
+
+    noise, noise_shape = "additive", (1,)
+
+    def __init__(self, sde: AbstractSDE) -> None:
+        self.sde, self.y0, self.parts, self.linear = sde, sde.y0, sde.parts, sde.linear
+
+    def drift(self, t: Scalar, y: Parts) -> Parts:
+        return self.sde.drift(t, y)
+
+    def precompute(self, y: Parts) -> Carry:
+        return self.sde.precompute(y)
+
+    def drift_given(self, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
+        return self.sde.drift_given(t, y, precomputed)
+
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
+        return tuple(map(jnp.zeros_like, y))
+
+
+class _Descent(Monitor):
+    """Records "V" and "D" of a function that belongs to the SDE `of`."""
+
+    def __init__(self, function: LyapunovFunction, of: AbstractSDE) -> None:
+        self.function, self.of = function, of
+
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        return {"V": self.function.value(self.of, t, y), "D": self.function.dissipation(self.of, t, y)}
+
+
+def _follow(run: Run, sde: AbstractSDE, claim: _Claim) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+    """Times, V and 𝒟 along the noise-free path, and its last state as a vector."""
+    step = run.settings.step
+    affordable = min(_HORIZON / claim.rate / step, _MOST_STEPS, _MOST_WORK / sde.size)
+    t_end = step * math.ceil(max(run.t_end / step, affordable))
+    grid = Grid(t_end, step, t_end * np.linspace(0, 1, _STATES) ** 2)
+    integrator = run.integrator if run.integrator.traceable and not run.integrator.is_euler else GaussSeidel()
+    path, _ = solve(Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)]))
+    values = {name: record[0] for name, record in path.values.items()}
+    return grid.times, values, np.concatenate([part.ravel() for part in path.final])
+
+
+def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray, start: float) -> Judgement | None:
+    """Find the rest point from `end`, and try the directions in which the linearisation falls slowest."""
+    untested = Judgement(
+        "inconclusive",
+        f"without noise, no rest point was found at which {claim.function.name} vanishes, so the rate is not tested "
+        "there; use a longer t_end",
+    )
+    rest, local = end, on_host(_expansion, claim.function, sde, t, end)
+    if not all(np.isfinite(each).all() for each in local):
+        # A function such as a norm has no Hessian at its zero, which only the path can then have shown.
+        return None if 1e-4 * start >= local.V else untested
+    for _ in range(_NEWTON_STEPS):
+        basis = _reachable(local.F)
+        moved = rest - basis @ np.linalg.lstsq(local.F @ basis, local.drift)[0]
+        better = on_host(_expansion, claim.function, sde, t, moved)
+        if not (all(np.isfinite(each).all() for each in better) and better.speed < local.speed):
+            break
+        rest, local = moved, better
+    basis = _reachable(local.F)
+    F, P = basis.T @ local.F @ basis, basis.T @ local.P @ basis
+    states, rates = rest[:, None], np.linalg.eigvals(F)
+    if basis.size:
+        excess = -(P @ F + F.T @ P) - claim.rate * P
+        scale = scipy.linalg.norm(P, 2) or 1.0
+        weights, axes = np.linalg.eigh(P)
+        root = axes / np.sqrt(np.abs(weights) + 1e-10 * scale)
+        rates, modes = np.linalg.eig(F)
+        slowest = modes[:, rates.real.argmax()]
+        directions = basis @ np.c_[root @ np.linalg.eigh(root.T @ excess @ root)[1][:, :3], slowest.real, slowest.imag]
+        directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
+        reach = np.linalg.norm(np.concatenate([np.ravel(part) for part in sde.y0]) - rest)
+        states = np.c_[states, states + np.kron(reach * np.r_[_RADII, -_RADII], directions)]
+    descent = _Descent(claim.function, sde)
+    if found := claim.worst(on_host(descent.__call__, sde, t, unstacked(sde, states))):
+        return Judgement("violated", _near_rest(claim, found[1], -2 * rates.real.max(initial=-math.inf)))
+    return None if 1e-4 * start >= local.V else untested
+
+
+def _reachable(F: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the range of F. A change outside it would alter a conserved quantity."""
+    return scipy.linalg.orth(F, 1e-10)
+
+
+class _Expansion(NamedTuple):
+    """The drift with its norm and Jacobian, and V with its Hessian, at one state."""
+
+    drift: Array
+    speed: Array
+    F: Array
+    V: Array
+    P: Array
+
+
+def _expansion(function: LyapunovFunction, sde: AbstractSDE, t: Scalar, state: Array) -> _Expansion:
+    def drift(point: Array) -> Array:
+        return stacked(sde.drift(t, unstacked(sde, point[:, None])))[:, 0]
+
+    def value(point: Array) -> Array:
+        return function.value(sde, t, unstacked(sde, point[:, None]))[0]
+
+    here, hessian = drift(state), jax.jacfwd(jax.jacfwd(value))
+    return _Expansion(here, jnp.linalg.norm(here), jax.jacfwd(drift)(state), value(state), hessian(state))

@@ -1,0 +1,126 @@
+"""The outcome of checking one bound."""
+
+import dataclasses
+import functools
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sde_consensus.checks.bounds import Bound
+from sde_consensus.checks.dynkin import DynkinCheck
+from sde_consensus.checks.verdict import Verdict
+from sde_consensus.dynamics.forms import native
+from sde_consensus.files import write_csv
+from sde_consensus.runs.run import Run
+from sde_consensus.theory.exact import asymptotic_rate, is_biased
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(repr=False, eq=False)
+class DecayCheck:
+    """The outcome of `check_decay`. Curves have shape (saves,); those of the averaged bound leave out time 0.
+
+    Attributes:
+        verdict: "holds", "violated", "inconclusive" or "diverged".
+        reason: why, with the remedy.
+        result: whose bound was checked.
+        rate, rate_kind, c: the rate, 0 if the bound has none; a kind of `Certificate`, or "user"; the paper's weight.
+        floor: the limit of the bound, or None.
+        observed_rate, observed_rate_error, observed_floor: read off the mean; None where the run does not show them.
+        times, mean, band: the mean of the statistic, and the half-width of its simultaneous band at `level`.
+        bound: None if there was none to check.
+        bias: the step's estimated effect on the mean, or None if it was not needed.
+        parts: the means of V₁, V₂ and V₃, for the paper's V.
+        resolution: the largest excess over the bound, as a share of it, that the run does not rule out; or None.
+        gamma, rho, left: the tight bound's γ; on a region, also ρ and the share of the paths that left it.
+        dynkin: the check of Dynkin's identity, which can overrule the verdict; None if it was not made.
+    """
+
+    verdict: Verdict
+    reason: str
+    result: str
+    rate: float
+    rate_kind: str
+    c: float | None
+    floor: float | None
+    observed_rate: float | None
+    observed_floor: float | None
+    level: float
+    times: np.ndarray
+    mean: np.ndarray
+    band: np.ndarray
+    bound: np.ndarray | None
+    bias: np.ndarray | None
+    parts: dict[str, np.ndarray]
+    run: Run
+    claim: Bound
+    observed_rate_error: float | None = None
+    resolution: float | None = None
+    gamma: float | None = None
+    rho: float | None = None
+    left: float | None = None
+    dynkin: DynkinCheck | None = None
+
+    @property
+    def name(self) -> str:
+        """The bound's name, such as "continuous" or "tight"."""
+        return self.claim.name
+
+    @functools.cached_property
+    def _exact(self) -> np.ndarray | None:
+        return self.claim.exact(np.r_[self.times, np.inf])
+
+    @property
+    def exact(self) -> np.ndarray | None:
+        """The exact mean, for linear dynamics with N·d up to 1000."""
+        return None if self._exact is None else self._exact[:-1]
+
+    @property
+    def exact_floor(self) -> float | None:
+        """The exact limit of the mean, where `exact` is known."""
+        return None if self._exact is None else float(self._exact[-1])
+
+    @property
+    def exact_rate(self) -> float | None:
+        """The asymptotic rate at which the exact mean nears its limit, where `exact` is known."""
+        if self._exact is None or self.asymptotic_rate is None:
+            return None
+        return self.asymptotic_rate / (2 if is_biased(native(self.run.sde, "exact_rate")) else 1)
+
+    @functools.cached_property
+    def asymptotic_rate(self) -> float | None:
+        """The rate of the linearisation at x*, for EPISMD or ISMD with an interior optimum and N·d up to 1000."""
+        return asymptotic_rate(self.run.sde)
+
+    def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """The mean with its band, the bound and the floor, beside the parts of V. Saved to `path`, if given.
+
+        With `ax`, only the mean and its bound are drawn, in a colour that is new to that Axes.
+        """
+        from sde_consensus.plots.decay import plot_decay
+
+        return plot_decay([self], path, title, ax)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The curves, by name."""
+        curves = {"t": self.times, "mean": self.mean, "band": self.band, "bound": self.bound}
+        curves |= {"exact": self.exact, "step_bias": self.bias, **self.parts}
+        return {name: curve for name, curve in curves.items() if curve is not None}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The curves, one row for each save time."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write the curves, one row for each save time."""
+        write_csv(path, self.columns())
+
+    def __repr__(self) -> str:
+        return f"DecayCheck({self.verdict}: {self.reason})"

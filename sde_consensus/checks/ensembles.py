@@ -1,0 +1,71 @@
+"""The simulations behind a check. Several bounds share them."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from integrators.moments import Moments
+from integrators.monitor import Monitor
+from integrators.value import Value
+from sde_consensus.checks.bounds import Bound
+from sde_consensus.checks.sampling import Bias, half_width
+from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.runs.run import Run
+from sde_consensus.runs.simulate import replay
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_BIAS_PATHS = 128
+"""Paired differences vary little, so this many paths are enough for the bias."""
+
+
+def monitors_for(bounds: Sequence[Bound]) -> list[Monitor]:
+    """What a run must record for these bounds, each monitor once."""
+    needed: list[Monitor] = []
+    for monitor in (each for bound in bounds for each in bound.monitors):
+        if not any(_same(monitor, other) for other in needed):
+            needed.append(monitor)
+    return needed
+
+
+def _same(one: object, other: object) -> bool:
+    """Whether two monitors were built alike. A record's name alone proves nothing."""
+    if not (isinstance(one, Value) and isinstance(other, Value)):
+        return one == other
+    return type(one) is type(other) and all(map(_same, one.settings().values(), other.settings().values()))
+
+
+class Ensembles:
+    """`run`, simulated again if it lacks a record that the bounds need, and its first paths with half the step."""
+
+    def __init__(
+        self, run: Run, bounds: Sequence[Bound], client: "Client | None", progress: Callable[[float], None] | None
+    ) -> None:
+        needed = monitors_for(bounds)
+        self._replay = functools.partial(replay, run, monitors=needed, client=client, progress=progress)
+        self.run = run if all(any(_same(each, own) for own in run.monitors) for each in needed) else self._replay()
+
+    @functools.cached_property
+    def _paired(self) -> tuple[Run, Run]:
+        few = functools.partial(self._replay, paths=min(self.run.paths, _BIAS_PATHS), summary=False)
+        return few() if self.run.summary else self.run, few(refine=self.run.refine + 1)
+
+    def step_bias(self, bound: Bound, level: float) -> Bias:
+        """Twice the change that halving the step makes in the statistic less its bound: the bias at first order."""
+
+        def excess(run: Run) -> np.ndarray:
+            fed = run[bound.measured.record] * bound.measured_weight(run.times) if bound.measured else 0.0
+            return (run[bound.record] - fed)[:_BIAS_PATHS, bound.tested(run)]
+
+        coarse, fine = map(excess, self._paired)
+        differences = Moments.of(2 * (coarse - fine))
+        return Bias(differences.mean, half_width(differences, level))
+
+    def is_random(self, record: str) -> bool:
+        """Whether `record` depends on the noise."""
+        if form := mirror_form(self.run.sde):
+            return form.native.sigma > 0
+        return not np.array_equal(self._replay(seed=self.run.seed + 1).mean(record), self.run.mean(record))

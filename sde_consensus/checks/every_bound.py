@@ -1,0 +1,161 @@
+"""Check every bound that applies, from one ensemble."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from integrators.gauss_seidel import GaussSeidel
+from integrators.integrator import Integrator
+from integrators.monitor import Monitor
+from integrators.sde import AbstractSDE
+from sde_consensus.checks.bounds import FOR_ANY_RUN, Bound, Subject, bound_named
+from sde_consensus.checks.decay import check_each, subject_of
+from sde_consensus.checks.decay_check import DecayCheck
+from sde_consensus.checks.ensembles import monitors_for
+from sde_consensus.checks.verdict import Verdict
+from sde_consensus.files import write_csv
+from sde_consensus.monitors.lyapunov import Lyapunov
+from sde_consensus.monitors.tight import TightLyapunov
+from sde_consensus.runs.run import Run
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class BoundsCheck:
+    """The outcome of `check_bounds`. `found["tight"]` is the `DecayCheck` of that bound.
+
+    Attributes:
+        main: the check of the bound that was asked for, by default the paper's, whether or not it applies.
+        checks: those of the bounds that apply, by name.
+        not_applicable: for each other bound, why it does not.
+    """
+
+    main: DecayCheck
+    checks: dict[str, DecayCheck]
+    not_applicable: dict[str, str]
+
+    @classmethod
+    def of(
+        cls,
+        run: Run,
+        bounds: list[Bound],
+        level: float,
+        client: "Client | None",
+        progress: Callable[[float], None] | None,
+    ) -> "BoundsCheck":
+        """Check the first of `bounds`, and those of the others that apply."""
+        checks = check_each(run, _checked(bounds), level, True, client, progress)
+        applying = {check.name: check for check in checks if not check.claim.obstacle}
+        return cls(checks[0], applying, {each.name: each.obstacle for each in bounds if each.obstacle})
+
+    def __getitem__(self, name: str) -> DecayCheck:
+        if name not in self.checks:
+            raise KeyError(f"no bound {name!r} was checked: {self.not_applicable.get(name, 'there is none')}")
+        return self.checks[name]
+
+    @property
+    def deciding(self) -> DecayCheck:
+        """The check that gives the verdict: one that failed, else `main` if it applies, else the strongest."""
+        everything = self.main, *self.checks.values()
+        failed = (check for verdict in ("diverged", "violated") for check in everything if check.verdict == verdict)
+        stands = self.main.name in self.checks or self.main.rate_kind == "user"
+        return next(failed, self.main if stands else next(iter(self.checks.values()), self.main))
+
+    @property
+    def verdict(self) -> Verdict:
+        """That of `deciding`."""
+        return self.deciding.verdict
+
+    @property
+    def reason(self) -> str:
+        """That of `deciding`."""
+        return self.deciding.reason
+
+    def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """`main` beside the strongest other bound, or the one that failed. Saved to `path`, if given."""
+        from sde_consensus.plots.decay import plot_decay
+
+        others = [check for check in (self.deciding, *self.checks.values()) if check is not self.main]
+        return plot_decay([self.main, *others[:1]], path, title, ax)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The curves of `main`, and those of each other bound under its name. NaN marks a time that a bound omits."""
+        times = self.main.times
+        table = self.main.columns()
+        for name, check in self.checks.items():
+            if check is not self.main:
+                at = np.searchsorted(check.times, times).clip(max=len(check.times) - 1)
+                others = (item for item in check.columns().items() if item[0] != "t")
+                table |= {f"{name}_{key}": np.where(check.times[at] == times, c[at], np.nan) for key, c in others}
+        return table
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The curves, one row for each save time."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write the curves, one row for each save time."""
+        write_csv(path, {name: [None if np.isnan(v) else v for v in curve] for name, curve in self.columns().items()})
+
+    def __repr__(self) -> str:
+        return f"BoundsCheck({self.verdict}: {', '.join(f'{k} {c.verdict}' for k, c in self.checks.items())})"
+
+
+def check_bounds(
+    run: Run,
+    rate: float | None = None,
+    *,
+    level: float = 0.99,
+    bound: str | type[Bound] = "continuous",
+    client: "Client | None" = None,
+    progress: Callable[[float], None] | None = None,
+) -> BoundsCheck:
+    """`check_decay` for `bound`, to which `rate` belongs, and for every other bound that applies, as `decay` does.
+
+    With the monitors of `bound_monitors`, the run is not simulated again in full.
+    """
+    return BoundsCheck.of(run, _stated(subject_of(run, rate), bound), level, client, progress)
+
+
+def bound_monitors(sde: AbstractSDE, *, c: float | None = None, rho: float | None = None) -> list[Monitor]:
+    """What `simulate` must record so that `check_bounds` can judge the proved bounds from that one ensemble."""
+    return monitors_of(planned_bounds(sde, GaussSeidel(), math.nan, c, rho, None, "continuous"))
+
+
+def planned_bounds(
+    sde: AbstractSDE,
+    integrator: Integrator,
+    dt: float,
+    c: float | None,
+    rho: float | None,
+    rate: float | None,
+    main: str,
+) -> list[Bound]:
+    """The bounds of a run that is still to be made."""
+    return _stated(Subject(sde, integrator, dt, (Lyapunov(c), TightLyapunov(rho)), rate), main)
+
+
+def monitors_of(bounds: list[Bound]) -> list[Monitor]:
+    """What a run must record for these bounds."""
+    return monitors_for(_checked(bounds))
+
+
+def _stated(subject: Subject, main: str | type[Bound]) -> list[Bound]:
+    """The bound `main`, with the user's rate, and then the others with their own."""
+    first, plain = bound_named(main), dataclasses.replace(subject, rate=None)
+    return [first(subject), *(kind(plain) for kind in FOR_ANY_RUN if kind is not first)]
+
+
+def _checked(bounds: list[Bound]) -> list[Bound]:
+    return [bounds[0], *(each for each in bounds[1:] if not each.obstacle)]

@@ -1,0 +1,66 @@
+"""Monitors of any Lyapunov function, and of what the noise feeds into it."""
+
+from typing import Self
+
+import jax.numpy as jnp
+
+from integrators.arguments import real
+from integrators.monitor import Monitor, Step, Total
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, Scalar
+from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.own import OwnFunction, UsersFunction
+
+
+class FunctionMonitor(Monitor):
+    """Records a Lyapunov function under its name. `bind` sets the function."""
+
+    function: LyapunovFunction
+
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        return {self.function.name: self.function.value(sde, t, y)}
+
+
+class OwnLyapunov(FunctionMonitor):
+    """Records a function of the user's own."""
+
+    def __init__(self, given: UsersFunction) -> None:
+        self.given = given
+
+    def bind(self, sde: AbstractSDE) -> Self:
+        return self.with_attributes(function=OwnFunction(self.given, sde))
+
+
+class NoiseIntegral(Monitor):
+    """Records ∫ e^{−rate (t − s)} source ds, summed at every step, for the Lyapunov function of the monitor `of`.
+
+    The source is ½ tr(gᵀ∇²V g), for the diffusion g of the SDE as it runs. The record has the function's name and then
+    "_noise", as in "V_noise". `check_decay` needs it where no constant bounds the source.
+    """
+
+    def __init__(self, of: FunctionMonitor, rate: float = 0.0) -> None:
+        if not isinstance(of, FunctionMonitor):
+            raise ValueError(f"NoiseIntegral takes the monitor of a Lyapunov function, such as Lyapunov(); got {of!r}")
+        self.of, self.rate = of, real("rate", rate, zero_allowed=True)
+
+    @property
+    def record(self) -> str:
+        """The record's name, once the monitor is bound."""
+        return f"{self.of.function.name}_noise"
+
+    def bind(self, sde: AbstractSDE) -> Self:
+        return self.with_attributes(of=self.of.bind(sde))
+
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        return self.report(sde, t, y, self.first_total(sde, y))
+
+    def first_total(self, sde: AbstractSDE, y: Parts) -> Total:
+        return (jnp.zeros(y[0].shape[-1]),)
+
+    def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
+        decay = self.rate * step.dt
+        length = step.dt * jnp.where(decay > 0, -jnp.expm1(-decay) / decay, 1.0)
+        return (jnp.exp(-decay) * total[0] + length * self.of.function.sampled_source(sde, step.t, step.old, step.dW),)
+
+    def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:
+        return {self.record: total[0]}

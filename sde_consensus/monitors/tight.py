@@ -1,0 +1,48 @@
+"""The monitor of the tight Lyapunov function."""
+
+from typing import Self
+
+import jax.numpy as jnp
+
+from integrators.arguments import real
+from integrators.monitor import Step, Total
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, Scalar
+from sde_consensus.dynamics.forms import with_multipliers
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.monitors.function import FunctionMonitor
+from sde_consensus.theory.certificate import certify
+from sde_consensus.theory.region import Excursion
+from sde_consensus.theory.tight import TightFunction
+
+
+class TightLyapunov(FunctionMonitor):
+    """Records "U" = V₁ + V₂ + γ⟨ẑ, e⟩, with the γ of `certify(sde, bound="tight")`. It is not the paper's function.
+
+    With the entropy map it watches the region of size `rho` at every step. It then also records "left", which is 1
+    from a path's first exit on, and "U_stopped", which is U before that exit and 0 after it.
+    """
+
+    excursion: Excursion | None = None
+
+    def __init__(self, rho: float | None = None) -> None:
+        self.rho = None if rho is None else real("rho", rho)
+
+    def bind(self, sde: AbstractSDE) -> Self:
+        dynamics = with_multipliers(sde, "the TightLyapunov monitor")
+        certificate = certify(dynamics, bound="tight", rho=self.rho)
+        if certificate.gamma is None:
+            raise AssumptionError(f"the tight function does not exist here: {certificate.reason}")
+        excursion = None if certificate.rho is None else Excursion(dynamics)
+        function = TightFunction(dynamics, certificate.gamma)
+        return self.with_attributes(rho=certificate.rho, function=function, excursion=excursion)
+
+    def first_total(self, sde: AbstractSDE, y: Parts) -> Total | None:
+        return self.excursion.first_total(sde, y) if self.excursion else None
+
+    def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
+        return self.excursion.add(sde, step, total) if self.excursion else total
+
+    def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:
+        U, inside = self.function.value(sde, t, y), jnp.less_equal(total[0], jnp.asarray(self.rho))
+        return {"U": U, "U_stopped": jnp.where(inside, U, 0.0), "left": ~inside}

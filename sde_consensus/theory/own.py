@@ -1,0 +1,26 @@
+"""A Lyapunov function of the user's own."""
+
+from collections.abc import Callable
+
+from integrators.monitor import Observable, PathState
+from integrators.sde import AbstractSDE
+from integrators.value import Array, Parts, Scalar, trace
+from sde_consensus.theory.function import LyapunovFunction
+
+UsersFunction = Observable | Callable[[PathState], Scalar]
+
+
+class OwnFunction(LyapunovFunction):
+    """An `Observable`, or a plain function of the state, that returns one number."""
+
+    def __init__(self, function: UsersFunction, sde: AbstractSDE) -> None:
+        if not isinstance(function, Observable):
+            if isinstance(function, type) or not hasattr(function, "__name__"):
+                raise ValueError(f"function must be an Observable, or a function of the state, got {function!r}")
+            function = Observable(function.__name__.replace("<lambda>", "V"), function)
+        self.observable, self.name = function.bind(sde), function.name
+        if (shape := trace(OwnFunction.value, self, sde, 0.0, sde.start())[1].shape[:-1]) != ():
+            raise ValueError(f"a Lyapunov function must return one number, but {self.name!r} has shape {shape}")
+
+    def value(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return self.observable(sde, t, y)[self.name].astype(float)
