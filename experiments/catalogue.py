@@ -17,11 +17,22 @@ from experiments import (
     figure_networks,
     figure_newton,
     figure_orders,
+    figure_rates,
+    figure_simplex,
 )
 from experiments.figure import Figure
 
 _PAPER = (figure_1, figure_2, figure_3, figure_4, figure_5, figure_6, figure_7a, figure_7b)
-_FURTHER = (figure_decay, figure_bias, figure_ito, figure_orders, figure_networks, figure_newton)
+_FURTHER = (
+    figure_decay,
+    figure_rates,
+    figure_simplex,
+    figure_bias,
+    figure_ito,
+    figure_orders,
+    figure_networks,
+    figure_newton,
+)
 FIGURES: dict[str, Figure] = {figure.name: figure for module in (*_PAPER, *_FURTHER) for figure in module.FIGURES}
 
 

@@ -109,7 +109,7 @@ class Result:
         if self.curve is None:
             raise ValueError(f"{self.name} has no curve here: {self.reason}")
         title = f"{self.name}: {self.verdict}" if isinstance(self.curve, Curve) else None
-        return self.curve.plot(path, title) if ax is None else self.curve.plot(path, title, ax=ax)
+        return self.curve.plot(path, title, ax=ax)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each measurement. `printed` marks those of the printed form."""

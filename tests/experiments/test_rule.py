@@ -191,6 +191,16 @@ def newton(good):
     return pd.concat(tables).assign(tuned=1)
 
 
+def rates(good):
+    proved = {"closed_form": 0.1, "sharp": 0.5 if good else 2, "tight": (0.9 if good else 0.2) * JITTER}
+    return pd.DataFrame({"maps": "Hessian", "true": 1, **proved})
+
+
+def simplex_bounds(good):
+    curves = {"t": 1, "mean": 1 if good else 3, "band": 0.01, "bound": 2}
+    return pd.DataFrame({"name": ["tight", "averaged"], **curves, "paths": 1000, "left": [0.01, np.nan]})
+
+
 MADE_UP = {
     "1a": lambda good: field(stiff=not good),
     "1b": field,
@@ -204,6 +214,8 @@ MADE_UP = {
     "ismd_bias": lambda good: pd.DataFrame({"method": ["ISMD", "EPISMD"], "sigma": 0, "mean_square": [1, 1 - good]}),
     "ito_correction": ito,
     "orders": orders,
+    "rates": rates,
+    "simplex_bounds": simplex_bounds,
     "newton": newton,
     "real_networks": networks,
 }
