@@ -14,7 +14,7 @@ def compute(study: Study) -> pd.DataFrame:
     """The decay check of the built-in problem, with both Hessian maps."""
     sde = sc.EPISMD(sc.example_problem(), sc.Hessian(), sc.DualHessian(), sigma=0.1)
     arguments = sc.suggest_schedule(sde, paths=study.size.paths, dt=0.005).arguments
-    check = sc.check_decay(sc.simulate(sde, monitors=[sc.Lyapunov()], **arguments))
+    check = sc.check_decay(sc.simulate(sde, monitors=[sc.Lyapunov()], **arguments), dynkin=False)
     curves = {"mean": check.mean, "band": check.band, "exact": check.exact, "bound": check.bound}
     constants = {"paths": check.run.paths, "rate": check.rate, "true_rate": sc.true_rate(sde)}
     return pd.DataFrame({"t": check.times, **curves, **constants})

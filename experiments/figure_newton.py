@@ -51,13 +51,13 @@ def draw(table: pd.DataFrame) -> Picture:
     figure, (steps, seconds) = style.new_figure(2, sharey=True)
     for (maps, tuned), rows in table.groupby(["maps", "tuned"]):
         (name, colour), curve, first = _LOOKS[maps], rows[rows.kind == "curve"], rows.iloc[0]
-        outcome = "does not converge" if math.isnan(first.iteration) else f"{first.iteration:.0f} steps"
+        outcome = "does not converge" if math.isnan(first.iteration) else f"{first.iteration:.0f}"
         label, dashes = f"{name}, {'tuned ' * tuned}δ = {first.step:.2g}: {outcome}", "--" if tuned else "-"
         steps.semilogy(curve.iteration, curve.error, dashes, color=colour, label=label)
         seconds.semilogy(1000 * curve.cpu_seconds, curve.error, dashes, color=colour)
     steps.set(xlabel="iterations", ylabel=convergence.ERROR_LABEL, xlim=(0, None), ylim=(trials.TOLERANCE, 3))
     seconds.set(xlabel="CPU milliseconds, with set-up", xlim=(0, None))
-    style.legend(steps, loc="upper right")
+    style.legend(steps, loc="upper right", title="steps until the error stays below $10^{-8}$", title_fontsize=8.5)
     return figure
 
 

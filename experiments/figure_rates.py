@@ -37,9 +37,9 @@ def draw(table: pd.DataFrame) -> Picture:
     for each, (maps, rows) in zip(axes, table.groupby("maps"), strict=True):
         for name, (label, colour, marker) in _RATES.items():
             share = rows[name] / rows.true
-            each.loglog(rows.true, share, marker, ms=5, color=colour, label=f"{label}, median {share.median():.0%}")
+            each.plot(rows.true, share, marker, ms=5, color=colour, label=f"{label}, median {share.median():.0%}")
         each.axhline(1, color=style.BLACK, linewidth=1, label="the true rate")
-        each.set(xlabel="true rate")
+        each.set(xlabel="true rate", ylim=(0, 1.05 * max(1, (table[list(_RATES)].max(axis=1) / table.true).max())))
         each.set_title(f"{maps} maps", fontsize=10)
         style.legend(each, loc="upper center", bbox_to_anchor=(0.5, -0.17))
     axes[0].set(ylabel="proved rate / true rate")
