@@ -32,8 +32,17 @@ class GraphOptions:
     weighted: Annotated[bool, Option("--weighted", help="Read the file's edge weights.")] = False
     symmetrise: Annotated[bool, Option("--symmetrise", help="Accept a directed graph.")] = False
     largest_component: Annotated[bool, Option("--largest-component", help="Accept a disconnected graph.")] = False
+    end_columns: Annotated[
+        tuple[str, str] | None, Option(metavar="A B", help="An edge list's two ends, by name or position.")
+    ] = None
+    weight_column: Annotated[str | None, Option(help="The column or attribute of weights; implies --weighted.")] = None
     graph_format: Annotated[str | None, Option(help="The file's format, if it is not detected.")] = None
     graph_encoding: Annotated[str | None, Option(help="The graph file's encoding, if it is not detected.")] = None
+    graph_delimiter: Annotated[str | None, Option(help="The graph file's delimiter, if it is not detected.")] = None
+    graph_header: Annotated[
+        bool | None, Option("--graph-header/--no-graph-header", help="Whether an edge list's first row holds names.")
+    ] = None
+    graph_variable: Annotated[str | None, Option(help="The array to read from a .mat or .npz file.")] = None
 
     @property
     def label(self) -> str:
@@ -60,9 +69,16 @@ class GraphOptions:
                 largest_component=self.largest_component,
                 format=self.graph_format,
                 encoding=self.graph_encoding or encoding,
+                end_columns=self.end_columns,
+                weight_column=self.weight_column,
+                header=self.graph_header,
+                delimiter=self.graph_delimiter,
+                variable=self.graph_variable,
             )
             notify(network.notices)
             return network
+        if self.end_columns or self.weight_column or self.graph_variable:
+            raise ValueError("--end-columns, --weight-column and --graph-variable need a graph file in --graph")
         nodes = (
             self.nodes
             if self.nodes is not None
@@ -81,7 +97,7 @@ class GraphOptions:
 class TableOptions:
     """The data."""
 
-    data: Annotated[Path | None, Option(metavar="FILE", help="A table: CSV, TSV, LIBSVM, xlsx, npy or npz.")] = None
+    data: Annotated[Path | None, Option(metavar="FILE", help="A table: CSV, TSV, LIBSVM, xlsx, npy, npz, mat.")] = None
     target: Annotated[str | None, Option(help="The column to predict, by name or position.")] = None
     node_column: Annotated[str | None, Option(help="The column that names each row's node.")] = None
     drop_column: Annotated[list[str] | None, Option(help="Leave out a column; may be repeated.")] = None

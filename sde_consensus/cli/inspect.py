@@ -2,11 +2,14 @@
 
 import functools
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sde_consensus as sc
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.output import Output, notify, number, print_table, say
+
+if TYPE_CHECKING:
+    from sde_consensus.files import Table
 
 _NAMES_SHOWN = 8
 
@@ -17,17 +20,19 @@ def inspect(graph: GraphOptions, data: TableOptions, output: Output) -> int:
     With --out, draw the graph. With no file, describe the built-in graph.
     """
     with output.claim("inspect", ["graph.png"]) as delivery:
-        table, write = data.table(), None
-        result: dict[str, Any] = {"notices": []}
-        if graph.graph or table is None:
-            network = graph.network(encoding=data.encoding)
-            result |= _graph_facts(network) | {"graph": graph.label}
-            result["notices"] += network.notices
-            write = functools.partial(_draw, network, graph.label)
-        if table is not None and data.data:
-            result |= _table_facts(table) | {"table": data.data.name}
-            result["notices"] += table.notices
-        delivery.deliver(result, lambda: _print_report(result), write)
+        table, name = data.table(), data.data.name if data.data else ""
+        network = graph.network(encoding=data.encoding) if graph.graph or table is None else None
+
+        def show() -> None:
+            if network:
+                _print_graph(network, graph.label)
+            if table:
+                _print_table(table, name)
+
+        result: dict[str, object] = {"notices": [line for part in (network, table) if part for line in part.notices]}
+        result |= _graph_facts(network) | {"graph": graph.label} if network else {}
+        result |= _table_facts(table) | {"table": name} if table else {}
+        delivery.deliver(result, show, functools.partial(_draw, network, graph.label) if network else None)
     return 0
 
 
@@ -41,14 +46,18 @@ def _draw(network: "sc.Network", title: str, folder: Path) -> list[Path]:
     return [folder / "graph.png"]
 
 
-def _graph_facts(network: Any) -> dict[str, Any]:
+def _degrees(network: "sc.Network") -> dict[str, float]:
     degrees = network.adjacency.count_nonzero(axis=1)
+    return {"least": degrees.min(), "mean": degrees.mean(), "most": degrees.max()}
+
+
+def _graph_facts(network: "sc.Network") -> dict[str, object]:
     low, high = network.algebraic_connectivity, network.largest_eigenvalue
     return {
         "nodes": network.nodes,
         "edges": network.edges,
         "weights": network.weights,
-        "degrees": {"least": degrees.min(), "mean": degrees.mean(), "most": degrees.max()},
+        "degrees": _degrees(network),
         "algebraic_connectivity": low,
         "largest_eigenvalue": high,
         "laplacian_condition_number": high / low,
@@ -56,31 +65,36 @@ def _graph_facts(network: Any) -> dict[str, Any]:
     }
 
 
-def _table_facts(table: Any) -> dict[str, Any]:
+def _table_facts(table: "Table") -> dict[str, object]:
     from sde_consensus.model.from_files import feature_condition_number
 
     facts = {name: getattr(table, name) for name in ("rows", "columns", "means", "classes", "format")}
     return facts | {"target": table.target_name, "feature_condition_number": feature_condition_number(table)}
 
 
-def _print_report(result: dict[str, Any]) -> None:
-    if "graph" in result:
-        say("{graph}: {nodes:,} nodes, {edges:,} edges, connected".format(**result))
-        rest = result["nodes"] - _NAMES_SHOWN
-        rows = [
-            ("names", ", ".join(result["names"][:_NAMES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")),
-            ("degrees", "{least} to {most}, {mean:.3g} on average".format(**result["degrees"])),
-            ("Laplacian's weights", result["weights"]),
-            ("algebraic connectivity λ₂", number(result["algebraic_connectivity"], 6)),
-            ("largest eigenvalue", number(result["largest_eigenvalue"], 6)),
-            ("condition number", number(result["laplacian_condition_number"])),
-        ]
-        print_table(["property", "value"], rows)
-    if "table" in result:
-        say("{table}: {rows:,} rows, {columns:,} columns, read as {format}".format(**result))
-        roles = {result["target"]: "target"}
-        rows = [(name, number(mean, 6), roles.get(name, "feature")) for name, mean in result["means"].items()]  # type: ignore[misc]
-        print_table(["column", "mean", "role"], rows)
-        if result["classes"]:
-            say("The classes are {} (−1) and {} (+1).".format(*result["classes"]))
-        say(f"Condition number of the standardised features: {number(result['feature_condition_number'])}")
+def _print_graph(network: "sc.Network", label: str) -> None:
+    say(f"{label}: {network.nodes:,} nodes, {network.edges:,} edges, connected")
+    rest, low, high = network.nodes - _NAMES_SHOWN, network.algebraic_connectivity, network.largest_eigenvalue
+    rows = [
+        ("names", ", ".join(network.names[:_NAMES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")),
+        ("degrees", "{least} to {most}, {mean:.3g} on average".format(**_degrees(network))),
+        ("Laplacian's weights", network.weights),
+        ("algebraic connectivity λ₂", number(low, 6)),
+        ("largest eigenvalue", number(high, 6)),
+        ("condition number", number(high / low)),
+    ]
+    print_table(["property", "value"], rows)
+
+
+def _print_table(table: "Table", label: str) -> None:
+    from sde_consensus.model.from_files import feature_condition_number
+
+    say(f"{label}: {table.rows:,} rows, {table.columns:,} columns, read as {table.format}")
+    rows = [
+        (name, number(mean, 6), "target" if name == table.target_name else "feature")
+        for name, mean in table.means.items()
+    ]
+    print_table(["column", "mean", "role"], rows)
+    if table.classes:
+        say("The classes are {} (−1) and {} (+1).".format(*table.classes))
+    say(f"Condition number of the standardised features: {number(feature_condition_number(table))}")

@@ -1,6 +1,7 @@
 """The options that turn a graph and a table into a problem, and a problem into dynamics."""
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
@@ -41,15 +42,16 @@ class ProblemOptions:
     def load(self, graph: GraphOptions, data: TableOptions) -> Loaded:
         """The problem. Synthetic data stand in for a missing table, and a ring of cliques for a missing graph."""
         from sde_consensus.model.examples import DEFAULT_DIM
-        from sde_consensus.model.from_files import table_objective
+        from sde_consensus.model.from_files import name_columns, table_objective
 
         if data.data and self.dim is not None:
             raise ValueError("--dim applies to synthetic data; a table's columns set its own dimension")
         table, shards = data.table(), None
         if table is None:
             network, dim = graph.network(encoding=data.encoding), DEFAULT_DIM if self.dim is None else self.dim
-            options: dict[str, Any] = {"loss": self.loss, "domain": self.domain, "ridge": self.ridge}
-            objective = sc.example_problem(network, dim=dim, seed=self.data_seed, **options).objective
+            objective = sc.example_problem(
+                network, dim=dim, loss=self.loss, domain=self.domain, ridge=self.ridge, seed=self.data_seed
+            ).objective
         else:
             split = self.split or ("column" if table.nodes else "blocks")
             if table.nodes and split == "column" and graph.graph is None and graph.nodes is None:
@@ -59,20 +61,19 @@ class ProblemOptions:
             else:
                 # A default network leaves each node enough rows for a Hessian of its own.
                 network = graph.network(table.rows // (3 * len(table.feature_names) + 3) or 2, data.encoding)
-            shards = sc.split_table(
-                table,
-                network.names,
-                split=split,
-                seed=self.data_seed,
-                standardise=self.standardise,
-                intercept=self.intercept,
+            share = functools.partial(
+                sc.split_table, table, network.names, standardise=self.standardise, intercept=self.intercept
             )
+            shards = share(split=split, seed=self.data_seed)
             notify(shards.notices)
             objective = table_objective(table, shards, self.loss, self.ridge)
         if self.entropy:
             objective = sc.WithEntropy(objective, self.entropy)
         label = f"{data.data.name if data.data else 'synthetic data'} on {graph.label}"
-        return Loaded(sc.Problem(objective, network, self.domain), shards, label)
+        problem = sc.Problem(objective, network, self.domain)
+        if table and shards:
+            name_columns(problem, table, shards, lambda seed: share(split="shuffled", seed=seed))
+        return Loaded(problem, shards, label)
 
 
 @dataclasses.dataclass

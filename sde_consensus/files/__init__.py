@@ -3,20 +3,6 @@
 Bad input raises `ValueError` with its cause and remedy. Whatever is merged, left out or assumed is told in `.notices`.
 """
 
-from .graph import GRAPH_FORMATS, GraphFile, read_graph
-from .messages import printable
-from .shards import Shards, split_table
-from .table import Table, read_table
-from .writing import write_csv
+import lazy_loader
 
-__all__ = [
-    "GRAPH_FORMATS",
-    "GraphFile",
-    "Shards",
-    "Table",
-    "printable",
-    "read_graph",
-    "read_table",
-    "split_table",
-    "write_csv",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

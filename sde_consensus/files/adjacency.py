@@ -14,19 +14,16 @@ def simple_adjacency(edges: Edges, weighted: bool, symmetrise: bool, notices: li
     keep = edges.ends[:, 0] != edges.ends[:, 1]
     if loops := int(np.sum(~keep)):
         notices.append(f"Left out {count(loops, 'self-loop')}.")
-    weights = np.ones(len(keep))
-    if weighted:
-        weights = _checked_weights(edges, keep)
-        if zeros := int(np.sum(keep & (weights == 0))):
-            notices.append(f"Left out {count(zeros, 'edge')} of weight zero.")
-            keep &= weights != 0
-    elif edges.weights is not None and np.any(edges.weights[keep] != 1):
+    weights = _checked_weights(edges, keep) if weighted else np.ones(len(keep))
+    if edges.weights is not None and not weighted and np.any(edges.weights[keep] != 1):
         notices.append(f"The file's weights were not used. Use them with {switch('weighted')}.")
+    if edges.weights is not None and (zeros := np.sum(edges.weights[keep] == 0)):
+        notices.append(f"{'Left out' if weighted else 'Without --weighted, kept'} {count(zeros, 'edge')} of weight 0.")
+    keep &= weights != 0
     if not keep.any():
         raise ValueError("It has no edge between two different nodes. Check that this is the graph's file.")
 
-    size = len(edges.names)
-    listed = sparse.csr_array((weights[keep], tuple(edges.ends[keep].T)), shape=(size, size))  # sums repeats
+    listed = sparse.csr_array((weights[keep], tuple(edges.ends[keep].T)), shape=(len(edges.names),) * 2)  # sums repeats
     if not weighted:
         listed.data[:] = 1
     parallel = int(keep.sum()) - listed.nnz
@@ -41,7 +38,12 @@ def simple_adjacency(edges: Edges, weighted: bool, symmetrise: bool, notices: li
     if parallel:
         notices.append(f"Merged {count(parallel, 'parallel edge')}{', adding the weights' if weighted else ''}.")
     if edges.directed is not False and unequal.nnz:
-        _one_way(edges.names, listed, unequal, weighted, symmetrise, notices)
+        i, j = (edges.names[ends[0]] for ends in unequal.multiply(listed).nonzero())
+        if not symmetrise:
+            cause = f"the edge from {quote(i)} to {quote(j)} has no reverse{' of the same weight' * weighted}"
+            raise ValueError(f"The graph is directed: {cause}. Make it undirected with {switch('symmetrise')}.")
+        rule = ", each with the larger of its two weights" if weighted else ""
+        notices.append(f"Made {count(unequal.count_nonzero() // 2, 'directed edge')} undirected{rule}.")
     elif mirrored and not edges.is_matrix:
         notices.append(f"Counted once {count(mirrored, 'edge')} listed in both directions.")
         if 2 * mirrored < listed.nnz:
@@ -52,34 +54,13 @@ def simple_adjacency(edges: Edges, weighted: bool, symmetrise: bool, notices: li
 def _checked_weights(edges: Edges, used: np.ndarray) -> np.ndarray:
     remedy = f"leave out {switch('weighted')}"
     if edges.weights is None:
-        raise ValueError(f"Its edges have no weights. Add a column or attribute named 'weight', or {remedy}.")
+        raise ValueError(f"It marks no weights. Name them with --weight-column NAME (weight_column=NAME), or {remedy}.")
     # The upper bound keeps sums and products of weights finite.
     for k in np.flatnonzero(used & ~((edges.weights >= 0) & (edges.weights < 1e150)))[:1]:
         source, target = (quote(edges.names[i]) for i in edges.ends[k])
         fault = "no number for a weight" if np.isnan(edges.weights[k]) else f"the weight {edges.weights[k]:g}"
         raise ValueError(f"The edge from {source} to {target} has {fault}. Make it positive and finite, or {remedy}.")
     return edges.weights
-
-
-def _one_way(
-    names: Sequence[str],
-    listed: sparse.csr_array,
-    unequal: sparse.csr_array,
-    weighted: bool,
-    symmetrise: bool,
-    notices: list[str],
-) -> None:
-    """Refuse, or report, the pairs of nodes whose two directions differ."""
-    rows, columns = unequal.nonzero()
-    if symmetrise:
-        rule = ", each with the larger of its two weights" if weighted else ""
-        notices.append(f"Made {count(len(rows) // 2, 'directed edge')} undirected{rule}.")
-        return
-    i, j = (rows[0], columns[0]) if listed[rows[0], columns[0]] else (columns[0], rows[0])
-    raise ValueError(
-        f"The graph is directed: the edge from {quote(names[i])} to {quote(names[j])} has no reverse"
-        f"{' of the same weight' if weighted else ''}. Make it undirected with {switch('symmetrise')}."
-    )
 
 
 def connected_part(
@@ -95,14 +76,8 @@ def connected_part(
     inside = part == part[np.argmax(sizes[part])]
     outside = [names[i] for i in np.flatnonzero(~inside).tolist()]
     if not largest_component:
-        raise ValueError(
-            f"The graph is disconnected: it has {parts:,} components, and the largest ({sizes.max():,} of "
-            f"{len(names):,} nodes) does not reach {listing(outside)}. "
-            f"Keep the largest with {switch('largest_component')}."
-        )
-    tie = " (the first of several of that size)" if np.sum(sizes == sizes.max()) > 1 else ""
-    notices.append(
-        f"Kept the largest of {parts:,} components{tie} and left out {count(len(outside), 'node')}: {listing(outside)}."
-    )
-    kept = np.flatnonzero(inside)
-    return adjacency[kept][:, kept], [names[i] for i in kept.tolist()]
+        cause = f"of {parts:,} components the largest, with {sizes.max():,} nodes, does not reach {listing(outside)}"
+        raise ValueError(f"The graph is disconnected: {cause}. Keep the largest with {switch('largest_component')}.")
+    which = f"the largest of {parts:,} components" + " (the first of that size)" * int(np.sum(sizes == sizes.max()) > 1)
+    notices.append(f"Kept {which} and left out {count(len(outside), 'node')}: {listing(outside)}.")
+    return adjacency[inside][:, inside], [names[i] for i in np.flatnonzero(inside).tolist()]

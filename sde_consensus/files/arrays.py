@@ -1,22 +1,54 @@
-"""NumPy's .npy and .npz files. Pickles are never loaded."""
+"""The arrays in NumPy's, SciPy's and MATLAB's files. Pickles are never loaded."""
 
 import io
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from .messages import parsing
 
+Matrix: TypeAlias = np.ndarray | sparse.sparray
 
-def load_arrays(data: bytes) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file by name, or that of an .npy file under the name ""."""
-    with parsing("a NumPy file"):
+
+def load_arrays(data: bytes, format: str) -> dict[str, Matrix]:
+    """The arrays by name. That of an .npy file or of scipy.sparse.save_npz is named "", and a struct's field "s.A"."""
+    if data.startswith(b"MATLAB 7.3"):
+        raise ValueError("It is in MATLAB's format 7.3, which SciPy does not read. Save it with the option '-v7'.")
+    if format == "mat":
+        from scipy.io import loadmat
+
+        # A damaged file can crash SciPy's compiled reader, so another process tries it first.
+        trial = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
+        if subprocess.run([sys.executable, "-Pc", trial], input=data, capture_output=True).returncode not in (0, 1):
+            raise ValueError("It is a damaged MATLAB file, or too large for the memory. Save or fetch it again.")
+        with parsing("a MATLAB file"):
+            return dict(_numeric(loadmat(io.BytesIO(data), simplify_cells=True), ""))
+    with parsing("a NumPy file or a sparse matrix"):
         try:
             loaded = np.load(io.BytesIO(data), allow_pickle=False)
-            return (
-                {"": loaded} if isinstance(loaded, np.ndarray) else {name: np.asarray(loaded[name]) for name in loaded}
-            )
+            if not isinstance(loaded, np.ndarray) and {"format", "shape", "data"} <= loaded.keys():
+                return {"": _checked(sparse.load_npz(io.BytesIO(data)))}
+            return {"": loaded} if isinstance(loaded, np.ndarray) else {key: np.asarray(loaded[key]) for key in loaded}
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
     # NumPy's own message would advise allowing pickles.
     raise ValueError("It holds pickled objects, which could run code, or is no NumPy file. Save arrays of numbers.")
+
+
+def _numeric(variables: Mapping[str, object], prefix: str) -> Iterator[tuple[str, Matrix]]:
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            yield from _numeric(value, f"{prefix}{name}.")
+        elif sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and value.size):
+            yield prefix + name, _checked(value)
+
+
+def _checked(matrix: Matrix) -> Matrix:
+    if hasattr(matrix, "check_format"):  # SciPy would follow a damaged index out of bounds
+        matrix.check_format(full_check=True)
+    return matrix

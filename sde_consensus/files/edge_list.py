@@ -1,154 +1,137 @@
-"""Edge lists: SNAP, KONECT, networkx's, and CSV with or without a header."""
+"""Lists of edges or of neighbours. A list is read only if every cell is accounted for, or the user names its ends."""
 
 import re
 import unicodedata
 
 import numpy as np
 
-from . import limits
-from .edges import WEIGHT_NAMES, Edges
+from .columns import find_column
+from .edges import END_COLUMNS, WEIGHT_NAMES, Edges, Request
+from .ends import ROW_NAME, evident_ends, is_fraction, named_ends, starts_with_end, whole
 from .grid import SPACE, Grid, split_text
-from .messages import count, quote
+from .header import are_numbered, commented_names, find_header, header_or_data, lacks_corner
+from .messages import listing, plain, quote
 from .numbers import is_number, read_weights
 
-CHOICE = "Say which with --graph-format edgelist or adjacency (format='edgelist' or 'adjacency')."
-_ENDS = (
-    re.compile(r"(source|src|from|start|origin|tail)(node)?(id)?|(node|vertex|id)(1|a|from)"),
-    re.compile(r"(target|dst|dest|destination|to|end|head)(node)?(id)?|(node|vertex|id)(2|b|to)"),
-)
+_QUOTES = "Put quotes round names that hold blanks or commas"
 
 
-def split_graph_text(text: str, notices: list[str]) -> Grid:
-    """The cells of an edge list or an adjacency matrix."""
-    if re.search(r"\s\{('.*)?\}$", text[-1000:].rstrip()):  # networkx ends each line with a dict of attributes
-        text = "\n".join(map(_without_attributes, text.split("\n")))
-    # Some KONECT files mix spaces and tabs.
-    mixed = "\t" in text and re.search(r"^[0-9]++ ++[0-9]++[0-9.\t ]*+$", text[:10_000], re.M)
-    return split_text(text, SPACE if mixed else None, notices)
+def split_graph_text(text: str, asked: Request, notices: list[str]) -> Grid:
+    """The cells of a list or a matrix. networkx quotes no names, and ends each line with a dict of attributes."""
+    delimiter, start, weight = asked.delimiter, text[:10_000], asked.weight_names[0]
+    if attributes := re.search(r"([ \t,;|])\{('.*)?\}$", text.rstrip().rpartition("\n")[2]):
+        value = re.compile(rf"(?i)'{re.escape(weight)}': (?:np\.\w+\()?([^,)}}]+)")
+        text = re.sub(r"(?m)\{('.*)?\} *$", lambda said: next(iter(value.findall(said[0])), "nan"), text)
+        delimiter = delimiter or attributes[1]
+    if re.search(r"(?m)(^|\) )\([^()\n]*, ", start) and '"' not in text:  # tuples
+        text = re.sub(r"\((?:[^()\n]++|\([^()\n]*+\))*+\)", r'"\g<0>"', text)
+    mixed = "\t" in text and re.search(r"(?m)^[0-9]++ ++[0-9]++[0-9.\t ]*+$", start)  # as in KONECT's files
+    firsts = set() if '"' in start else {*re.findall(r"(?m)^(?![0-9]++,\D)([^\s,]++,\S++) ", start)}
+    commas = firsts & {*re.findall(r"(?m)^\S++ (\S++)", start)}  # a word such as Paris,FR that comes back is a name
+    grid = split_text(text, delimiter or (SPACE if mixed or commas or "\n# GMT " in start else None), notices)
+    if attributes and grid.delimiter == SPACE and grid.extents.max() > 3:
+        raise grid.refusal("networkx wrote names that hold blanks", "Have it write them with delimiter='\\t'")
+    grid.preamble += [grid.delimiter.join(["source", "target", weight])] if attributes else []
+    return grid
 
 
-def declared_direction(grid: Grid) -> bool | None:
-    """Whether a KONECT or SNAP comment calls the graph directed; None if none says."""
-    for comment in grid.preamble:
-        if re.match(r"%\s*bip\b", comment):
-            raise ValueError("It is a bipartite KONECT graph, whose two columns reuse ids. Give each node its own id.")
-        if said := re.match(r"(?i)%\s*(a?sym)\b|#\s*((?:un)?directed)\b", comment):
-            return (said[1] or said[2]).lower() in ("asym", "directed")
-    return None
+def read_neighbours(grid: Grid, strict: bool) -> Edges:
+    """Each row is a node and then its neighbours. If `strict`, every node must have one row, as networkx writes it."""
+    heads, (rows, columns) = np.strings.rstrip(grid.cells[:, 0], ":"), np.nonzero(grid.cells[:, 1:] != "")
+    cells = np.column_stack([heads[rows], grid.cells[rows, columns + 1]]).ravel().tolist()
+    index = {name: i for i, name in enumerate(dict.fromkeys(heads.tolist() + cells))}
+    if strict and not len(index) == len({*heads.tolist()}) == len(heads):
+        raise grid.refusal("A list of neighbours needs one row for each node", _QUOTES)
+    return Edges([*index], np.array([index[name] for name in cells], dtype=int).reshape(-1, 2), None, None)
 
 
-def named_ends(header: list[str]) -> list[int] | None:
-    """The positions of the source and target columns, if `header` names both."""
-    names = [re.sub(r"[\W_]", "", name.lower()) for name in header]
-    found = [[j for j, name in enumerate(names) if end.fullmatch(name)] for end in _ENDS]
-    return [positions[0] for positions in found] if all(found) else None
-
-
-def read_edge_list(grid: Grid, required: bool, weighted: bool, notices: list[str]) -> Edges:
+def read_edge_list(grid: Grid, asked: Request, notices: list[str]) -> Edges:
     """One edge a row. Nodes are in order of first appearance."""
-    if grid.cells.shape[1] < 2:
-        raise ValueError(f"It is in no known graph format: {grid.place(0)}, {grid.show(0)}, does not name two nodes.")
-    header, start = _header(grid, notices)
-    body = grid.cells[start:]
-    ends = named_ends(header) or ([1, 2] if len(header) > 2 and not header[0] else [0, 1])  # after pandas' index
-    pairs = body[:, ends]
-    for row in np.flatnonzero((pairs == "").any(axis=1))[:1]:
-        raise ValueError(f"In {grid.place(start + row)}, {grid.show(start + row)} does not name two nodes. Mend it.")
-    index: dict[str, int] = {}
-    codes = np.array([index.setdefault(id, len(index)) for id in pairs.ravel().tolist()], dtype=int).reshape(-1, 2)
-    limits.check(len(index), limits.NODES, "nodes")
-    names, codes = _whole_numbers(list(index), codes)
+    if grid.cells.shape[1] < 2 or (len(grid.cells) == 1 and named_ends(grid.cells[0].tolist())):
+        raise grid.refusal("Its rows do not name two nodes", "Check that this is the graph's file")
+    header, start = _header(grid, asked, notices)
+    body, labels = grid.cells[start:, : len(header)], [name or f"column {j}" for j, name in enumerate(header, 1)]
+    given = [labels.index(find_column(name, labels, "--end-columns")) for name in asked.end_columns or ()]
+    ends, doubt = (named, "") if (named := given or named_ends(header)) else evident_ends(body, header)
+    if not (given or asked.format):
+        _check_rows(grid, start, header, body[:, ends], asked)
+        if doubt and grid.directed is None:
+            raise grid.refusal(doubt, f"If two columns hold the ends of edges, {END_COLUMNS}")
+    for row in start + np.flatnonzero((body[:, ends] == "").any(axis=1))[:1]:
+        raise ValueError(f"In {grid.place(row)}, {grid.show(row)} does not name two nodes. Mend it.")
+    if not named and ends != [0, 1]:
+        notices.append(f"Took {listing([labels[j] for j in ends])} as the ends.")
 
-    _look_alikes(names, notices)
-    directed = declared_direction(grid)
-    if not (required or named_ends(header)) and directed is None:
-        _check_shape(body, names, codes)
-    lowered = [name.lower() for name in header]
-    extra = [j for j in range(body.shape[1]) if j not in ends and (body[:, j] != "").any()]
-    if "type" in lowered:  # Gephi's column
-        kinds = {kind.lower() for kind in set(body[:, lowered.index("type")].tolist())}
-        directed = "directed" in kinds if kinds <= {"directed", "undirected"} else directed
-    column = next((lowered.index(name) for name in WEIGHT_NAMES if name in lowered), None)
-    unnamed = [j for j in extra if j > max(ends)]
-    if column is None and unnamed and (len(unnamed) == 1 or not header):
-        column = unnamed[0]
-        if weighted and header:
-            notices.append(f"Took the column {quote(header[column])} as the weights.")
+    # The weights are in the column named so, or else in the only one after the ends. KONECT puts times after them.
+    others = [j for j in range(len(header)) if j not in ends and ((body[:, j] != "") & (body[:, j] != "nan")).any()]
+    spare = [j for j in others if j > max(ends) and not ROW_NAME.fullmatch(plain(header[j]).replace("id", "key"))]
+    titled = [j for name in asked.weight_names for j in others if header[j].lower() == name]
+    if asked.weight_column is not None:
+        titled = [labels.index(find_column(asked.weight_column, labels, "--weight-column"))]
+    is_declared = grid.directed is not None and not any(header)
+    column = titled[0] if titled else spare[0] if len(spare) == 1 or (spare and is_declared) else None
+    if len({*ends, column}) < 3:
+        raise ValueError("The two ends and the weight need a column each. Name different ones.")
     weights = None if column is None else read_weights(body[:, column].tolist())
-    if weights is not None and np.isnan(weights).all() and not weighted:
+    if weights is not None and np.isnan(weights).all() and not asked.weighted:
         column = weights = None
-    if skipped := sum(j != column for j in extra):
-        notices.append(f"Skipped {count(skipped, 'extra column')}.")
-    return Edges(names, codes, weights, directed)
+    if column is not None and asked.weighted and header[column] and not titled:
+        notices.append(f"Took the column {quote(header[column])} as the weights.")
+    if skipped := [labels[j] for j in others if j != column]:
+        notices.append(f"Skipped the other columns: {listing(skipped)}.")
+    kinds = {kind.lower() for j in others if header[j].lower() == "type" for kind in {*body[:, j].tolist()}}  # Gephi's
+    directed = "directed" in kinds if kinds and kinds <= {"directed", "undirected"} else grid.directed
+    return Edges(*_nodes(body[:, ends].ravel().tolist(), notices), weights, directed)
 
 
-def _without_attributes(line: str) -> str:
-    ends, _, attributes = line.partition("{")
-    weight = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", attributes)
-    return ends + (weight[1] if weight else "")
+def _header(grid: Grid, asked: Request, notices: list[str]) -> tuple[list[str], int]:
+    """A name for each column, "" where the file gives none that means anything, and the index of the first edge."""
+    names, start = find_header(grid, asked.header, is_table=False, notices=notices)
+    body, width = grid.cells[start:], max(2, grid.extents[start:].max(), len(names) * (grid.delimiter != SPACE))
+    if len(body) > 1 == grid.extents[start] and body[0, 0] in (str(len(body) - 1), str(len({*body[1:, :2].flat}))):
+        notices.append(f"Skipped {grid.place(start)}, which counts the nodes or the edges.")
+        start += 1
+    elif asked.header is None and not names and grid.delimiter == "," and "".join(body[0]) in ("01", "012"):
+        notices.append("Took the row 0,1 as an edge. If pandas wrote it above the columns, use --graph-header.")
+        is_apart = not (np.isin(body[1:, :2], ["0", "1"]).any() or asked.largest_component)
+        if len(body) > 2 and (is_apart or all("." in cell for cell in body[1:100, -1].tolist())):
+            raise header_or_data(grid, start, is_table=False)
+    elif names and not named_ends(names):
+        # Two words that never come back are a header, or else an edge apart from the rest.
+        is_usual = is_number(body[0, 1]) or re.fullmatch("(?i)uv|ij|01|([vx])1\\1[2]", "".join(names))
+        if asked.header is None and len(names) == width == 2 and not is_usual:
+            if len(body) > 1 and not asked.largest_component:
+                raise header_or_data(grid, start - 1, is_table=False)
+            return ["", ""], start - 1
+        notices.append(f"Took {grid.place(start - 1)}, {grid.show(start - 1)}, as a header.")
+    is_short = width > 2 and lacks_corner(grid, names, start) and (grid.quoted or not starts_with_end(body, [0, 1, 2]))
+    corner = ["index"] if is_short or (names[:1] == [""] and width > 2) else []
+    names = names[bool(corner) and not is_short :] or commented_names(grid, width)
+    is_idle = len(names) > width or (are_numbered(names, as_in_r=True) and not asked.end_columns)
+    return [*corner, *([] if is_idle else names), *[""] * width][:width], start
 
 
-def _header(grid: Grid, notices: list[str]) -> tuple[list[str], int]:
-    """The header, empty if there is none, and the index of the first edge."""
-    top = grid.cells[:100].tolist()
-    numeric = all(is_number(row[0]) and is_number(row[1]) for row in top[len(top) // 2 :])
-    row = next((i for i, cells in enumerate(top[:20]) if named_ends(cells)), None)
-    if row is not None and any(is_number(cell) for cells in top[:row] for cell in cells[:2] if cells[1]):
-        row = None  # edges come before it
-    first = next((i for i, cells in enumerate(top) if cells[1]), 0)  # a title fills only the first cell
-    if row is None and numeric:
-        above = next(i for i, cells in enumerate(top) if is_number(cells[0]) or is_number(cells[1])) - 1
-        row = above if above >= first else None
-    elif row is None and len(top) > first + 1:
-        cells, below = top[first], top[first + 1]
-        over_weights = len(cells) > 2 and cells[2] and not is_number(cells[2]) and is_number(below[2])
-        row = first if over_weights or "".join(cells[:2]).lower() in ("uv", "ij") else None
-    # Words that come back as nodes were an edge after all.
-    if row is not None:
-        ends = named_ends(top[row]) or [0, 1]
-        if any(top[row][j] and (grid.cells[row + 1 :, ends] == top[row][j]).any() for j in ends):
-            row = None
-    if title := first if row is None else row:
-        notices.append(f"Skipped a title of {count(title, 'line')}: {grid.show(0)}.")
-    if row is None:
-        return [], first
-    if not named_ends(top[row]):
-        notices.append(f"Took {grid.place(row)}, {grid.show(row)}, as a header.")
-    return top[row], row + 1
+def _check_rows(grid: Grid, start: int, header: list[str], ends: np.ndarray, asked: Request) -> None:
+    """Refuse a title or a header that names a node, and rows whose cells do not line up."""
+    nodes = {*ends.ravel().tolist()} if start else set()
+    for row, cells in enumerate(grid.cells[: start - bool(asked.header)].tolist()):
+        if any(cell and cell in nodes and not is_number(cell) for cell in cells) and not {*WEIGHT_NAMES} & {*cells}:
+            cause = f"In {grid.place(row)}, {grid.show(row)} names a node but is unlike the edges below it"
+            raise ValueError(f"{cause}. {_QUOTES}, mend any weight, or put a # before a title or a header.")
+    is_weight = len(header) == 3 and any(map(is_fraction, grid.cells[start : start + 100, -1].tolist()))
+    if len(header) > max(2, grid.extents[start:].min()) and not (header[-1] or is_weight) and grid.directed is None:
+        lists = "If a row lists a node's neighbours after it, use --graph-format adjlist (format='adjlist')"
+        raise grid.refusal("Its rows differ in length", f"{_QUOTES}, fill gaps, and put a # before counts. {lists}")
 
 
-def _whole_numbers(names: list[str], codes: np.ndarray) -> tuple[list[str], np.ndarray]:
-    """Name the nodes 1 and 2 where a program wrote every id as a float: 1.0, or 2.000e+00."""
-    if not all(re.fullmatch(r"[0-9]{1,15}(\.0+)?|[0-9]\.[0-9]+e\+0[0-9]", name) for name in names):
-        return names, codes
-    index: dict[str, int] = {}
-    plain = (repr(float(name)).removesuffix(".0") if "." in name else name for name in names)
-    merged = np.array([index.setdefault(name, len(index)) for name in plain], dtype=int)
-    return list(index), merged[codes]
-
-
-def _look_alikes(names: list[str], notices: list[str]) -> None:
-    """In an edge list, a slip in typing a name makes a new node."""
-    seen: dict[str, str] = {}
-    for name in names:
-        key = unicodedata.normalize("NFKC", name).casefold().lstrip("0")
-        if seen.setdefault(key, name) != name:
-            notices.append(f"Names that look alike, such as {quote(seen[key])} and {quote(name)}, are different nodes.")
-            return
-
-
-def _check_shape(body: np.ndarray, names: list[str], codes: np.ndarray) -> None:
-    """Catch other kinds of file, whose first two columns would pass for edges."""
-    rows, width = body.shape
-    loops = np.sum(codes[:, 0] == codes[:, 1])
-    if width > 3 and (body[:, -1] == "").any() and set(body[:, 2].tolist()) <= {"", *names}:
-        doubt = "It seems to list each node's neighbours, which is not supported"
-    elif width > 8 or (width > 2 and rows > 2 and (len(names) <= 2 or 2 * loops > rows)):
-        doubt = f"With {rows:,} rows of {width:,} cells it is not a square matrix, and is unlike a list of edges"
-    elif fraction := next((name for name in names if re.fullmatch(r"-?[0-9]+[.,][0-9]+", name)), None):
-        doubt = f"It looks like a table of data, since {quote(fraction)} would be a node"
-    elif rows > 3 and str(rows - 1) in body[0, 1:3].tolist() and body[0, 0] == str(len(np.unique(codes[1:]))):
-        doubt = "Its first row seems to count the nodes and edges, and then needs a # before it"
-    else:
-        return
-    raise ValueError(f"{doubt}. If every row starts with an edge, use --graph-format edgelist (format='edgelist').")
+def _nodes(cells: list[str], notices: list[str]) -> tuple[list[str], np.ndarray]:
+    """The distinct names, and the ends (edges, 2) as indices among them."""
+    names = {name: whole(name) for name in dict.fromkeys(cells)}
+    names = names if all(map(str.isdecimal, names.values())) else {name: name for name in names}  # keep 1.0 beside 1.1
+    index = {name: i for i, name in enumerate(dict.fromkeys(names.values()))}
+    codes, seen = {cell: index[name] for cell, name in names.items()}, dict[str, str]()
+    for name in index:  # a slip in typing a name makes a new node
+        if (twin := seen.setdefault(unicodedata.normalize("NFKC", name).casefold().lstrip("0"), name)) != name:
+            notices.append(f"Names that look alike, such as {quote(twin)} and {quote(name)}, are different nodes.")
+            break
+    return [*index], np.array([codes[cell] for cell in cells], dtype=int).reshape(-1, 2)

@@ -6,10 +6,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import limits
 from .messages import count, listing, quote
+from .numbers import read_weights
 
 WEIGHT_NAMES = ("weight", "weights", "value")  # in order of preference
+END_COLUMNS = "give their names or positions to --end-columns A B (end_columns=(A, B))"
+
+
+@dataclass
+class Request:
+    """What the user said of a graph's file. `read_graph` describes the fields."""
+
+    format: str | None
+    weighted: bool
+    largest_component: bool
+    end_columns: Sequence[str | int] | None
+    weight_column: str | int | None
+    header: bool | None
+    delimiter: str | None
+
+    @property
+    def weight_names(self) -> tuple[str, ...]:
+        return WEIGHT_NAMES if self.weight_column is None else (str(self.weight_column).lower(),)
 
 
 @dataclass
@@ -32,38 +50,29 @@ class Declarations:
 
     def __init__(self) -> None:
         self.labels: dict[str, str] = {}
-        self.ends: list[str] = []
-        self.weights: list[str | None] = []
-        self.arcs: list[bool] = []
+        self.edges: list[tuple[str, str, str | None, bool]] = []
 
     def node(self, id: str | None, label: str = "") -> None:
-        if id is None:
-            raise ValueError(f"Node number {len(self.labels) + 1} has no id. Give it one.")
-        if id in self.labels:
-            raise ValueError(f"Two nodes have the id {quote(id)}. Give each its own.")
+        if id is None or id in self.labels:
+            fault = "no id" if id is None else f"the id {quote(id)}, which another has too"
+            raise ValueError(f"Node number {len(self.labels) + 1} has {fault}. Give it one of its own.")
         self.labels[id] = label.strip()
-        limits.check(len(self.labels), limits.NODES, "nodes")
 
     def edge(self, source: str | None, target: str | None, weight: str | None, directed: bool) -> None:
         if source is None or target is None:
-            raise ValueError(f"Edge number {len(self.arcs) + 1} lacks a source or a target. Give it both.")
-        self.ends += source, target
-        self.weights.append(weight)
-        self.arcs.append(directed)
+            raise ValueError(f"Edge number {len(self.edges) + 1} lacks a source or a target. Give it both.")
+        self.edges.append((source, target, weight, directed))
 
     def finish(self, notices: list[str]) -> Edges:
-        index = {id: i for i, id in enumerate(self.labels)}
+        index, edges = {id: i for i, id in enumerate(self.labels)}, self.edges
+        if directed := any(edge[3] for edge in edges):  # among arcs, an undirected edge is a pair of them
+            edges = edges + [(target, source, weight, True) for source, target, weight, arc in edges if not arc]
         try:
-            ends = np.array([index[id] for id in self.ends], dtype=np.int64).reshape(-1, 2)
+            ends = np.array([index[id] for edge in edges for id in edge[:2]], dtype=np.int64).reshape(-1, 2)
         except KeyError as error:
             raise ValueError(f"An edge ends at {quote(error.args[0])}, which is no node's id. Add that node.") from None
-        weights = np.array([_number(weight) for weight in self.weights]) if any(self.weights) else None
-        arcs = np.array(self.arcs, dtype=bool)
-        if arcs.any():  # among arcs, an undirected edge is a pair of them
-            ends = np.concatenate([ends, ends[~arcs, ::-1]])
-            weights = None if weights is None else np.concatenate([weights, weights[~arcs]])
-        names = node_names(list(self.labels), list(self.labels.values()), notices)
-        return Edges(names, ends, weights, bool(arcs.any()))
+        weights = read_weights([edge[2] or "nan" for edge in edges]) if any(edge[2] for edge in edges) else None
+        return Edges(node_names([*self.labels], [*self.labels.values()], notices), ends, weights, directed)
 
 
 def node_names(ids: Sequence[str], labels: Sequence[str], notices: list[str]) -> list[str]:
@@ -78,11 +87,3 @@ def node_names(ids: Sequence[str], labels: Sequence[str], notices: list[str]) ->
         if len(set(names)) < len(names):  # some label already looked like "name (id)"
             names = [f"{label} ({id})" for id, label in zip(ids, labels, strict=True)]
     return names
-
-
-def _number(text: str | None) -> float:
-    """A weight that is no number matters only if weights are asked for, and is refused then."""
-    try:
-        return float(text or "nan")
-    except ValueError:
-        return np.nan

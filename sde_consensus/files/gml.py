@@ -2,21 +2,21 @@
 
 import html
 import re
+from dataclasses import replace
 
 from . import limits
-from .edges import WEIGHT_NAMES, Declarations, Edges
+from .edges import Declarations, Edges
 from .messages import quote
 
 # One match is a comment, a closing bracket, a key with its value, or else a stray character.
 _ITEM = re.compile(r'#.*|(\])|([A-Za-z_][\w.-]*+)(?:\s++|#.*+)*+(\[|"[^"]*+"|[^\s\[\]"]++)|(\S)')
 
 
-def read_gml(text: str, notices: list[str]) -> Edges:
+def read_gml(text: str, weight_names: tuple[str, ...], notices: list[str]) -> Edges:
     """The nodes and edges of the one graph in a GML document."""
-    found = Declarations()
+    found, graphs, directed = Declarations(), 0, False
     path: list[str] = []  # the keys of the open lists
     fields: dict[str, str] = {}
-    graphs, directed = 0, False
     for item in _ITEM.finditer(text):
         close, key, value, stray = item.groups()
         if value == "[":
@@ -32,7 +32,7 @@ def read_gml(text: str, notices: list[str]) -> Edges:
             if path == ["graph", "node"]:
                 found.node(fields.get("id"), html.unescape(fields.get("label", fields.get("name", ""))))
             elif path == ["graph", "edge"]:
-                weight = next(filter(None, map(fields.get, WEIGHT_NAMES)), None)
+                weight = next(filter(None, map(fields.get, weight_names)), None)
                 found.edge(fields.get("source"), fields.get("target"), weight, False)
             if len(path) == 2:
                 fields.clear()
@@ -45,6 +45,4 @@ def read_gml(text: str, notices: list[str]) -> Edges:
         raise ValueError("It ends inside a [ ] list, so it may have been cut short. Save or fetch it again.")
     if graphs != 1:
         raise ValueError(f"It holds {graphs} GML graphs. Save exactly one in the file.")
-    edges = found.finish(notices)
-    edges.directed = directed
-    return edges
+    return replace(found.finish(notices), directed=directed)

@@ -7,18 +7,14 @@ of an attribute that is never used.
 from xml.parsers import expat
 
 from . import limits
-from .edges import WEIGHT_NAMES, Declarations, Edges
+from .edges import Declarations, Edges
 
 
-def read_graphml(text: str, notices: list[str]) -> Edges:
+def read_graphml(text: str, weight_names: tuple[str, ...], notices: list[str]) -> Edges:
     """The nodes and edges of a GraphML document, with nested graphs flattened."""
-    handler = _Handler()
-    parser = expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartElementHandler = handler.start
-    parser.EndElementHandler = handler.end
-    parser.CharacterDataHandler = handler.characters
-    parser.EntityDeclHandler = _refuse_entity
+    handler, parser = _Handler(weight_names), expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = handler.start, handler.end
+    parser.CharacterDataHandler, parser.EntityDeclHandler, parser.buffer_text = handler.text.append, _no_entity, True
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
@@ -28,13 +24,13 @@ def read_graphml(text: str, notices: list[str]) -> Edges:
     return handler.found.finish(notices)
 
 
-def _refuse_entity(*_: object) -> None:
+def _no_entity(*_: object) -> None:
     raise ValueError("It defines XML entities, which can expand without bound. Remove its DOCTYPE.")
 
 
 class _Handler:
-    def __init__(self) -> None:
-        self.found = Declarations()
+    def __init__(self, weight_names: tuple[str, ...]) -> None:
+        self.found, self.weight_names = Declarations(), weight_names
         self.open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, attributes, and data by name
         self.keys: dict[str | None, str] = {}  # names by id; networkx gives one name several ids, one for each type
         self.defaults: dict[str, str] = {}  # of edges
@@ -61,16 +57,13 @@ class _Handler:
         elif tag == "hyperedge":
             raise ValueError("It has hyperedges. Replace them with edges between two nodes.")
 
-    def characters(self, text: str) -> None:
-        self.text.append(text)
-
     def end(self, _: str) -> None:
         tag, attributes, data = self.open.pop()
         if tag == "data":
             self.open[-1][2][self.keys.get(attributes.get("key"), "")] = "".join(self.text).strip()
         elif tag == "edge":
             data = self.defaults | data
-            weight = next(filter(None, map(data.get, WEIGHT_NAMES)), attributes.get("weight"))
+            weight = next(filter(None, map(data.get, self.weight_names)), attributes.get(self.weight_names[0]))
             own = attributes.get("directed")
             directed = any(self.directed[-1:]) if own is None else own.lower() in ("true", "1")
             self.found.edge(attributes.get("source"), attributes.get("target"), weight, directed)
@@ -81,7 +74,7 @@ class _Handler:
             node.setdefault("label", "".join(self.text).strip())
         elif tag == "default":
             key = self.open[-1][1]
-            if key.get("for", "all") in ("edge", "all") and (name := self.keys.get(key.get("id"))) in WEIGHT_NAMES:
-                self.defaults[str(name)] = "".join(self.text)
+            if key.get("for", "all") in ("edge", "all"):
+                self.defaults[self.keys.get(key.get("id"), "")] = "".join(self.text)
         elif tag == "graph":
             self.directed.pop()

@@ -7,8 +7,9 @@ header and the decimal mark are known.
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -18,6 +19,7 @@ from .messages import count, quote
 from .numbers import TEXT, is_number
 
 SPACE = " "  # as a delimiter: any run of blanks
+_DELIMITERS = {"tab": "\t", r"\t": "\t", "space": SPACE, "whitespace": SPACE}
 _COMMENT = re.compile(r"\s*[#%]+(\s|$)?")
 
 
@@ -30,6 +32,22 @@ class Grid:
     unit: str = "line"
     delimiter: str = ""
     preamble: list[str] = field(default_factory=list)  # the comments above the first row
+    quoted: bool = False  # whether the last row starts with a quote, as R's row names do
+
+    @cached_property
+    def extents(self) -> np.ndarray:
+        """The number of cells (rows,) up to the last one that is filled."""
+        return self.cells.shape[1] - np.argmax(self.cells[:, ::-1] != "", axis=1)
+
+    @cached_property
+    def directed(self) -> bool | None:
+        """Whether a KONECT or SNAP comment calls the graph directed; None if none says."""
+        for comment in self.preamble:
+            if re.match(r"%\s*bip\b", comment):
+                raise ValueError("It is a bipartite KONECT graph, whose columns reuse ids. Give each node its own id.")
+            if said := re.match(r"(?i)%\s*(a?sym)\b|#\s*((?:un)?directed)\b", comment):
+                return (said[1] or said[2]).lower() in ("asym", "directed")
+        return None
 
     def place(self, row: int) -> str:
         return f"{self.unit} {self.lines[row]}"
@@ -37,46 +55,44 @@ class Grid:
     def show(self, row: int) -> str:
         return quote((self.delimiter or SPACE).join(filter(None, self.cells[row].tolist())))
 
+    def refusal(self, cause: str, remedy: str) -> ValueError:
+        return ValueError(f"{cause}. It starts {', '.join(map(self.show, range(len(self.cells))[:3]))}. {remedy}.")
+
 
 def split_text(text: str, delimiter: str | None, notices: list[str]) -> Grid:
     """The cells of `text`, without comments and empty rows. The delimiter is detected if it is None."""
     lines = text.rstrip().split("\n")
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's way to name the delimiter
         lines[0], delimiter = "", delimiter or hint[1]
-    delimiter = _detect_delimiter(lines) if delimiter is None else _named_delimiter(delimiter)
+    delimiter = _detect_delimiter(lines) if delimiter is None else _DELIMITERS.get(delimiter, delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ValueError(f"--delimiter (delimiter=) must be one character, 'tab' or 'space', not {quote(delimiter)}.")
     comments = {}
-    if "#" in text or "%" in text:
-        for i, line in enumerate(lines):
-            # "#N/A,1" and "#id,x" are rows.
-            if (mark := _COMMENT.match(line)) and (mark[1] is not None or delimiter == SPACE or delimiter not in line):
-                comments[i], lines[i] = line.strip(), ""
+    for i, line in enumerate(lines if "#" in text or "%" in text else ()):  # "#N/A,1" and "#id,x" are rows
+        if (mark := _COMMENT.match(line)) and (mark[1] is not None or delimiter == SPACE or delimiter not in line):
+            comments[i], lines[i] = line.strip(), ""
     if comments:
         notices.append(f"Skipped {count(len(comments), 'comment line')}.")
-    cells, numbers = gather(_rows(lines, delimiter), notices, skipped=len(comments) + bool(hint))
-    return Grid(cells, numbers, "line", delimiter, [line for i, line in comments.items() if i < numbers[0]])
+    grid = gather(_rows(lines, delimiter), "line", notices, skipped=len(comments) + bool(hint))
+    grid.preamble = [line for i, line in comments.items() if i < grid.lines[0]]
+    return replace(grid, delimiter=delimiter, quoted=lines[grid.lines[-1] - 1].startswith('"'))
 
 
-def gather(
-    rows: Iterable[tuple[int, list[str]]], notices: list[str], skipped: int = 0
-) -> tuple[np.ndarray, np.ndarray]:
+def gather(rows: Iterator[tuple[int, list[str]]], unit: str, notices: list[str], skipped: int = 0) -> Grid:
     """Pad numbered rows to one width, and leave out the rows and columns that hold nothing."""
-    blocks: list[np.ndarray] = []
-    numbers: list[int] = []
-    width, rows = 1, iter(rows)
+    blocks, numbers, width = [], list[int](), 1
     # Packing a block at a time holds a cell in 16 bytes, a quarter of a Python string.
     while block := list(islice(rows, max(1, min(256, 2**16 // width)))):
         numbers += [number for number, _ in block]
         width = max(width, *(len(row) for _, row in block))
         limits.check_shape(len(numbers), width)
         blocks.append(np.array([row + [""] * (width - len(row)) for _, row in block], dtype=TEXT))
-    cells = np.zeros((len(numbers), width), dtype=TEXT)
-    end = len(numbers)
+    cells, end = np.zeros((len(numbers), width), dtype=TEXT), len(numbers)
     while blocks:
         packed = blocks.pop()
         cells[end - len(packed) : end, : packed.shape[1]] = np.strings.strip(packed)
         end -= len(packed)
-    filled = cells != ""
-    used_rows, used_columns = filled.any(axis=1), filled.any(axis=0)
+    used_rows, used_columns = ((cells != "").any(axis=axis) for axis in (1, 0))
     if not used_rows.any():
         raise ValueError("It holds no data, only comments or empty cells.")
     if empty := int(np.sum(~used_rows)) - skipped:
@@ -84,16 +100,13 @@ def gather(
     if not used_columns.all():
         notices.append(f"Skipped {count(np.sum(~used_columns), 'empty column')}.")
         cells = cells[:, used_columns]
-    return cells if used_rows.all() else cells[used_rows], np.array(numbers)[used_rows]
+    return Grid(cells if used_rows.all() else cells[used_rows], np.array(numbers)[used_rows], unit)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    if delimiter == SPACE:
-        tidied = (" ".join(line.split()) for line in lines)
-    else:
-        # Strict parsing catches a quote that swallows the rest of the file, but would also reject `"a" ,`.
-        padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-        tidied = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    # Strict parsing catches a quote that swallows the rest of the file, but would also reject `"a" ,`.
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    tidied = (" ".join(x.split()) if delimiter == SPACE else padding.sub('"', x) if '" ' in x else x for x in lines)
     reader = csv.reader((line + "\n" for line in tidied), delimiter=delimiter, skipinitialspace=True, strict=True)
     start = 1
     try:
@@ -102,13 +115,6 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
             start = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"Line {start} has an unmatched quote or too long a cell ({error}). Mend it.") from None
-
-
-def _named_delimiter(name: str) -> str:
-    delimiter = {"tab": "\t", r"\t": "\t", "space": SPACE, "whitespace": SPACE}.get(name, name)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
-        raise ValueError(f"--delimiter (delimiter=) must be one character, 'tab' or 'space', not {quote(name)}.")
-    return delimiter
 
 
 def _detect_delimiter(lines: list[str]) -> str:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 # Control codes, line separators, the marks that reorder text on screen, and surrogates, which cannot be encoded.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+DROP = "--drop-column NAME (drop_columns=[NAME])"
 
 
 def printable(text: object) -> str:
@@ -16,14 +17,18 @@ def printable(text: object) -> str:
 
 def quote(text: object) -> str:
     """Users' text, made short and safe for a message."""
-    whole = str(text)
-    return f"'{printable(whole if len(whole) <= 60 else whole[:57] + '...')}'"
+    return f"'{printable(whole if len(whole := str(text)) <= 60 else whole[:57] + '...')}'"
 
 
 def listing(items: Sequence[object], most: int = 5) -> str:
     """The first few of `items`, quoted."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(quote, items[:most])) + rest
+
+
+def plain(name: str) -> str:
+    """A name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
 
 
 def count(number: int, noun: str) -> str:

@@ -60,17 +60,12 @@ def split_table(
         intercept: add a last column of ones.
     """
     if table.target is None:
-        raise ValueError(
-            f"Name the column to predict with --target NAME (target=NAME). The columns are {listing(table.header, 20)}."
-        )
-    nodes = [str(name) for name in node_names]
-    if not nodes:
+        raise ValueError(f"Name the column to predict with --target NAME (target=NAME): {listing(table.header, 20)}.")
+    if not (nodes := [str(name) for name in node_names]):
         raise ValueError("There are no nodes to give the rows to.")
     if table.rows < len(nodes):
-        raise ValueError(
-            f"The table has {count(table.rows, 'row')} but the graph has {count(len(nodes), 'node')}, and every node "
-            "needs a row. Use a smaller graph or a longer table."
-        )
+        cause = f"The table has {count(table.rows, 'row')} but the graph has {count(len(nodes), 'node')}"
+        raise ValueError(f"{cause}, and every node needs a row. Use a smaller graph or a longer table.")
     notices: list[str] = []
     if split == "column":
         groups = _rows_by_label(table, nodes, notices)
@@ -85,12 +80,10 @@ def split_table(
         raise ValueError(f"--split (split=) must be 'blocks', 'shuffled' or 'column', not {split!r}.")
     design, names, centre, scale = _design(table, standardise, intercept, notices)
     A, b = [design[rows] for rows in groups], [table.target[rows] for rows in groups]
-    return Shards(A, b, names, tuple(notices), centre, scale)
+    return Shards(A, b, tuple(names), tuple(notices), centre, scale)
 
 
-def _design(
-    table: Table, standardise: bool, intercept: bool, notices: list[str]
-) -> tuple[np.ndarray, tuple[str, ...], np.ndarray, np.ndarray]:
+def _design(table: Table, standardise: bool, intercept: bool, notices: list[str]) -> tuple[np.ndarray, ...]:
     """The design matrix (rows, d), its columns' names, and their centres and scales (d,)."""
     features, names = table.features, np.array(table.feature_names, dtype=object)
     # A column that varies only in its last bits would be pure rounding error once standardised.
@@ -113,7 +106,7 @@ def _design(
         else:
             notices.append("The features were scaled but not centred, since centring needs an intercept.")
     kept = [f"{name} (column)" if intercept and name == "intercept" else name for name in names[keep]]
-    return (design - centre) / scale, (*kept, *["intercept"] * intercept), centre, scale
+    return (design - centre) / scale, np.array(kept + ["intercept"] * intercept, dtype=object), centre, scale
 
 
 def _rows_by_label(table: Table, nodes: list[str], notices: list[str]) -> list[np.ndarray]:
@@ -125,20 +118,16 @@ def _rows_by_label(table: Table, nodes: list[str], notices: list[str]) -> list[n
         similar.setdefault(_loosely(name), []).append(i)
     inexact = [label for label in dict.fromkeys(table.nodes) if label not in index]
     if unknown := [label for label in inexact if len(similar.get(_loosely(label), ())) != 1]:
-        raise ValueError(
-            f"The node column names {listing(unknown)}, but the graph's nodes are {listing(nodes)}. "
-            "Use the graph's names, or --split blocks (split='blocks')."
-        )
+        cause = f"The node column names {listing(unknown)}, but the graph's nodes are {listing(nodes)}"
+        raise ValueError(f"{cause}. Use the graph's names, or --split blocks (split='blocks').")
     if inexact:
         notices.append(f"Matched {listing(inexact)} to nodes whose names differ only in case, spaces or a final '.0'.")
         index |= {label: similar[_loosely(label)][0] for label in inexact}
     owner = np.array([index[label] for label in table.nodes])
     sizes = np.bincount(owner, minlength=len(nodes))
     if idle := [nodes[i] for i in np.flatnonzero(sizes == 0)]:
-        raise ValueError(
-            f"No row names {count(len(idle), 'node')} of the graph: {listing(idle)}. "
-            "Give every node a row, or use --split blocks (split='blocks')."
-        )
+        cause = f"No row names {count(len(idle), 'node')} of the graph: {listing(idle)}"
+        raise ValueError(f"{cause}. Give every node a row, or use --split blocks (split='blocks').")
     return np.split(np.argsort(owner, kind="stable"), np.cumsum(sizes)[:-1])
 
 

@@ -1,20 +1,26 @@
 """Each source of tables, brought to one form: named columns whose cells are not yet interpreted."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from . import limits
-from .arrays import load_arrays
+from .arrays import Matrix, load_arrays
+from .ends import is_fraction
+from .foreign import refuse_foreign
 from .grid import SPACE, Grid, split_text
-from .header import find_header
+from .header import are_numbered, commented_names, find_header, header_or_data, is_count, lacks_corner
 from .libsvm import is_libsvm, read_libsvm
 from .messages import listing, parsing
 from .numbers import TEXT, cell_text
-from .source import NPY, ZIP, archive_kind, decode, read_bytes
+from .source import binary_kind, decode, read_bytes
 from .workbook import read_workbook
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass
@@ -28,6 +34,12 @@ class Sheet:
     unit: str = "row"
     delimiter: str = ""
     target: str | None = None  # the format's own
+    index: int = 0  # how many leading columns only name the rows
+    unlisted: int | None = None  # a column that the format does not count: LIBSVM's label, or R's row names
+    categories: tuple[int, ...] = ()  # the columns that hold labels, even if these look like numbers
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
 
 
 def load_file(
@@ -35,25 +47,23 @@ def load_file(
 ) -> Sheet:
     """The table in a file, whose format is told by its content."""
     data = read_bytes(path)
-    format = archive_kind(data) if data.startswith(ZIP) else "npy" if data.startswith(NPY) else None
-    if format == "xlsx":
-        return _from_grid(format, read_workbook(data, sheet, notices), header, notices)
+    if (format := binary_kind(data, path)) == "xlsx":
+        return _from_grid("xlsx", read_workbook(data, sheet, notices), header, notices)
     if sheet is not None:
         raise ValueError("It is not an .xlsx workbook, so it has no sheets. Leave out --sheet (sheet=).")
     if format:
-        return _from_arrays(format, load_arrays(data), notices)
+        return _from_arrays(format, load_arrays(data, format))
     text = decode(data, encoding, notices)
     del data
     if delimiter is None and is_libsvm(text):
         columns, lines = read_libsvm(text, notices)
-        return Sheet("libsvm", list(columns), list(columns.values()), lines, "line", target="label")
-    if text[:1000].lstrip().startswith(("<?xml", "<!", "<html", "{", "[{", "[[", "[\n", "@relation", "@RELATION")):
-        raise ValueError("It looks like XML, HTML, JSON or ARFF, which are not supported. Save the table as CSV.")
+        return Sheet("libsvm", [*columns], [*columns.values()], lines, "line", "", "label", unlisted=len(columns) - 1)
+    refuse_foreign(text)
     grid = split_text(text, delimiter, notices)
     return _from_grid({"\t": "tsv", SPACE: "whitespace"}.get(grid.delimiter, "csv"), grid, header, notices)
 
 
-def load_frame(frame: Any, notices: list[str]) -> Sheet:
+def load_frame(frame: "DataFrame", notices: list[str]) -> Sheet:
     """The columns of a pandas data frame. Messages count its rows from 0, as `iloc` does."""
     limits.check_shape(*frame.shape)
     if any(name is not None for name in frame.index.names) or frame.index.dtype.kind not in "iu":
@@ -63,48 +73,57 @@ def load_frame(frame: Any, notices: list[str]) -> Sheet:
         if series.dtype.kind in "biuf":
             columns.append(series.to_numpy(dtype=float, na_value=np.nan))
         else:
-            cells = zip(series.tolist(), series.isna().tolist(), strict=True)
+            cells = zip(series.astype(object).tolist(), series.isna().tolist(), strict=True)
             columns.append(np.array(["" if absent else cell_text(cell) for cell, absent in cells], dtype=TEXT))
-    return Sheet("dataframe", [str(name) for name in frame.columns], columns, np.arange(len(frame)))
+    categories = tuple(j for j, dtype in enumerate(frame.dtypes) if dtype.name == "category")
+    return Sheet("dataframe", [*map(str, frame.columns)], columns, np.arange(len(frame)), categories=categories)
 
 
 def _from_grid(format: str, grid: Grid, header: bool | None, notices: list[str]) -> Sheet:
-    names, start = find_header(grid, header, notices)
-    if grid.cells[-1, 0].lower().rstrip(":") in ("total", "totals", "sum", "mean", "average"):
+    names, start = find_header(grid, header, is_table=True, notices=notices)
+    extents, side = grid.extents[start:], grid.cells[start:, 0].tolist()
+    width = int(np.median(extents).round())
+    # Between commas, a row with one cell too many may instead hold a decimal comma.
+    short = lacks_corner(grid, names, start) and (grid.quoted or grid.delimiter != ",")
+    short = short and (grid.quoted or is_count(side) or not any(map(is_fraction, side)))
+    names = ["", *names] if short else names
+    if not names and header is None:
+        if width > 2 and are_numbered(grid.cells[start, 1:width].tolist()) and side[0] == "0":
+            raise header_or_data(grid, start, is_table=True)
+        names = commented_names(grid, width)
+        bare = "There is no header, so the columns are numbered from 1. If the first row is one, use --header."
+        notices.append("Took the columns' names from the comment above the first row." if names else bare)
+    if grid.delimiter == SPACE and len(names) > extents.max():
+        remedy = "Put quotes round names that hold spaces, or use --no-header (header=False) if it is a title"
+        raise grid.refusal(f"The header has {len(names)} words but the rows have {width} cells", remedy)
+    index = next((j for j, name in enumerate(names) if not re.fullmatch(r"(Unnamed: 0(\.[0-9])?)?", name)), 0)
+    names = names or [""] * width
+    for row in np.flatnonzero(extents > len(names))[:1]:  # its cells may all be in the wrong columns
+        cause = f"{grid.place(start + row).capitalize()} has {extents[row]} cells, but the table has {len(names)}"
+        raise grid.refusal(cause, "Name each column, quote the cells that hold the delimiter, or set --delimiter")
+    if side[-1].lower().rstrip(":") in ("total", "totals", "sum", "mean", "average"):
         notices.append(f"The last row, {grid.show(-1)}, was not set apart. If it sums up the others, delete it.")
-    columns = [grid.cells[start:, j] for j in range(len(names))]
-    return Sheet(format, names, columns, grid.lines[start:], grid.unit, grid.delimiter)
+    columns, unlisted = [*grid.cells[start:, : len(names)].T], 0 if short else None
+    return Sheet(format, names, columns, grid.lines[start:], grid.unit, grid.delimiter, None, index, unlisted)
 
 
-def _from_arrays(format: str, arrays: dict[str, np.ndarray], notices: list[str]) -> Sheet:
+def _from_arrays(format: str, arrays: dict[str, Matrix]) -> Sheet:
     """Arrays side by side. Beside a matrix, a vector named y, b or target is the target."""
-    if {"format", "shape", "data"} <= arrays.keys():
-        raise ValueError("It holds a sparse matrix. Save the table dense, or in the LIBSVM format.")
     if len(arrays) == 1 and (record := next(iter(arrays.values()))).dtype.names:
         arrays = {name: record[name] for name in record.dtype.names}
-    if (
-        not arrays
-        or any(array.ndim not in (1, 2) for array in arrays.values())
-        or len({*map(len, arrays.values())}) > 1
-    ):
+    if len({array.shape[:1] for array in arrays.values()}) != 1 or any(a.ndim not in (1, 2) for a in arrays.values()):
         shapes = listing([f"{name} {array.shape}".strip() for name, array in arrays.items()]) or "nothing"
         raise ValueError(f"It holds {shapes}. Save a matrix, or matrices and vectors with the same number of rows.")
-    names: list[str] = []
-    columns = []
+    names, columns = list[str](), list[np.ndarray]()
     for name, array in arrays.items():
         if array.dtype.kind not in "biufUS":
             raise ValueError(f"It holds an array of {array.dtype}. Save real numbers or text.")
-        block = array[:, None] if array.ndim == 1 else array
-        limits.check_shape(len(block), len(names) + block.shape[1])
-        if array.dtype.kind in "US":
-            with parsing("a NumPy file"):
-                block = np.strings.strip(block.astype(TEXT))
-        columns += list(block.T)
-        if block.shape[1] == 1:
-            names.append(name)
-        else:
-            names += [f"{name} {j + 1}" if len(arrays) > 1 else "" for j in range(block.shape[1])]
-    target = None
-    if any(array.ndim == 2 for array in arrays.values()):
-        target = next((name for name in names if name.lower() in ("y", "b", "target")), None)
-    return Sheet(format, names, columns, np.arange(len(block)), target=target)
+        width = array.shape[1] if array.ndim == 2 else 1
+        limits.check_shape(rows := array.shape[0], len(names) + width)
+        block = (array if isinstance(array, np.ndarray) else array.toarray()).reshape(rows, width)
+        with parsing("a NumPy file"):
+            columns += [*(np.strings.strip(block.astype(TEXT)) if array.dtype.kind in "US" else block).T]
+        names += [name if width == 1 else f"{name} {j + 1}" if len(arrays) > 1 else "" for j in range(width)]
+    has_matrix = any(array.ndim == 2 for array in arrays.values())
+    target = next((name for name in names if has_matrix and name.lower() in ("y", "b", "target")), None)
+    return Sheet(format, names, columns, np.arange(rows), target=target)

@@ -1,7 +1,6 @@
 """From a path to bytes, and from bytes to text: compression, encodings and line endings."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -13,17 +12,9 @@ from pathlib import Path
 from . import limits
 from .messages import parsing, quote
 
-ZIP = b"PK\x03\x04"
-NPY = b"\x93NUMPY"
 _ENCODING = "--encoding NAME (encoding=NAME)"
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_MARKS = {"\ufeff".encode(name): name[:6] for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -33,12 +24,11 @@ def read_bytes(path: Path) -> bytes:
     limits.check(path.stat().st_size, limits.BYTES, "bytes")
     with path.open("rb") as stream:
         data = _bounded(stream)
-    limits.check(len(data), limits.BYTES, "bytes")
     for magic, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
-        if re.match(magic, data):
+        if re.match(magic, data) and len(data) <= limits.BYTES:
             with parsing("a compressed file"), module.open(io.BytesIO(data)) as unpacked:
                 data = _bounded(unpacked)
-            limits.check(len(data), limits.BYTES, "unpacked bytes")
+    limits.check(len(data), limits.BYTES, "unpacked bytes")
     return data
 
 
@@ -55,15 +45,18 @@ def suffix(path: Path) -> str:
     return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix[1:]
 
 
-def archive_kind(data: bytes) -> str:
-    """Whether a zip archive is "xlsx" or "npz". Any other is refused, as is one that unpacks past the limit."""
+def binary_kind(data: bytes, path: Path) -> str | None:
+    """One of "xlsx", "npz", "npy" and "mat", or None for text. Other zip archives are refused."""
+    if re.match(rb"MATLAB \d\.\d MAT-file", data) or (suffix(path) == "mat" and b"\0\0" in data[:4]):
+        return "mat"
+    if not data.startswith(b"PK\x03\x04"):
+        return "npy" if data.startswith(b"\x93NUMPY") else None
     with parsing("a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
     limits.check(sum(member.file_size for member in members), limits.BYTES, "unpacked bytes")
-    if any(member.filename.startswith("xl/") for member in members):
-        return "xlsx"
-    if all(member.filename.endswith(".npy") for member in members):
-        return "npz"
+    is_workbook = any(member.filename.startswith("xl/") for member in members)
+    if is_workbook or all(member.filename.endswith(".npy") for member in members):
+        return "xlsx" if is_workbook else "npz"
     raise ValueError("It is a zip archive, but neither .xlsx nor .npz. Unpack it, or save the data as CSV.")
 
 
@@ -83,15 +76,12 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         if encoding or "\ufffd" in text:
             raise ValueError(f"Line {line} is not {encoding or 'UTF-8'}. Name the encoding with {_ENCODING}.") from None
         # A wrong code page garbles only names, never digits, so a notice is enough.
-        notices.append(
-            f"Line {line} is not UTF-8, so the file was read as Windows-1252. If names look wrong, use {_ENCODING}."
-        )
+        notices.append(f"Line {line} is not UTF-8, so Windows-1252 was used. If names look wrong, use {_ENCODING}.")
     if "\0" in text:
         raise ValueError(f"It holds null characters, so it is binary or needs another {_ENCODING}.")
     # Joining files leaves marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text or text.isspace():
         raise ValueError("The file is empty.")
     return unicodedata.normalize("NFC", text)  # so that an accented name has one spelling

@@ -5,14 +5,13 @@ import os
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .messages import printable, quote
 
 
-def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Collection[Any]]) -> None:
+def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Collection[object]]) -> None:
     """Write named columns, each of shape (rows,), as UTF-8 CSV.
 
     Numbers keep full precision, and None is an empty cell. Text that a spreadsheet would take for a formula gains a
@@ -27,14 +26,12 @@ def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Collection[Any
         writer.writerows(zip(*(map(_cell, column) for column in columns.values()), strict=True))
 
 
-def _cell(value: Any) -> object:
-    if hasattr(value, "dtype"):
-        value = np.asarray(value).tolist()
+def _cell(value: object) -> object:
+    value = np.asarray(value).tolist() if hasattr(value, "dtype") else value
     if value is None or isinstance(value, int | float):
         return value
-    text = printable(value)
     # A spreadsheet set to split at semicolons starts a new cell after each one.
-    return ";".join("'" + part if _is_formula(part) else part for part in text.split(";"))
+    return ";".join("'" + part if _is_formula(part) else part for part in printable(value).split(";"))
 
 
 def _is_formula(text: str) -> bool:

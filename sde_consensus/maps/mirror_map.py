@@ -12,6 +12,7 @@ import scipy.linalg
 from integrators.value import Array, Value, on_host
 from sde_consensus.maps.dual import Dual
 from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.model.dependence import COLUMNS, Columns, singular_message
 from sde_consensus.model.domain import Domain
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.matrix import Matrix, is_definite
@@ -141,16 +142,10 @@ class Setting:
         blocks = self.problem.hessians(self.x0)
         blocks = blocks if self.eta == 1 else self.eta * blocks
         blocks = blocks.mean(axis=0, keepdims=True) if self.shared else blocks
-        singular = np.flatnonzero(~is_definite(blocks))
-        if singular.size:
-            where = f"node {self.problem.network.names[singular[0]]!r}" + f" and {singular.size - 1} more" * (
-                singular.size > 1
-            )
-            raise ValueError(
-                f"the {'average Hessian' if self.shared else 'local Hessian of ' + where} is singular, as happens with "
-                "fewer independent rows than variables, so a Hessian map does not exist; "
-                "add a ridge (--ridge, or ridge=)"
-            )
+        if not is_definite(blocks).all():
+            primal = "euclidean" if self.problem.domain == "reals" else "entropy"
+            columns = COLUMNS.get(self.problem, Columns())
+            raise ValueError(singular_message(blocks, self.problem.network.names, columns, primal))
         return Matrix(blocks, self.nodes, self.dim)
 
 

@@ -1,7 +1,6 @@
 """Named families of graphs."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -36,7 +35,6 @@ def graph_family(
         return _erdos_renyi(nodes, min(1.0, 2 * math.log(nodes) / nodes) if p is None else real("p", p), seed)
     # Edges are built as arrays: networkx would take seconds and gigabytes at a million nodes.
     index = np.arange(nodes)
-    edges: Any
     if name == "complete":
         edges = _ring_of_cliques(nodes, 1)
     elif name == "ring-of-cliques":

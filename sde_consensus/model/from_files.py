@@ -1,24 +1,69 @@
 """Networks and objectives from users' files."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
 from sde_consensus.files import Shards, Table, read_graph
+from sde_consensus.model.dependence import COLUMNS, Columns
 from sde_consensus.model.examples import Loss, fit
+from sde_consensus.model.matrix import is_definite
 from sde_consensus.model.network import Network
 from sde_consensus.model.objectives.objective import Objective
+from sde_consensus.model.problem import Problem
+
+_SHUFFLES = 20
 
 
-def read_network(path: str | Path, weights: Literal["metropolis", "given"] = "metropolis", **options: Any) -> Network:
-    """A network from GraphML, GML, Pajek, Matrix Market, an edge list or an adjacency matrix.
+class _GraphOptions(TypedDict, total=False):
+    weighted: bool
+    symmetrise: bool
+    largest_component: bool
+    format: str | None
+    encoding: str | None
+    end_columns: Sequence[str | int] | None
+    weight_column: str | int | None
+    header: bool | None
+    delimiter: str | None
+    variable: str | None
 
-    `options` are `weighted`, `symmetrise`, `largest_component`, `format` and `encoding`. The file's weights are read
-    only with `weighted=True`, which `weights="given"` implies. The result's `notices` tell what was merged or left out.
+
+def read_network(
+    path: str | Path, weights: Literal["metropolis", "given"] = "metropolis", **options: Unpack[_GraphOptions]
+) -> Network:
+    """A network from GraphML, GML, Pajek, Matrix Market, an edge list, or an adjacency matrix (text, NumPy, MATLAB).
+
+    `options` are `weighted`, `symmetrise`, `largest_component`, `end_columns`, `weight_column`, `variable`, `format`,
+    `encoding`, `header` and `delimiter`. The file's weights are read only with `weighted=True`, which `weight_column`
+    and `weights="given"` imply. The result's `notices` tell what was merged or left out.
     """
-    graph = read_graph(path, **{"weighted": weights == "given", **options})
+    options.setdefault("weighted", weights == "given")
+    graph = read_graph(path, **options)
     return Network(graph.adjacency, weights, graph.names, graph.notices)
+
+
+def name_columns(problem: Problem, table: Table, shards: Shards, shuffled: Callable[[int], Shards]) -> None:
+    """Have messages about `problem` name the table's columns, and refuse collinear ones at once.
+
+    `shuffled(seed)` splits the table anew, so that a shuffle is advised only if it is seen to work.
+    """
+
+    def resplit() -> str:
+        if (most := table.rows // problem.dim) < problem.nodes:
+            return f"use a graph of at most {most} nodes, so that each has {problem.dim} rows" * (most > 1)
+        for seed in range(_SHUFFLES):
+            if all(is_definite(rows.T @ rows) for rows in shuffled(seed).A):
+                return f"mix the rows with --split shuffled --data-seed {seed}"
+        return ""
+
+    COLUMNS[problem] = columns = Columns(shards.names, table.header, resplit)
+    lower = problem.objective.curvature().lower  # holds any ridge
+    if problem.domain == "reals" and (lower is None or not is_definite(lower.sum(axis=0))):
+        gram = np.sum([rows.T @ rows for rows in shards.A], axis=0)
+        if not is_definite(gram):
+            raise ValueError(f"the optimum is not unique: {columns.collinear(gram)}")
 
 
 def table_objective(table: Table, shards: Shards, loss: Loss, ridge: float | None) -> Objective:

@@ -2,15 +2,19 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 from integrators.arguments import finite_array
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.laplacian_algebra import LaplacianAlgebra
+
+if TYPE_CHECKING:
+    import networkx
 
 
 class Network:
@@ -30,9 +34,9 @@ class Network:
 
     def __init__(
         self,
-        adjacency: Any,
+        adjacency: "ArrayLike | scipy.sparse.sparray | networkx.Graph",
         weights: Literal["metropolis", "given"] = "metropolis",
-        names: Sequence[Any] | None = None,
+        names: Sequence[object] | None = None,
         notices: Sequence[str] = (),
     ) -> None:
         if weights not in ("metropolis", "given"):
@@ -59,7 +63,7 @@ class Network:
         """The nodes' names, in the order of the rows of every result."""
         return self._names or tuple(map(str, range(self.nodes)))
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The constructor's arguments, by name."""
         return {"adjacency": self.adjacency, "weights": self.weights, "names": self._names, "notices": self.notices}
 
@@ -86,7 +90,7 @@ class Network:
         return f"Network({self.nodes} nodes, {self.edges} edges, {self.weights} weights)"
 
 
-def _checked(adjacency: Any) -> scipy.sparse.csr_array:
+def _checked(adjacency: "scipy.sparse.sparray | ArrayLike") -> scipy.sparse.csr_array:
     if not scipy.sparse.issparse(adjacency):
         adjacency = finite_array("the adjacency matrix", adjacency)
     if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.value import Array, on_host
+from sde_consensus.model.dependence import Columns
 from sde_consensus.model.domain import Domain, checked_domain, tangent_basis
 from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
 from sde_consensus.model.minimise import minimise
@@ -102,7 +103,8 @@ def _check_unique(hessian: np.ndarray, domain: Domain) -> None:
         return
     basis = tangent_basis(domain, len(hessian))
     if not is_definite(basis.T @ hessian @ basis):
+        # Off the reals the Hessian covers only the positive variables, whose numbers are not those of the columns.
+        cause = Columns().collinear(hessian) if domain == "reals" else "leave out dependent columns, or add a ridge"
         raise ValueError(
-            "the optimum is not unique, or the objective is not convex: the total Hessian is singular there; "
-            "add a ridge (--ridge), or leave out columns that depend on others"
+            f"the optimum is not unique, or the objective is not convex: the total Hessian is singular there; {cause}"
         )

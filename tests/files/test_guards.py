@@ -115,6 +115,8 @@ def test_reading_text_loads_no_heavy_library(save):
 import sys, types
 parent = sys.modules["sde_consensus"] = types.ModuleType("sde_consensus")
 parent.__path__ = [{str(Path(limits.__file__).parents[1])!r}]
+from sde_consensus.files import printable, write_csv
+assert "scipy" not in sys.modules, "the command line imports these two on every run"
 from sde_consensus.files import read_graph, read_table
 read_graph(sys.argv[1]), read_table(sys.argv[1])
 print(*{{"jax", "pandas", "networkx", "openpyxl", "scipy.io"}} & sys.modules.keys())

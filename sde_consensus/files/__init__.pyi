@@ -1,0 +1,9 @@
+from .graph import GRAPH_FORMATS as GRAPH_FORMATS
+from .graph import GraphFile as GraphFile
+from .graph import read_graph as read_graph
+from .messages import printable as printable
+from .shards import Shards as Shards
+from .shards import split_table as split_table
+from .table import Table as Table
+from .table import read_table as read_table
+from .writing import write_csv as write_csv

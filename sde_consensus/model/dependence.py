@@ -1,0 +1,85 @@
+"""Why a Hessian is singular: which columns depend on which, at which node, and what cures it."""
+
+import dataclasses
+import shlex
+from collections.abc import Callable, Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sde_consensus.files.messages import listing
+from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
+
+_RIDGE = "add a ridge (--ridge, or ridge=), which changes the fit"
+
+
+@dataclasses.dataclass(frozen=True)
+class Columns:
+    """What a message may say of a problem's columns. By default they are known only by number.
+
+    Attributes:
+        names: one for each variable, "intercept" last if there is one.
+        droppable: the names that --drop-column takes.
+        resplit: gives the advice on sharing the rows differently, or "" if no other split is known to help.
+    """
+
+    names: Sequence[str] = ()
+    droppable: Sequence[str] = ()
+    resplit: Callable[[], str] = lambda: "give each node more varied rows, as split_table(split='shuffled') may"
+
+    def label(self, columns: Sequence[int]) -> str:
+        """Columns by name, or else by their index in x."""
+        shown = listing([self.names[j] for j in columns], 8) if self.names else ", ".join(map(str, columns[:8]))
+        return f"column{'s' * (len(columns) > 1)} {shown}" + ", ..." * (len(columns) > 8 and not self.names)
+
+    def dependence(self, hessian: np.ndarray) -> tuple[str, list[int]]:
+        """Words for what makes `hessian` (d, d) singular, and columns without which it has the same rank."""
+        intercept = len(hessian) - 1 if self.names and self.names[-1] == "intercept" else None
+        # A column counts as dependent on those before it, so those that cannot be dropped come first.
+        order = sorted(range(len(hessian)), key=lambda j: (j != intercept, self._can_drop(j)))
+        scale = unit_diagonal_scale(hessian)
+        scaled = np.nan_to_num(scale[:, None] * hessian * scale)
+        basis: list[int] = []
+        causes = {}
+        for j in order:
+            if is_definite(scaled[np.ix_([*basis, j], [*basis, j])]):
+                basis.append(j)
+                continue
+            shares = np.abs(np.linalg.solve(scaled[np.ix_(basis, basis)], scaled[basis, j]))
+            partners = sorted(k for k, share in zip(basis, shares, strict=True) if share > 1e-6 * shares.max())
+            relation = "a multiple" if len(partners) == 1 else "a combination"
+            fault = "constant" if partners == [intercept] else f"{relation} of {self.label(partners)}"
+            causes[j] = f"{self.label([j])} is {fault if partners else 'zero'}"
+        more = f", and so on for {len(causes) - 3} more" * (len(causes) > 3)
+        return ", and ".join([*causes.values()][:3]) + more + " (counting from 0)" * (not self.names), [*causes]
+
+    def collinear(self, total: np.ndarray) -> str:
+        """The cause and the cure of a singular total Hessian (d, d)."""
+        cause, spare = self.dependence(total)
+        if all(map(self._can_drop, spare)):
+            cure = "use " + " ".join(f"--drop-column {shlex.quote(self.names[j])}" for j in spare)
+        else:
+            cure = f"leave out {self.label(spare)}" + " (--drop-column takes all of a text column)" * bool(self.names)
+        return f"{cause} in every row. To keep the fitted values, {cure}; or {_RIDGE}"
+
+    def _can_drop(self, column: int) -> bool:
+        return bool(self.names) and self.names[column] in self.droppable
+
+
+COLUMNS: WeakKeyDictionary[object, Columns] = WeakKeyDictionary()
+"""The columns of each problem that came from a table. They only word messages, so a problem does not store them."""
+
+
+def singular_message(blocks: np.ndarray, nodes: Sequence[str], columns: Columns, primal: str) -> str:
+    """Why the Hessians (N, d, d), or their average (1, d, d), give no map. `primal` is a map that needs none."""
+    singular, total = np.flatnonzero(~is_definite(blocks)), blocks.sum(axis=0)
+    more = f" and {len(singular) - 1} more" * (len(singular) > 1)
+    which = f"local Hessian of node {nodes[singular[0]]!r}{more}" if len(blocks) == len(nodes) else "average Hessian"
+    start = f"the {which} is singular, so a Hessian map does not exist"
+    if not is_definite(total):
+        return f"{start}: {columns.collinear(total)}"
+    cause = columns.dependence(blocks[singular[0]])[0]
+    objects = f"primal={primal.title()}(), dual=Euclidean()"
+    maps = f"use maps that need no Hessian (--primal {primal} --dual euclidean, or {objects})"
+    cures = ", or ".join(filter(None, [columns.resplit(), maps]))
+    return f"{start}: in the rows of node {nodes[singular[0]]!r}, {cause}. To keep the fit, {cures}; or {_RIDGE}"
