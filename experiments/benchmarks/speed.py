@@ -1,139 +1,182 @@
-"""Time this package against diffrax, NumPy and sdeint: `python -m experiments.benchmarks.speed`.
+"""Time this package against Numba, NumPy, diffrax and sdeint: `python -m experiments.benchmarks.speed`.
 
-All run Euler–Maruyama on one problem, in float64 and after compilation, once they are shown to simulate the same law.
-Times are nanoseconds for each coordinate of z and each step, and the best of several runs.
+All run Euler–Maruyama on one problem, after compilation, once they are shown to simulate the same process.
 """
 
 import functools
-import time
+import os
+import subprocess
+import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Annotated, Literal, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
+import typer
 
 import sde_consensus as sc
-from experiments.benchmarks.peers import Task, with_diffrax, with_numpy, with_sdeint
+from experiments.benchmarks.numba_peers import with_numba, with_tuned_numba
+from experiments.benchmarks.peers import with_diffrax, with_numpy, with_sdeint
+from experiments.benchmarks.task import RIDGE, Task
+from experiments.benchmarks.timing import (
+    interleaved_seconds,
+    machine,
+    print_header,
+    print_row,
+    spread,
+    vector_instructions,
+)
 
 SIGMA, DT = 0.5, 2.0**-7
-CASES = ((60, 50, 64, 1000), (12, 3, 1024, 4000), (12, 3, 1, 10**6))
-"""N, d, paths and steps."""
+Simulator = Callable[[Task], np.ndarray]
+_OURS = "sde-consensus"
+_PEERS: dict[str, list[Simulator]] = {
+    "Numba, tuned": [with_tuned_numba],
+    "Numba, `prange`": [with_numba],
+    **{
+        name: [functools.partial(peer, sparse=sparse) for sparse in (False, True)]
+        for name, peer in (("NumPy", with_numpy), ("diffrax", with_diffrax), ("sdeint", with_sdeint))
+    },
+}
+"""Each peer's forms, of which the fastest is timed."""
+_AVX2 = {
+    # XLA's usual library of matrix products ignores the limit, so the older one stands in for it.
+    "XLA_FLAGS": "--xla_cpu_max_isa=AVX2 --xla_cpu_experimental_ynn_fusion_type=",
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "",
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+}
 
 
-def problem_of(nodes: int, dim: int, domain: Any = "reals") -> sc.Problem:
+class Case(NamedTuple):
+    """One row of the table."""
+
+    nodes: int
+    dim: int
+    paths: int
+    steps: int
+    peer_steps: int
+    """The peers' cost is linear in the steps, so a part of a long run measures it."""
+    loss: Literal["least-squares", "logistic"] = "least-squares"
+
+    def __str__(self) -> str:
+        loss = ", logistic" if self.loss == "logistic" else ""
+        return f"N = {self.nodes}, d = {self.dim}{loss}, {self.paths:,} × {self.steps:,} steps"
+
+
+LARGE, SMALL = Case(60, 50, 64, 600, 100), Case(12, 3, 1024, 2000, 500)
+_CASES = (
+    LARGE,
+    SMALL,
+    Case(60, 50, 64, 20, 20),
+    Case(12, 3, 1024, 100, 100),
+    Case(12, 14, 256, 1000, 200, "logistic"),
+    Case(12, 3, 1, 100_000, 20_000),
+)
+
+
+def problem_of(case: Case, domain: Literal["reals", "simplex"] = "reals") -> sc.Problem:
     """The built-in data on a ring of cliques."""
-    return sc.example_problem(sc.graph_family("ring-of-cliques", nodes), dim=dim, domain=domain)
+    network, ridge = sc.graph_family("ring-of-cliques", case.nodes), RIDGE if case.loss == "logistic" else None
+    return sc.example_problem(network, dim=case.dim, loss=case.loss, domain=domain, ridge=ridge)
 
 
-def task_of(problem: Any, sigma: float, steps: int, paths: int) -> Task:
-    """What the peers need of a least-squares problem."""
-    A, b = problem.objective.A, problem.objective.b
-    return Task(
-        2 * A.mT @ A, 2 * np.einsum("nmd,nm->nd", A, b), problem.network.laplacian.toarray(), sigma, DT, steps, paths
-    )
+def task_of(case: Case, problem: sc.Problem) -> Task:
+    data, logistic = problem.objective.settings(), case.loss == "logistic"
+    A = data["A"]
+    if logistic:
+        M, g = -data["y"][..., None] * A, np.zeros((case.nodes, case.dim))
+    else:
+        M, g = 2 * A.mT @ A, 2 * np.einsum("nmd,nm->nd", A, data["b"])
+    return Task(M, g, logistic, problem.network.laplacian, SIGMA, DT, case.steps, case.paths)
 
 
-def ours(problem: sc.Problem, task: Task) -> np.ndarray:
+def _ours(problem: sc.Problem, task: Task) -> np.ndarray:
     """The whole public call, set-up included."""
     sde = sc.EPISMD(problem, sigma=task.sigma)
-    return sc.simulate(sde, sc.EulerMaruyama(), t_end=task.steps * task.dt, dt=task.dt, paths=task.paths).final.z
+    run = sc.simulate(sde, sc.EulerMaruyama(), t_end=task.steps * task.dt, dt=task.dt, paths=task.paths, saves=2)
+    return run.final.z
 
 
-def simulators(problem: sc.Problem) -> dict[str, Callable[[Task], np.ndarray]]:
-    """This package first, and then its peers."""
-    return {
-        "ours": functools.partial(ours, problem),
-        "diffrax": with_diffrax,
-        "NumPy": with_numpy,
-        "sdeint": with_sdeint,
-    }
+def check_drift(name: str, simulator: Simulator, task: Task) -> None:
+    """Without noise, the simulator must follow a dense recursion to rounding."""
+    z, mu, L = np.zeros_like(task.g), np.zeros_like(task.g), task.L.toarray()
+    for _ in range(steps := 8):
+        product = np.einsum("nmd,nd->nm", task.M, z)
+        slopes = 1 / (1 + np.exp(-product))
+        gradient = np.einsum("nmd,nm->nd", task.M, slopes) + 2 * RIDGE * z if task.logistic else product - task.g
+        z, mu = z - task.dt * (gradient + L @ z + L @ mu), mu + task.dt * L @ z
+    if not (error := np.abs(simulator(task._replace(sigma=0.0, steps=steps)) - z).max()) < 1e-10:
+        raise RuntimeError(f"{name} follows another drift: {error:.1g} off")
 
 
-def check_same_law() -> None:
-    """Without noise, all must agree to rounding; with it, each must meet the scheme's exact mean and variance."""
-    for problem in (problem_of(60, 50), problem_of(12, 3)):
-        results = {name: run(task_of(problem, 0.0, 8, 1)) for name, run in simulators(problem).items()}
-        for name, result in results.items():
-            np.testing.assert_allclose(result, results["ours"], rtol=0, atol=1e-10, err_msg=name)
-    task = task_of(problem, SIGMA, 32, 1024)
-    size, L = task.g.size, np.kron(task.L, np.eye(problem.dim))
-    step = np.eye(2 * size) + DT * np.block([[-scipy.linalg.block_diag(*task.H) - L, -L], [L, 0 * L]])
+def check_law(name: str, simulator: Simulator, task: Task) -> None:
+    """On least squares, the paths must have the scheme's exact mean and covariance, and be distinct."""
+    task, size, L = task._replace(steps=32), task.g.size, np.kron(task.L.toarray(), np.eye(task.g.shape[1]))
+    step = np.eye(2 * size) + task.dt * np.block([[-scipy.linalg.block_diag(*task.M) - L, -L], [L, 0 * L]])
     mean, covariance = np.zeros(2 * size), np.zeros((2 * size, 2 * size))
     for _ in range(task.steps):
-        mean = step @ mean + DT * np.r_[task.g.ravel(), np.zeros(size)]
-        covariance = step @ covariance @ step.T + DT * SIGMA**2 * np.diag(np.arange(2 * size) < size)
+        mean = step @ mean + task.dt * np.r_[task.g.ravel(), np.zeros(size)]
+        covariance = step @ covariance @ step.T + task.dt * task.sigma**2 * np.diag(np.arange(2 * size) < size)
     whitener = np.linalg.inv(np.linalg.cholesky(covariance[:size, :size]))
-    for name, run in simulators(problem).items():
-        white = (run(task).reshape(task.paths, size) - mean[:size]) @ whitener.T
-        errors = np.abs(white.mean(axis=0)).max() * np.sqrt(task.paths), abs(white.var() - 1) * np.sqrt(white.size / 2)
-        if max(errors) > 4.5:
-            raise RuntimeError(f"{name} simulates another law: {max(errors):.1f} standard errors off")
+    white = (simulator(task).reshape(task.paths, size) - mean[:size]) @ whitener.T
+    errors = (
+        np.abs(white.mean(axis=0)).max() * np.sqrt(task.paths),
+        abs(white.var() - 1) * np.sqrt(white.size / 2),
+        np.abs(np.triu(white.T @ white, 1)).max() / np.sqrt(task.paths),
+    )
+    if not max(errors) < 5.5 or len(np.unique(white[:, 0])) < task.paths:
+        raise RuntimeError(f"{name} simulates another law: repeated paths, or {max(errors):.1f} standard errors off")
 
 
-def best_seconds(*functions: Callable[[], object], repeats: int = 3) -> list[float]:
-    """The least time of each function. They take turns, so that a slow spell of the machine hits all of them."""
-    seconds = np.empty((repeats, len(functions)))
-    for index in np.ndindex(seconds.shape):
-        began = time.perf_counter()
-        functions[index[1]]()
-        seconds[index] = time.perf_counter() - began
-    return list(seconds.min(axis=0))
+def _time_case(case: Case, repeats: int) -> dict[str, np.ndarray]:
+    """Nanoseconds for each coordinate and step, in each of the runs."""
+    problem = problem_of(case)
+    task, calls, work = task_of(case, problem), [], []
+    simulators: dict[str, list[Simulator]] = {_OURS: [functools.partial(_ours, problem)], **_PEERS}
+    for name, forms in simulators.items():
+        for form in forms:
+            check_drift(name, form, task)
+            if case == SMALL:
+                check_law(name, form, task)
+        timed = task if name == _OURS else task._replace(steps=case.peer_steps)
+        trials = (functools.partial(form, timed._replace(steps=case.peer_steps // 5)) for form in forms)
+        calls.append(functools.partial(forms[interleaved_seconds(*trials, repeats=2).min(axis=1).argmin()], timed))
+        work.append(task.g.size * task.paths * timed.steps)
+    return dict(zip(simulators, 1e9 * interleaved_seconds(*calls, repeats=repeats) / np.c_[work], strict=True))
 
 
-@jax.jit
-def _products(H: Any, L: Any, z: Any, steps: Any) -> Any:
-    def step(_: Any, state: Any) -> Any:
-        first, second, third = state
-        return jnp.matmul(H, first), L @ second, L @ third
-
-    return jax.lax.fori_loop(0, steps, step, (z, z.reshape(len(z), -1), 2 * z.reshape(len(z), -1)))
-
-
-def products_alone(task: Task) -> None:
-    """The three matrix products of each step and nothing else, in the same layout and on two threads."""
-
-    def run(width: int) -> None:
-        with jax.enable_x64(True):
-            identity = np.broadcast_to(np.eye(task.H.shape[1]), task.H.shape).copy()  # keeps the numbers normal
-            _products(identity, np.eye(len(task.L)), np.ones((*task.g.shape, width)), task.steps)[0].block_until_ready()
-
-    batches = 1 if task.paths == 1 else max(2, task.paths // 256)
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run, [task.paths // batches] * batches))
-
-
-def time_case(nodes: int, dim: int, paths: int, steps: int) -> dict[str, float]:
-    """Nanoseconds for each coordinate and step."""
-    problem = problem_of(nodes, dim)
-    task = task_of(problem, SIGMA, steps, paths)
-    runners: dict[str, Callable[[Task], object]] = {**simulators(problem), "products": products_alone}
-    # The peers' cost is linear in the steps, and sdeint's in the paths, so shorter runs measure it.
-    tasks = dict.fromkeys(runners, task) | dict.fromkeys(("diffrax", "NumPy"), task._replace(steps=steps // 5))
-    tasks["sdeint"] = task._replace(paths=1, steps=min(steps // 10, 20_000) if dim > 10 else 20_000)
-    for name, run in runners.items():
-        run(tasks[name]._replace(steps=2))
-    seconds = best_seconds(*(functools.partial(run, tasks[name]) for name, run in runners.items()))
-    return {
-        name: 1e9 * each / (nodes * dim * t.paths * t.steps)
-        for each, (name, t) in zip(seconds, tasks.items(), strict=True)
-    }
-
-
-def main() -> None:
-    """Print the table."""
-    check_same_law()
-    print("| Case | Ours | Products alone | diffrax | NumPy | sdeint |\n|---|---|---|---|---|---|")
-    for nodes, dim, paths, steps in CASES:
-        cost = time_case(nodes, dim, paths, steps)
-        peers = " | ".join(
-            f"{cost[name]:,.1f} ({cost[name] / cost['ours']:,.1f}×)" for name in ("diffrax", "NumPy", "sdeint")
+def _print_table(repeats: int) -> None:
+    print_header("Case, paths × steps", _OURS, *_PEERS)
+    for case in _CASES:
+        cost = _time_case(case, repeats)
+        ratios = {name: np.median(cost[name]) / np.median(cost[_OURS]) for name in _PEERS}
+        print_row(
+            str(case), spread(cost[_OURS]), *(f"{spread(cost[name])}, **{ratios[name]:.1f}×**" for name in _PEERS)
         )
-        case = f"N = {nodes}, d = {dim}, {paths:,} × {steps:,} steps"
-        print(f"| {case} | {cost['ours']:.1f} | {cost['products']:.1f} | {peers} |", flush=True)
+
+
+def main(
+    repeats: Annotated[int, typer.Option(min=1, help="Timed runs of each simulator.")] = 5,
+    here: Annotated[bool, typer.Option("--here", help="One table, in this process's own environment.")] = False,
+) -> None:
+    """Print the table, and on a processor with AVX-512 a second one with every library held to AVX2."""
+    if here:
+        _print_table(repeats)
+        return
+    print(machine("jax", "numba", "numpy", "diffrax", "sdeint"))
+    print(f"Nanoseconds for one coordinate of z and one step: the median and range of {repeats} interleaved runs.")
+    print("The normals of sde-consensus are float32, and those of its peers float64. Every state is float64.")
+    sets: dict[str, dict[str, str]] = {"With all of the processor's instructions:": {}}
+    if vector_instructions() == "AVX-512":
+        sets["With XLA, Numba, NumPy and BLAS held to AVX2:"] = _AVX2
+    for title, limits in sets.items():
+        print(f"\n{title}", flush=True)
+        # The libraries read these as they load. The peers' own threads fill the cores, so BLAS gets one.
+        command = [sys.executable, "-m", "experiments.benchmarks.speed", "--here", f"--repeats={repeats}"]
+        subprocess.run(command, env={**os.environ, "OPENBLAS_NUM_THREADS": "1", **limits}, check=True)
 
 
 if __name__ == "__main__":
-    main()
+    typer.run(main)
