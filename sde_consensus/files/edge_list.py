@@ -14,6 +14,7 @@ from .messages import listing, plain, quote
 from .numbers import is_number, read_weights
 
 _QUOTES = "Put quotes round names that hold blanks or commas"
+_SPLIT = "If the cells were split wrongly, set --graph-delimiter (delimiter=)"
 
 
 def split_graph_text(text: str, asked: Request, notices: list[str]) -> Grid:
@@ -56,7 +57,7 @@ def read_edge_list(grid: Grid, asked: Request, notices: list[str]) -> Edges:
     if not (given or asked.format):
         _check_rows(grid, start, header, body[:, ends], asked)
         if doubt and grid.directed is None:
-            raise grid.refusal(doubt, f"If two columns hold the ends of edges, {END_COLUMNS}")
+            raise grid.refusal(doubt, f"If two columns hold the ends, {END_COLUMNS}. {_SPLIT}")
     for row in start + np.flatnonzero((body[:, ends] == "").any(axis=1))[:1]:
         raise ValueError(f"In {grid.place(row)}, {grid.show(row)} does not name two nodes. Mend it.")
     if not named and ends != [0, 1]:
