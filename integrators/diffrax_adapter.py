@@ -61,8 +61,8 @@ class Diffrax(Integrator):
     def check(self, sde: AbstractSDE) -> None:
         if self.orders(sde.noise) is None:
             raise ValueError(
-                f"{self.name} needs additive noise, and this SDE's is declared {sde.noise}; use diffrax-general-shark, "
-                "or declare noise='additive' if the diffusion does not depend on the state"
+                f"{self.name} needs additive noise, and this SDE's ({sde.noise_name}) may depend on the state; use "
+                "diffrax-general-shark, or declare noise='additive' in an SDE of your own whose noise does not"
             )
         # Steps that depend on the noise bias Σ ΔW², and with it any scheme that lacks the Milstein term.
         if self.adaptive and sde.noise != "additive" and self.calculus == "ito" and self.solver != "ito-milstein":

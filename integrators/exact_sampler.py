@@ -97,8 +97,9 @@ class ExactSampler(Integrator):
     def check(self, sde: AbstractSDE) -> None:
         if not sde.linear:
             raise ValueError(
-                "the exact sampler needs a linear SDE: a quadratic objective with quadratic maps, or "
-                "SDE(..., linear=True); use another integrator"
+                "the exact sampler needs a linear SDE with constant, additive noise: a quadratic objective with "
+                f"quadratic maps, or SDE(..., linear=True). This one, whose noise is {sde.noise_name}, is not; use "
+                "another integrator"
             )
         if sde.size > LARGEST_SIZE:
             raise ValueError(

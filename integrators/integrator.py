@@ -64,7 +64,8 @@ class Integrator(Value, abc.ABC):
     def check(self, sde: AbstractSDE) -> None:
         """Raise `ValueError` if the scheme would not converge to the law of `sde`."""
         if self.orders(sde.noise) is None:
-            raise ValueError(f"{self.name} does not support {sde.noise} noise; use EulerMaruyama, which takes any")
+            kind = f"{sde.noise} noise ({sde.noise_name})"
+            raise ValueError(f"{self.name} does not support {kind}; use EulerMaruyama, which takes any")
 
     def prepare(self, sde: AbstractSDE, dt: float) -> Self:
         """Work outside compiled code, once for each step length, such as a factorisation. See `with_attributes`."""

@@ -51,14 +51,23 @@ class AbstractSDE(Value, abc.ABC):
 
     def ito_correction(self, t: Scalar, y: Parts) -> Parts:
         """The Itô drift minus the Stratonovich drift, ½ Σₖ (∂gₖ) gₖ, by automatic differentiation."""
-        size, width = math.prod(self.noise_shape), y[0].shape[-1]
+        return self.correction_along(t, y, self.noise_shape)
+
+    def correction_along(self, t: Scalar, y: Parts, shape: tuple[int, ...]) -> Parts:
+        """`ito_correction`, with one pass for each entry of `shape`. Entries along any axes before it move together."""
+        size, width = math.prod(shape), y[0].shape[-1]
 
         def add_column(k: Array, total: Parts) -> Parts:
-            unit = jnp.broadcast_to(jax.nn.one_hot(k, size).reshape(*self.noise_shape, 1), (*self.noise_shape, width))
+            unit = jnp.broadcast_to(jax.nn.one_hot(k, size).reshape(*shape, 1), (*self.noise_shape, width))
             _, change = jax.jvp(lambda state: self.diffusion(t, state, unit), (y,), (self.diffusion(t, y, unit),))
             return tuple(old + new / 2 for old, new in zip(total, change, strict=True))
 
         return jax.lax.fori_loop(0, size, add_column, tuple(map(jnp.zeros_like, y)))
+
+    @property
+    def noise_name(self) -> str:
+        """The noise, for messages."""
+        return f"declared {self.noise}"
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -77,6 +86,11 @@ class AbstractSDE(Value, abc.ABC):
     def size(self) -> int:
         """The number of coordinates of one path's state."""
         return sum(math.prod(part.shape) for part in self.y0)
+
+    @property
+    def work_per_step(self) -> int:
+        """`size`, or the number of Brownian motions if there are more of those."""
+        return max(self.size, math.prod(self.noise_shape))
 
     def start(self, width: int = 1) -> Parts:
         """The initial state of `width` paths."""

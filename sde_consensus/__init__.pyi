@@ -31,6 +31,7 @@ from .comparison import work_precision as work_precision
 from .dynamics.epismd import EPISMD as EPISMD
 from .dynamics.ismd import ISMD as ISMD
 from .dynamics.primal_form import PrimalForm as PrimalForm
+from .dynamics.sampled_iteration import SampledIteration as SampledIteration
 from .files import read_table as read_table
 from .files import split_table as split_table
 from .files import write_csv as write_csv
@@ -64,6 +65,8 @@ from .monitors.lyapunov import Generator as Generator
 from .monitors.lyapunov import Lyapunov as Lyapunov
 from .monitors.lyapunov import NoiseTerm as NoiseTerm
 from .monitors.tight import TightLyapunov as TightLyapunov
+from .noise.in_time import Annealed as Annealed
+from .noise.minibatch import Minibatch as Minibatch
 from .runs.failure import WorkFailed as WorkFailed
 from .runs.loading import load as load
 from .runs.run import Run as Run

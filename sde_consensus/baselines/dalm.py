@@ -15,4 +15,4 @@ class DALM(EPISMD):
         super().__init__(problem, sigma=sigma, epsilon=epsilon, x0=x0)
 
     def __repr__(self) -> str:
-        return f"DALM({self.problem.nodes} nodes, dim {self.problem.dim}, sigma={self.sigma:g})"
+        return f"DALM({self.problem.nodes} nodes, dim {self.problem.dim}, sigma={self.given_noise!r})"

@@ -19,6 +19,7 @@ from sde_consensus.checks.sampling import half_width
 from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
 from sde_consensus.dynamics.forms import mirror_form, native, required_form
+from sde_consensus.noise.argument import Sigma
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import paper_function
@@ -114,7 +115,7 @@ def check_dynkin(
     seed: int | None = None,
     c: float | None = None,
     start: Literal["initial", "optimum"] | None = None,
-    sigma: float | None = None,
+    sigma: Sigma | None = None,
     ito_term: bool = True,
     level: float = _LEVEL,
     function: UsersFunction | None = None,
@@ -151,18 +152,16 @@ def check_dynkin(
         tested: LyapunovFunction = paper_function(native(sde, "without function=, check_dynkin"), c)
     else:
         tested = OwnFunction(function, sde)
-    assumed = (
-        None if sigma is None else native(sde, "sigma=").with_attributes(sigma=real("sigma", sigma, zero_allowed=True))
-    )
+    assumed = None if sigma is None else native(sde, "sigma=").with_attributes(sigma=sigma, has_own_diffusion=False)
     paths = None if paths is None else whole("paths", paths, _LEAST_PATHS)
     test = _Test.planned(sde, integrator, Tally(tested, assumed), t_end, dt, paths, start)
     return dataclasses.replace(test, ito_term=ito_term, level=level).run(whole("seed", seed or 0, 0))
 
 
 def check_dynkin_beside(run: Run, function: LyapunovFunction) -> DynkinCheck:
-    """The short check that goes with a bound on `run`. Any other SDE may not be defined past the run's horizon."""
+    """The short check that goes with a bound on `run`. What depends on time may not be defined past its horizon."""
     test = _Test.planned(run.sde, run.integrator, Tally(function))
-    if mirror_form(run.sde) is None:
+    if (form := mirror_form(run.sde)) is None or form.native.variances is None:
         dt = min(test.dt, run.settings.step)
         test = dataclasses.replace(test, dt=dt, t_end=min(run.t_end, test.t_end * dt / test.dt))
     return test.run(run.seed)
@@ -192,13 +191,13 @@ class _Test:
         start: str | None = None,
     ) -> "_Test":
         """The test, with defaults for what is None."""
-        form, affordable, rounding = mirror_form(sde), _WORK / sde.size, tally.function.rounding(sde)
+        form, affordable, rounding = mirror_form(sde), _WORK / sde.work_per_step, tally.function.rounding(sde)
         paths = paths or (_PATHS if affordable > _STEPS[1] else _PATHS // 2)
         if dt is None and form:
             dt = min(_STEP / fastest_rate(form.native), stable_step(sde, integrator) / 8)
         dt = dt or min(_STEP / 4 * stable_step(sde), 0.01)
         t_end = t_end or dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
-        if start == "optimum" or (start is None and form and form.native.sigma > 0):
+        if start == "optimum" or (start is None and form and not form.native.is_silent):
             sde = sde.with_attributes(y0=required_form(sde, "start='optimum'").optimal_state)
         return cls(sde, integrator, tally, t_end, dt, paths, rounding)
 

@@ -67,5 +67,5 @@ class Ensembles:
     def is_random(self, record: str) -> bool:
         """Whether `record` depends on the noise."""
         if form := mirror_form(self.run.sde):
-            return form.native.sigma > 0
+            return not form.native.is_silent
         return not np.array_equal(self._replay(seed=self.run.seed + 1).mean(record), self.run.mean(record))

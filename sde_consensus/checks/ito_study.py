@@ -82,7 +82,7 @@ def ito_study(
     if sde is None:
         sde = EPISMD(example_problem(graph_family("path", 4), domain="simplex"), Entropy(), sigma=1.0)
     dynamics, levels = native(sde, "ito_study"), whole("levels", levels, 2, 16)
-    if dynamics.phi.is_quadratic or dynamics.sigma == 0:
+    if dynamics.phi.is_quadratic or dynamics.is_silent:
         raise ValueError("the Itô correction is zero for a quadratic map or σ = 0; use Entropy() and a positive sigma")
     forms = {"z": dynamics, "corrected": PrimalForm(dynamics), "uncorrected": PrimalForm(dynamics, correction=False)}
     # Refined runs share one compilation, so the coarsest level is a doubled step, halved once.

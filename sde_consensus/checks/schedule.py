@@ -76,18 +76,18 @@ def suggest_schedule(
     t_end = t_end or two_digits(_horizon(dynamics, c, bound), math.ceil)
     if dt is None:
         fastest = fastest_rate(dynamics)
-        steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.size * 4 * _PATHS[0]))
+        steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.work_per_step * 4 * _PATHS[0]))
         step = min(max(t_end / steps, _FINE / fastest), _COARSE / fastest, t_end / 20)
         dt = two_digits(min(step, stable_step(dynamics, integrator) / 4), math.floor)
-    work = t_end / dt * dynamics.size
+    work = t_end / dt * dynamics.work_per_step
     paths = paths or (
-        1 if dynamics.sigma == 0 else int(np.clip(2 ** round(math.log2(_COMFORTABLE_WORK / work)), *_PATHS))
+        1 if dynamics.is_silent else int(np.clip(2 ** round(math.log2(_COMFORTABLE_WORK / work)), *_PATHS))
     )
-    return Schedule(t_end, dt, paths, t_end / dt * (dynamics.size * paths + 300) <= _MOST_WORK)
+    return Schedule(t_end, dt, paths, t_end / dt * (dynamics.work_per_step * paths + 300) <= _MOST_WORK)
 
 
-def suggest_sigma(sde: MirrorDescent, regional: bool = False) -> float:
-    """The σ of `sde`, lowered if need be so that the noise leaves the paper's bound room to fall a hundredfold.
+def suggest_sigma(sde: MirrorDescent, sigma: float, regional: bool = False) -> float:
+    """`sigma`, the level of `sde`, lowered if need be to leave the paper's bound room to fall a hundredfold.
 
     Where the paper has none, `regional` leaves the regional bound room to fall fivefold; its floor is generous.
     """
@@ -95,9 +95,9 @@ def suggest_sigma(sde: MirrorDescent, regional: bool = False) -> float:
     if regional and not certificate.proved:
         certificate, fall = certify(sde, bound="tight"), 5
     if not (certificate.proved and certificate.noise):
-        return sde.sigma
+        return sigma
     largest = math.sqrt(max(0.0, _first_value(sde, certificate)) / fall * 2 * certificate.rate / certificate.noise)
-    return two_digits(largest, math.floor) if 0 < largest < sde.sigma else sde.sigma
+    return two_digits(largest, math.floor) if 0 < largest < sigma else sigma
 
 
 def _first_value(sde: MirrorDescent, certificate: Certificate) -> float:

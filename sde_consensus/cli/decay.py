@@ -84,12 +84,15 @@ def decay(
     if options.bound == "discrete" and (dynamics.dynamics, integrator.name) != ("epismd", "gauss-seidel"):
         raise ValueError("--bound discrete is Proposition 4.6, which is about EPISMD under gauss-seidel")
     loaded = problem.load(graph, data)
-    sde = dynamics.build(loaded.problem, for_bounds=True)
+    given = functools.partial(
+        sc.suggest_schedule, c=options.c, bound=options.bound, t_end=options.t_end, paths=options.paths
+    )
+    sde = dynamics.build(loaded.problem, True, lambda quiet: given(quiet, integrator, dt=options.dt).dt)
+    # By default a minibatch's step is the run's own, so the noise must not change that step again.
+    dt = options.dt or (sde.settings()["sigma"].step if dynamics.batch_size and not dynamics.batch_step else None)
     names = ["decay.png", "decay.csv", *["run.npz"] * options.save]
     with output.claim("decay", names, default="results", related=["run.npz"]) as delivery:
-        schedule = sc.suggest_schedule(
-            sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=options.dt, paths=options.paths
-        )
+        schedule = given(sde, integrator, dt=dt)
         setting = Setting(loaded, sde, integrator, schedule, options.seed)
         bounds = planned_bounds(sde, integrator, schedule.dt, options.c, options.rho, options.rate, options.bound)
         result = describe(setting, bounds)

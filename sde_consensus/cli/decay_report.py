@@ -39,7 +39,8 @@ def describe(setting: Setting, bounds: Sequence["Bound"]) -> dict[str, object]:
         "solution_in_data_units": shards.original_units(problem.solution.x) if shards else None,
         "dynamics": type(sde).__name__,
         "maps": _maps(sde),
-        "sigma": sde.sigma,
+        "sigma": sde.sigma if isinstance(sde.sigma, float) else None,
+        "noise": repr(sde.given_noise),
         "integrator": setting.integrator.name,
         **{name: getattr(schedule, name) for name in ("t_end", "dt", "steps", "paths")},
         "seed": setting.seed,
@@ -96,7 +97,7 @@ def print_setting(setting: Setting, c: float | None) -> None:
     (problem, shards, label), sde, schedule = setting.loaded, setting.sde, setting.schedule
     say(f"{label}: {problem.nodes:,} nodes, {problem.network.edges:,} edges, {problem.dim} variables")
     weight = "" if c is None else f", c = {c:.4g}"
-    say(f"{type(sde).__name__} with {' and '.join(_maps(sde))}, σ = {sde.sigma:g}{weight}")
+    say(f"{type(sde).__name__} with {' and '.join(_maps(sde))}, σ = {sde.given_noise!r}{weight}")
     numbers = f"dt = {schedule.dt:g}, t_end = {schedule.t_end:g}, paths = {schedule.paths:,}, seed {setting.seed}"
     say(f"{setting.integrator.name}, {numbers}")
     names = shards.names if shards else [f"x{index + 1}" for index in range(problem.dim)]

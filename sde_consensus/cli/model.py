@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from typer import Option
@@ -92,11 +93,32 @@ class DynamicsOptions:
         float | None,
         Option(help="The noise level σ.  [default: 0.5; less with the entropy map, or if it would hide the decay]"),
     ] = None
+    anneal: Annotated[float | None, Option(metavar="TIME", help="Lower the noise as σ / (1 + t / TIME).")] = None
+    batch_size: Annotated[
+        int | None, Option(help="In place of σ, the noise of minibatches of this many rows at each node.")
+    ] = None
+    batch_step: Annotated[
+        float | None, Option(help="The step of the iteration that draws them.  [default: the run's step]")
+    ] = None
     eta: Annotated[float, Option(help="The learning rate η.")] = 1.0
     epsilon: Annotated[float, Option(help="The coupling ε.")] = 1.0
 
-    def build(self, problem: "sc.Problem", for_bounds: bool = False) -> "sc.EPISMD | sc.ISMD":
-        """The dynamics on `problem`. With `for_bounds`, the default σ suits the regional bound too."""
+    def __post_init__(self) -> None:
+        if self.batch_size is not None and (self.sigma, self.anneal) != (None, None):
+            raise ValueError("--batch-size sets the noise itself; leave out --sigma and --anneal")
+        if self.batch_size is None and self.batch_step is not None:
+            raise ValueError("--batch-step needs --batch-size")
+        for name, value in (("anneal", self.anneal), ("batch-size", self.batch_size), ("batch-step", self.batch_step)):
+            if value is not None and not 0 < value < float("inf"):
+                raise ValueError(f"--{name} must be positive, got {value:g}")
+
+    def build(
+        self, problem: "sc.Problem", for_bounds: bool = False, step: "Callable[[sc.AbstractSDE], float] | None" = None
+    ) -> "sc.EPISMD | sc.ISMD":
+        """The dynamics on `problem`.
+
+        With `for_bounds`, the default σ suits the regional bound too. `step` gives the step that dynamics are run with.
+        """
         from sde_consensus.checks.schedule import suggest_sigma
 
         maps: dict[str, Any] = {
@@ -115,7 +137,11 @@ class DynamicsOptions:
             if self.dynamics == "ismd"
             else sc.EPISMD(problem, maps[primal](), maps[self.dual or "dual-hessian"](), **numbers)
         )
-        if self.sigma is None and (lowered := suggest_sigma(sde, for_bounds)) < sigma:
+        if self.batch_size is not None:
+            quiet = sde.replace(sigma=0.0)
+            delta = self.batch_step or (step(quiet) if step else sc.suggest_schedule(quiet).dt)
+            return sde.replace(sigma=sc.Minibatch(self.batch_size, delta))
+        if self.sigma is None and (lowered := suggest_sigma(sde, sigma, for_bounds)) < sigma:
             notify([f"σ = {lowered:g}, so that the bound's floor lies well below its start; set it with --sigma."])
-            return sde.replace(sigma=lowered)
-        return sde
+            sde, sigma = sde.replace(sigma=lowered), lowered
+        return sde.replace(sigma=sc.Annealed(sigma, self.anneal)) if self.anneal else sde

@@ -11,6 +11,7 @@ from sde_consensus.dynamics.mirror_descent import MirrorDescent, checked_map, pe
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.domain import tangent_basis
 from sde_consensus.model.problem import Problem
+from sde_consensus.noise.argument import Sigma
 
 
 class EPISMD(MirrorDescent):
@@ -18,7 +19,7 @@ class EPISMD(MirrorDescent):
 
     Args:
         primal, dual: the maps Φ and Ψ; both are `Euclidean()` by default.
-        sigma: σ, a standard deviation.
+        sigma: σ, a standard deviation: a number, one for each node, a JAX function of t, or a `Minibatch`.
         eta, epsilon: η and ε. Every formula, the Hessian maps included, then uses ηf for f and εL for L.
         x0: the start, of shape (d,) or (N, d). By default z = 0.
         mu0, lam0: the start of μ or that of λ, of shape (d,) or (N, d). By default μ = 0.
@@ -31,7 +32,7 @@ class EPISMD(MirrorDescent):
         problem: Problem,
         primal: MirrorMap | None = None,
         dual: MirrorMap | None = None,
-        sigma: float = 0.0,
+        sigma: Sigma = 0.0,
         eta: float = 1.0,
         epsilon: float = 1.0,
         x0: ArrayLike | None = None,
@@ -81,4 +82,4 @@ class EPISMD(MirrorDescent):
 
     def __repr__(self) -> str:
         size = f"{self.problem.nodes} nodes, dim {self.problem.dim}"
-        return f"EPISMD({size}, primal={self.primal!r}, dual={self.dual!r}, sigma={self.sigma:g})"
+        return f"EPISMD({size}, primal={self.primal!r}, dual={self.dual!r}, sigma={self.given_noise!r})"

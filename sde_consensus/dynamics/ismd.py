@@ -6,6 +6,7 @@ from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.problem import Problem
+from sde_consensus.noise.argument import Sigma
 
 
 class ISMD(MirrorDescent):
@@ -13,7 +14,7 @@ class ISMD(MirrorDescent):
 
     Args:
         primal: the map Φ, which all nodes share; `Euclidean()` by default.
-        sigma: σ, a standard deviation.
+        sigma: σ, a standard deviation: a number, one for each node, a JAX function of t, or a `Minibatch`.
         eta, epsilon: the learning rate η and the coupling ε.
         x0: the start, of shape (d,) or (N, d). By default z = 0.
     """
@@ -24,7 +25,7 @@ class ISMD(MirrorDescent):
         self,
         problem: Problem,
         primal: MirrorMap | None = None,
-        sigma: float = 0.0,
+        sigma: Sigma = 0.0,
         eta: float = 1.0,
         epsilon: float = 1.0,
         x0: ArrayLike | None = None,
@@ -36,4 +37,4 @@ class ISMD(MirrorDescent):
 
     def __repr__(self) -> str:
         size = f"{self.problem.nodes} nodes, dim {self.problem.dim}"
-        return f"ISMD({size}, primal={self.primal!r}, sigma={self.sigma:g})"
+        return f"ISMD({size}, primal={self.primal!r}, sigma={self.given_noise!r})"

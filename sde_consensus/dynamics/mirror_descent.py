@@ -1,9 +1,9 @@
-"""What EPISMD and ISMD share: a problem, a primal map, and additive noise on z."""
+"""What EPISMD and ISMD share: a problem, a primal map, and noise on z."""
 
 import abc
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar, cast
+from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, Self, TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +16,8 @@ from sde_consensus.maps.mirror_map import MirrorMap, Setting
 from sde_consensus.maps.quadratic import Euclidean
 from sde_consensus.model.domain import centre_of, check_inside
 from sde_consensus.model.problem import Problem
+from sde_consensus.noise.argument import Sigma, checked_noise
+from sde_consensus.noise.diffusion import Diffusion
 
 if TYPE_CHECKING:
     from sde_consensus.dynamics.epismd import EPISMD
@@ -68,10 +70,15 @@ class MirrorForm(AbstractSDE):
 
 
 class MirrorDescent(MirrorForm):
-    """Dynamics whose first part is z = ∇Φ(x), of shape (N, d), driven by σ dB."""
+    """Dynamics whose first part is z = ∇Φ(x), of shape (N, d), driven by the `Diffusion` that `sigma` names.
+
+    A subclass may override `diffusion`. The theory then knows nothing of its noise beforehand, and measures it.
+    """
 
     host_only = ("problem", "primal", "dual", "x0", "mu0", "lam0")
     noise = "additive"
+    sigma: Sigma
+    given_noise: Diffusion
 
     def __setattr__(self, name: str, value: object) -> None:
         # Maps, optima and certificates are derived once; after a change they would describe other dynamics.
@@ -83,7 +90,7 @@ class MirrorDescent(MirrorForm):
         self,
         problem: Problem,
         primal: MirrorMap | None,
-        sigma: float,
+        sigma: Sigma,
         eta: float,
         epsilon: float,
         x0: ArrayLike | None,
@@ -93,7 +100,6 @@ class MirrorDescent(MirrorForm):
         if not isinstance(problem, Problem):
             raise ValueError(f"{type(self).__name__} takes a Problem, got {type(problem).__name__}")
         self.problem, self.primal = problem, checked_map("primal", primal)
-        self.sigma = real("sigma", sigma, zero_allowed=True)
         self.eta, self.epsilon = real("eta", eta), real("epsilon", epsilon)
         if not self.primal.fits(problem.domain):
             remedy = "Euclidean, Quadratic or Hessian" if problem.domain == "reals" else "Entropy"
@@ -105,12 +111,42 @@ class MirrorDescent(MirrorForm):
         setting = Setting(problem, start, 1.0 if shared else self.eta, shared)
         self.phi = self.primal.as_primal(setting)
         self.objective, self.laplacian = problem.objective, problem.network.operator(self.epsilon)
-        self.noise_shape = start.shape
-        self.linear = self.affine
+        self.has_own_diffusion = type(self).diffusion is not MirrorDescent.diffusion
+        vars(self).update(self._noise_attributes(sigma))
         if self.x0 is None:
             setting.x0 = self.phi.x_of(np.zeros_like(start))  # a user's map may send z = 0 anywhere
             return setting, np.zeros_like(start)
         return setting, self.mirror_of(start, "the start x0")
+
+    def _noise_attributes(self, sigma: Sigma) -> dict[str, object]:
+        sigma, noise = checked_noise(sigma, self.problem)
+        kind = type(self).noise if noise.kind == "additive" else noise.kind
+        linear = self.affine and noise.variances is not None
+        return {"sigma": sigma, "given_noise": noise, "noise_shape": noise.shape, "noise": kind, "linear": linear}
+
+    def with_attributes(self, **attributes: object) -> Self:
+        if "sigma" in attributes and "given_noise" not in attributes:  # the two must not come apart
+            attributes = {**attributes, **self._noise_attributes(cast(Sigma, attributes["sigma"])), "memo": {}}
+        return super().with_attributes(**attributes)
+
+    @property
+    def known_noise(self) -> Diffusion | None:
+        """The noise that drives z, or None if a subclass has replaced it."""
+        return None if self.has_own_diffusion else self.given_noise
+
+    @property
+    def variances(self) -> np.ndarray | None:
+        """σᵢ², of shape (N,), if the noise is known to be constant; otherwise None."""
+        return None if self.has_own_diffusion else self.given_noise.variances
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether there is known to be no noise."""
+        return not self.has_own_diffusion and self.given_noise.is_silent
+
+    @property
+    def noise_name(self) -> str:
+        return f"the diffusion of {type(self).__name__}" if self.has_own_diffusion else f"sigma={self.given_noise!r}"
 
     @property
     def affine(self) -> bool:
@@ -140,7 +176,13 @@ class MirrorDescent(MirrorForm):
         return self.drift_given(t, y, self.precompute(y))
 
     def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
-        return self.sigma * dW, *map(jnp.zeros_like, y[1:])
+        return self.given_noise.shock(self, t, y[0], dW), *map(jnp.zeros_like, y[1:])
+
+    def ito_correction(self, t: Scalar, y: Parts) -> Parts:
+        if self.has_own_diffusion or self.phi.couples_nodes:
+            return super().ito_correction(t, y)
+        # A node's noise depends on its own z alone, so one pass serves the same Brownian motion of every node.
+        return self.correction_along(t, y, self.noise_shape[1:])
 
     def gradient(self, z: Array, x: Array) -> Array:
         """η∇f(x), of shape (N, d, P)."""
@@ -167,7 +209,7 @@ class MirrorDescent(MirrorForm):
         scale = max(np.abs(part).max() for part in (*self.y0, *on_host(self.drift, 0.0, self.start())))
         if not np.isfinite(scale):
             raise ValueError("the gradient of the objective is not finite at the start; choose another x0")
-        return 1e14 * (1 + scale + self.sigma) * (1 + t_end) / min(self.epsilon, 1)
+        return 1e14 * (1 + scale + self.given_noise.scale(t_end)) * (1 + t_end) / min(self.epsilon, 1)
 
     @functools.cached_property
     def optimal_state(self) -> Parts:

@@ -27,7 +27,7 @@ class PrimalForm(MirrorForm):
         self.sde, self.calculus, self.correction = sde, calculus, bool(correction)
         self.parts, self.noise_shape, self.linear = ("x", *sde.parts[1:]), sde.noise_shape, sde.linear
         # The columns of ∇²Φ* are images of the coordinate directions in z, and those commute.
-        self.noise = "additive" if sde.phi.is_quadratic else "commutative"
+        self.noise = sde.noise if sde.phi.is_quadratic or sde.noise != "additive" else "commutative"
         self.y0 = sde.phi.x_of(sde.y0[0]), *sde.y0[1:]
 
     @property
@@ -48,16 +48,36 @@ class PrimalForm(MirrorForm):
     def drift(self, t: Scalar, y: Parts) -> Parts:
         state, x = self.native_state(y)
         of_z, *rest = self.sde.drift_given(t, state, self.sde.precompute_at(x))
+        if self.calculus == "stratonovich":
+            return self.sde.phi.hessian(state[0], x, of_z - self._correction_in_z(t, state)), *rest
         of_x = self.sde.phi.hessian(state[0], x, of_z)
-        return (of_x + self.ito_correction(t, y)[0] if self.calculus == "ito" and self.correction else of_x), *rest
+        return (of_x + self._curvature_term(t, y) if self.correction else of_x), *rest
 
     def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         state, x = self.native_state(y)
-        return self.sde.sigma * self.sde.phi.hessian(state[0], x, dW), *map(jnp.zeros_like, y[1:])
+        in_z, *rest = self.sde.diffusion(t, state, dW)
+        return self.sde.phi.hessian(state[0], x, in_z), *rest
 
     def ito_correction(self, t: Scalar, y: Parts) -> Parts:
+        if self.sde.known_noise is None:
+            return super().ito_correction(t, y)
         state, x = self.native_state(y)
-        return self.sde.sigma**2 / 2 * self.sde.phi.ito_term(state[0], x), *map(jnp.zeros_like, y[1:])
+        inherited = self.sde.phi.hessian(state[0], x, self._correction_in_z(t, state))
+        return self._curvature_term(t, y) + inherited, *map(jnp.zeros_like, y[1:])
+
+    def _correction_in_z(self, t: Scalar, state: Parts) -> Array:
+        return jnp.zeros_like(state[0]) if self.sde.noise == "additive" else self.sde.ito_correction(t, state)[0]
+
+    def _curvature_term(self, t: Scalar, y: Parts) -> Array:
+        """½ Σₖₗ Cₖₗ ∂ₖ∂ₗ∇Φ*, which Itô's formula adds to the drift of x."""
+        state, x = self.native_state(y)
+        if noise := self.sde.known_noise:
+            return noise.level(t) ** 2 / 2 * noise.ito_term(self.sde, t, state[0], x)
+        return self.ito_correction(t, y)[0] - self.sde.phi.hessian(state[0], x, self._correction_in_z(t, state))
+
+    @property
+    def noise_name(self) -> str:
+        return f"{self.sde.noise_name}, in x"
 
     @property
     def fields(self) -> tuple[str, ...]:

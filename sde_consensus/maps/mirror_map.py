@@ -63,6 +63,11 @@ class Primal(Value, abc.ABC):
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
         """D_Φ(x*, x), summed over the nodes: (P,)."""
 
+    @property
+    def couples_nodes(self) -> bool:
+        """Whether one node's x depends on another's z."""
+        return False
+
     def quadratic(self) -> "QuadraticPrimal":
         """This map, for a result that needs Φ = ½ xᵀQx."""
         raise AssumptionError("the primal map is not quadratic")
@@ -106,10 +111,13 @@ class Primal(Value, abc.ABC):
         units = jnp.eye(z.shape[1])[:, None, :, None]
         return jax.vmap(lambda unit: self.hessian(z, x, jnp.broadcast_to(unit, z.shape)), 0, 2)(units)
 
-    def traces(self, z: Array, x: Array, curvature: Array, laplacian: Laplacian) -> tuple[Array, Array]:
-        """tr C and tr C(H + L)C, for C = ∇²Φ*(z) and blocks H of shape (N or 1, d, d, P or 1)."""
-        blocks = jnp.moveaxis(self.hessian_blocks(z, x), -1, 0)
-        square = blocks @ blocks
+    def traces(
+        self, z: Array, x: Array, curvature: Array, laplacian: Laplacian, pattern: Array | None = None
+    ) -> tuple[Array, Array]:
+        """tr BC and tr B(H + L)BC, for B = ∇²Φ*(z) and blocks H and C, each (N or 1, d, d, P or 1). C defaults to I."""
+        hessian = jnp.moveaxis(self.hessian_blocks(z, x), -1, 0)
+        blocks = hessian if pattern is None else hessian @ jnp.moveaxis(pattern, -1, 0)
+        square = blocks @ hessian
         weighted = jnp.sum(square * jnp.moveaxis(curvature, -1, 0), axis=(1, 2, 3))
         return jnp.einsum("pnii->p", blocks), weighted + jnp.einsum("pnii,n->p", square, laplacian.diagonal)
 

@@ -41,6 +41,10 @@ class QuadraticPrimal(Primal):
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
         return inner(x - x_star, z - z_star) / 2
 
+    @property
+    def couples_nodes(self) -> bool:
+        return self.inverse.couples_nodes
+
     def quadratic(self) -> Self:
         return self
 
@@ -57,19 +61,24 @@ class QuadraticPrimal(Primal):
         return np.linalg.cholesky(self.inverse.dense())
 
     def whole_hessian(self, z: Array, x: Array) -> Array:
-        return jnp.asarray(self.inverse.data)[..., None] if self.inverse.couples_nodes else self.hessian_blocks(z, x)
+        return jnp.asarray(self.inverse.data)[..., None] if self.couples_nodes else self.hessian_blocks(z, x)
 
     def hessian_blocks(self, z: Array, x: Array) -> Array:
-        if self.inverse.couples_nodes:
+        if self.couples_nodes:
             return jnp.einsum("ninj->nij", jnp.reshape(self.inverse.blocks(), z.shape[:2] * 2))[..., None]
         return jnp.broadcast_to(self.inverse.blocks(), (len(z), z.shape[1], z.shape[1]))[..., None]
 
-    def traces(self, z: Array, x: Array, curvature: Array, laplacian: Laplacian) -> tuple[Array, Array]:
-        if not self.inverse.couples_nodes:
-            return super().traces(z, x, curvature, laplacian)
-        rows = jnp.asarray(self.inverse.data).reshape(*z.shape[:2], -1)
-        weighted = jnp.sum((rows @ rows.mT)[..., None] * curvature, axis=(0, 1, 2))
-        return jnp.trace(rows.reshape(rows.shape[-1], -1))[None], weighted + jnp.sum(rows * laplacian.times(rows))
+    def traces(
+        self, z: Array, x: Array, curvature: Array, laplacian: Laplacian, pattern: Array | None = None
+    ) -> tuple[Array, Array]:
+        if not self.couples_nodes:
+            return super().traces(z, x, curvature, laplacian, pattern)
+        nodes, dim = z.shape[:2]
+        rows = jnp.asarray(self.inverse.data).reshape(nodes, dim, nodes, dim)
+        blocks = jnp.broadcast_to(jnp.eye(dim)[..., None], (nodes, dim, dim, 1)) if pattern is None else pattern
+        mixed = jnp.einsum("nijk,jklp->nijlp", rows, blocks)  # BC
+        weighted = jnp.sum(jnp.einsum("nijlp,nkjl->nikp", mixed, rows) * curvature, axis=(0, 1, 2))
+        return jnp.einsum("ninip->p", mixed), weighted + jnp.einsum("nijlp,nijl->p", mixed, laplacian.times(rows))
 
     def relative_convexity(self, objective: Objective) -> float:
         lower = objective.curvature().lower

@@ -109,11 +109,6 @@ class Matrix(Value):
             rows = np.broadcast_to(self.blocks(), (self.nodes, self.dim, self.dim)).reshape(-1, self.dim).T
         return np.linalg.solve(rows.reshape(self.dim, self.nodes, self.dim).sum(axis=1), rows)
 
-    def trace(self) -> float:
-        if self.couples_nodes:
-            return float(np.trace(self.dense()))
-        return self.nodes * float(np.trace(self.blocks(), axis1=1, axis2=2).mean())
-
     def blocks(self) -> np.ndarray:
         """The (N or 1, d, d) blocks of a matrix that does not couple nodes."""
         return np.eye(self.dim)[None] if self.data is None else self.data

@@ -31,7 +31,7 @@ class Certificate:
         c: the weight in V that the rate belongs to. None for ISMD and for the tight function.
         kind: "sharp" and "closed-form" are proved. So is "regional", up to a path's exit from the region. "local" is
             the sharp rate of the linearisation at x*, and proves no bound. "none" claims nothing.
-        reason: why nothing is proved, and what would help.
+        reason: why no rate, or no floor, is proved, and what would help.
         noise: a bound on M that holds at every state, or None. For a quadratic objective it is M.
         source: what feeds V per unit of time at most: ½σ²M, plus the bias of ISMD. None if it has no known bound.
         bias: that bias.
@@ -109,12 +109,30 @@ def divergence_source(sde: MirrorDescent, rho: float = math.inf) -> float | None
     return _source(sde, _divergence_noise(sde, rho))
 
 
-def _divergence_noise(sde: MirrorDescent, rho: float) -> float:
-    return sde.problem.nodes * float(sde.phi.largest_traces(sde.problem.solution.x, rho).mean())
+def _divergence_noise(sde: MirrorDescent, rho: float) -> float | None:
+    """A bound on the M of V₁, which may be infinite; None unless the noise is constant."""
+    if (variances := sde.variances) is None:
+        return None
+    level = float(sde.given_noise.level(0.0))
+    weights = variances / level**2 if level else np.ones_like(variances)
+    traces = np.broadcast_to(sde.phi.largest_traces(sde.problem.solution.x, rho), weights.shape)
+    return float(weights[weights > 0] @ traces[weights > 0])
 
 
-def _source(sde: MirrorDescent, noise: float) -> float | None:
-    return 0.0 if sde.sigma == 0 else None if math.isinf(noise) else sde.sigma**2 * noise / 2
+def _source(sde: MirrorDescent, noise: float | None) -> float | None:
+    """½σ²M, for a bound on M."""
+    if sde.is_silent:
+        return 0.0
+    return None if noise is None or math.isinf(noise) else float(sde.given_noise.level(0.0)) ** 2 * noise / 2
+
+
+def _with_noise(sde: MirrorDescent, certificate: Certificate, noise: float | None) -> Certificate:
+    """Add the bound on M, and the source that follows."""
+    source, reason = _source(sde, noise), certificate.reason
+    if source is None:
+        reason = reason or f"no constant floor is known for {sde.noise_name}; check_decay measures it along the run"
+    source = None if source is None else source + certificate.bias
+    return dataclasses.replace(certificate, noise=noise, source=source, reason=reason)
 
 
 @remembered
@@ -130,9 +148,8 @@ def _certify_tight(dynamics: MirrorDescent, rho: float | None) -> Certificate:
                 raise AssumptionError(f"the start lies outside the region of ρ = {rho:g}; use a ρ above {least:.3g}")
     except AssumptionError as error:
         return Certificate(0.0, None, "none", str(error))
-    noise = _divergence_noise(sde, rho or math.inf)
-    kind: Literal["closed-form", "regional"] = "regional" if rho else "closed-form"
-    return Certificate(rate, None, kind, noise=noise, source=_source(sde, noise), gamma=gamma, rho=rho)
+    certificate = Certificate(rate, None, "regional" if rho else "closed-form", gamma=gamma, rho=rho)
+    return _with_noise(sde, certificate, _divergence_noise(sde, rho or math.inf))
 
 
 @remembered
@@ -159,9 +176,11 @@ def _certify_epismd(sde: EPISMD, c: float | None) -> Certificate:
 
 def _proved(sde: EPISMD, certificate: Certificate) -> Certificate:
     """Add the bound on M, which grows with ∇²f."""
+    if sde.variances is None:
+        return _with_noise(sde, certificate, None)
     upper = np.asarray(sde.objective.curvature().upper)[..., None]
     noise = float(on_host(EPISMDLyapunov(sde, certificate.c or 0.0).trace_term, sde, 0.0, sde.start(), upper)[0])
-    return dataclasses.replace(certificate, noise=noise, source=sde.sigma**2 * noise / 2)
+    return _with_noise(sde, certificate, noise)
 
 
 def _unproved(sde: EPISMD, c: float | None, reason: str) -> Certificate:
@@ -180,12 +199,13 @@ def _certify_ismd(sde: MirrorDescent) -> Certificate:
     problem = sde.problem
     if sde.phi.is_quadratic:
         check_curvature(sde)
-    convexity, noise = sde.phi.relative_convexity(sde.objective), sde.phi.largest_trace(problem.dim)
+    convexity, largest = sde.phi.relative_convexity(sde.objective), sde.phi.largest_trace(problem.dim)
     if convexity == 0:
         remedy = "a ridge" if sde.phi.is_quadratic else "an entropy term, with the entropy map"
         return Certificate(0.0, None, "none", f"f is not known to be strongly convex relative to Φ; add {remedy}")
-    if math.isinf(noise) and sde.sigma > 0:
+    if math.isinf(largest) and not sde.is_silent:
         return Certificate(0.0, None, "none", "ΔΦ* has no bound for this map, outside Assumption 3; set σ = 0")
     bias = sde.eta * max(0.0, problem.solution.value - problem.separate_minimum) / problem.nodes
-    source = bias + (sde.sigma**2 * noise / 2 if sde.sigma > 0 else 0.0)
-    return Certificate(sde.eta * convexity, None, "closed-form", noise=noise, source=source, bias=bias)
+    noise = _divergence_noise(sde, math.inf)
+    certificate = Certificate(sde.eta * convexity, None, "closed-form", bias=bias)
+    return _with_noise(sde, certificate, None if noise is None else noise / problem.nodes)

@@ -16,7 +16,7 @@ from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.function import LyapunovFunction
-from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
+from sde_consensus.theory.linearisation import DENSE_LIMIT, Linearisation, at_optimum, is_small
 from sde_consensus.theory.lyapunov import ROUNDING
 
 _WORST_EIGENVECTORS = 1e3
@@ -42,15 +42,15 @@ class Law(NamedTuple):
 
 
 def has_exact_answers(sde: AbstractSDE) -> bool:
-    """Whether the dynamics are linear, and N·d is at most 1000."""
+    """Whether the dynamics are linear, with constant noise, and N·d is at most 1000."""
     form = mirror_form(sde)
-    return form is not None and sde.linear and is_small(form.native)
+    return form is not None and form.native.affine and form.native.variances is not None and is_small(form.native)
 
 
 class _Process:
     """dy = F(y − rest) dt + G dB from `start`, in the coordinates of the linearisation, where y = 0 is the optimum."""
 
-    def __init__(self, sde: MirrorDescent) -> None:
+    def __init__(self, sde: MirrorDescent, variances: np.ndarray) -> None:
         self.linear = linear = at_optimum(sde)
         self.F, size = linear.F, len(linear.K)
         self.start = linear.E.T @ (sde.y0[0] - sde.optimal_state[0]).ravel()
@@ -61,7 +61,7 @@ class _Process:
         else:
             self.rest = -np.linalg.solve(linear.K, linear.E.T @ (sde.eta * sde.problem.solution.gradient.ravel()))
         self.noise = np.zeros_like(self.F)
-        self.noise[:size, :size] = sde.sigma**2 * linear.E.T @ linear.E
+        self.noise[:size, :size] = (linear.E.T * np.repeat(variances, sde.problem.dim)) @ linear.E
 
     @functools.cached_property
     def stationary(self) -> np.ndarray:
@@ -96,13 +96,20 @@ class _Process:
         return np.sum((means @ P) * means, axis=1) + np.where(times > 0, spread, 0)
 
 
-@remembered
-def _process(sde: MirrorDescent) -> _Process:
-    if not sde.linear:
+def _exact_linearisation(sde: MirrorDescent) -> Linearisation:
+    if not sde.affine:
         raise AssumptionError("exact answers need linear dynamics: a quadratic objective and quadratic maps")
     if not is_small(sde):
         raise AssumptionError(f"exact answers need N·d of at most {DENSE_LIMIT}; it is {sde.y0[0].size}")
-    return _Process(sde)
+    return at_optimum(sde)
+
+
+@remembered
+def _process(sde: MirrorDescent) -> _Process:
+    _exact_linearisation(sde)
+    if sde.variances is None:
+        raise AssumptionError(f"exact answers need a constant σ, or one for each node, and not {sde.noise_name}")
+    return _Process(sde, sde.variances)
 
 
 def _checked_times(times: ArrayLike) -> np.ndarray:
@@ -153,7 +160,7 @@ def true_rate(sde: AbstractSDE) -> float:
 
     That is the rate of V for EPISMD. Biased ISMD rests away from x*, and its V nears its limit at half this rate.
     """
-    return _process(native(sde, "true_rate")).linear.asymptotic_rate
+    return _exact_linearisation(native(sde, "true_rate")).asymptotic_rate
 
 
 def asymptotic_rate(sde: AbstractSDE) -> float | None:

@@ -57,7 +57,7 @@ class LyapunovFunction(Value, abc.ABC):
 
     def sampled_source(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
         """`source` if the noise has few directions; otherwise Hutchinson's unbiased estimate from the signs of `dW`."""
-        if math.prod(sde.noise_shape) <= _FEW_DIRECTIONS:
+        if math.prod(sde.noise_shape) <= _FEW_DIRECTIONS or dW.shape[:-1] != sde.noise_shape:
             return self.source(sde, t, y)
         return self._bend(sde, t, y, jnp.where(dW < 0, -1.0, 1.0))
 

@@ -32,8 +32,12 @@ class MirrorFunction(LyapunovFunction):
         """The function under its name, and its parts."""
 
     @abc.abstractmethod
+    def _closed_form(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        """M, for the noise that `sigma` names."""
+
     def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
-        """M, which makes the source ½σ²M."""
+        """M, which makes the source ½σ²M. Unless the noise has one level, M holds all its covariance and σ is 1."""
+        return self._closed_form(sde, t, y) if native(sde, self.name).known_noise else 2 * super().source(sde, t, y)
 
     @abc.abstractmethod
     def matrix(self, linear: Linearisation) -> np.ndarray: ...
@@ -46,10 +50,13 @@ class MirrorFunction(LyapunovFunction):
         return self.parts(sde, y)[self.name]
 
     def source(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
-        return native(sde, self.name).sigma ** 2 / 2 * self.noise_term(sde, t, y)
+        noise = native(sde, self.name).known_noise
+        return (noise.level(t) if noise else 1.0) ** 2 / 2 * self.noise_term(sde, t, y)
 
     def tested_source(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> tuple[Array, Array]:
-        return self.source(sde, t, y), native(sde, self.name).sigma ** 2 / 2 * self.ito_part(sde, t, y)
+        if (noise := native(sde, self.name).known_noise) is None:
+            return super().tested_source(sde, t, y, dW)
+        return self.source(sde, t, y), noise.level(t) ** 2 / 2 * self.ito_part(sde, t, y)
 
     def generator(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         """𝒜V."""
@@ -104,8 +111,8 @@ class Divergences(MirrorFunction):
         x_hat = x - self.x_star
         return self._objective_divergence(sde, y, x) + inner(x_hat, self.normal + sde.laplacian.times(x_hat))
 
-    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
-        return self.weight * _primal_trace(*self._in_z(sde, y))
+    def _closed_form(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return self.weight * _primal_trace(t, *self._in_z(sde, y))
 
     def matrix(self, linear: Linearisation) -> np.ndarray:
         return np.diag(np.r_[np.full(len(linear.K), self.weight), np.ones(len(linear.s))])
@@ -136,6 +143,8 @@ class EPISMDLyapunov(Divergences):
         return at_optimum, at_optimum + sde.psi.force(y[1] - self.y_star[1], sde.laplacian)
 
     def shock(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
+        if native(sde, self.name).known_noise is None:  # it may reach the multipliers too
+            return super().shock(sde, t, y, dW)
         sde, y, x = self._in_z(sde, y)
         gradient = self.c * (x - self.x_star) + sde.phi.hessian(y[0], x, self._slopes(sde, y, x)[1])
         return inner(gradient, sde.diffusion(t, y, dW)[0])
@@ -146,20 +155,21 @@ class EPISMDLyapunov(Divergences):
         ascent = sde.psi.squared_norm(sde.psi.coupling(x_hat, sde.laplacian))
         return self.c * inner(x_hat, at_optimum) + inner(slope, sde.phi.hessian(y[0], x, slope)) - ascent
 
-    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+    def _closed_form(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         dynamics, _, x = self._in_z(sde, y)
         return self.trace_term(sde, t, y, dynamics.objective.hessians(x)) + self.ito_part(sde, t, y)
 
     def trace_term(self, sde: AbstractSDE, t: Scalar, y: Parts, hessians: Array) -> Array:
-        """c tr ∇²Φ* + tr ∇²Φ*(ηH + εL)∇²Φ*, for blocks H of shape (N or 1, d, d, P or 1)."""
+        """c tr ∇²Φ* + tr ∇²Φ*(ηH + εL)∇²Φ* against the pattern, for blocks H of shape (N or 1, d, d, P or 1)."""
         sde, y, x = self._in_z(sde, y)
-        plain, weighted = sde.phi.traces(y[0], x, sde.eta * hessians, sde.laplacian)
+        pattern = sde.given_noise.pattern(sde, t, y[0])
+        plain, weighted = sde.phi.traces(y[0], x, sde.eta * hessians, sde.laplacian, pattern)
         return jnp.broadcast_to(self.c * plain + weighted, x.shape[-1:])
 
     def ito_part(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         """⟨∇ₓ𝓛, Δ∇Φ*⟩."""
         sde, y, x = self._in_z(sde, y)
-        return inner(self._slopes(sde, y, x)[1], sde.phi.ito_term(y[0], x))
+        return inner(self._slopes(sde, y, x)[1], sde.given_noise.ito_term(sde, t, y[0], x))
 
     def matrix(self, linear: Linearisation) -> np.ndarray:
         return linear.lyapunov_matrix(self.c)
@@ -179,13 +189,15 @@ class ISMDLyapunov(MirrorFunction):
         sde, y, x = self._in_z(sde, y)
         return inner(x - self.x_star, sde.diffusion(t, y, dW)[0]) / len(x)
 
-    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
-        return _primal_trace(*self._in_z(sde, y)) / len(self.x_star)
+    def _closed_form(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        return _primal_trace(t, *self._in_z(sde, y)) / len(self.x_star)
 
     def matrix(self, linear: Linearisation) -> np.ndarray:
         return np.eye(len(linear.F)) / len(self.x_star)
 
 
-def _primal_trace(sde: MirrorDescent, y: Parts, x: Array) -> Array:
-    """tr ∇²Φ*, the noise term of V₁."""
-    return jnp.broadcast_to(jnp.einsum("niip->p", sde.phi.hessian_blocks(y[0], x)), x.shape[-1:])
+def _primal_trace(t: Scalar, sde: MirrorDescent, y: Parts, x: Array) -> Array:
+    """tr ∇²Φ* against the noise's pattern: the noise term of V₁."""
+    blocks, pattern = sde.phi.hessian_blocks(y[0], x), sde.given_noise.pattern(sde, t, y[0])
+    trace = jnp.einsum("niip->p", blocks) if pattern is None else jnp.sum(blocks * pattern, axis=(0, 1, 2))
+    return jnp.broadcast_to(trace, x.shape[-1:])

@@ -94,9 +94,10 @@ def suggested_rho(sde: EPISMD) -> float:
     """A region that a few pilot paths stay in, with a margin. Without noise they are the noise-free path."""
     horizon, scheme = 4 / regional_rate(sde, 1.0).rate, GaussSeidel()
     dt = min(0.2 / fastest_rate(sde), stable_step(sde, scheme) / 8)
-    steps = math.ceil(min(horizon / dt, _PILOT_STEPS, max(_PILOT_WORK / (_PILOT_PATHS * sde.size), 500)))
+    steps = math.ceil(min(horizon / dt, _PILOT_STEPS, max(_PILOT_WORK / (_PILOT_PATHS * sde.work_per_step), 500)))
     grid = Grid(steps * dt, dt, saves=2)
-    pilot, _ = solve(Plan(sde, scheme, grid, paths=_PILOT_PATHS, seed=_PILOT_SEED, monitors=[Excursion(sde)]))
+    steady = sde.with_attributes(given_noise=sde.given_noise.held())  # σ(t) need not be defined this far
+    pilot, _ = solve(Plan(steady, scheme, grid, paths=_PILOT_PATHS, seed=_PILOT_SEED, monitors=[Excursion(sde)]))
     widest = pilot.values["excursion"].max()
     if not np.isfinite(widest):
         raise AssumptionError("the pilot paths that choose the region blew up; lower σ, or give rho=")

@@ -26,7 +26,7 @@ _DEEPEST = 600.0
 
 def work(sde: MirrorDescent, steps: float, paths: int) -> float:
     """Coordinates times paths times steps, with an overhead for each step."""
-    return steps * (sde.size * paths + 300)
+    return steps * (sde.work_per_step * paths + 300)
 
 
 def require_affordable(sde: MirrorDescent, steps: float, paths: int) -> None:
@@ -67,7 +67,7 @@ def decay_finding(
     """`check_decay` at this rate: of Proposition 4.6 if there is a step `delta`, and otherwise in continuous time."""
     bound: Literal["continuous", "discrete"] = "discrete" if delta else "continuous"
     moved, start = start_above(sde, monitor, record, max(_LEAST_HEADROOM * floor, 1e-12))
-    paths = _PATHS if sde.sigma > 0 else 1
+    paths = 1 if sde.is_silent else _PATHS
     longest = (math.log(min(max(start / floor, 1), 1e8) if floor else 1e8) + 2) / rate
     c = getattr(monitor, "c", None)
     dt = delta or suggest_schedule(sde, instance.scheme, c=c, t_end=longest).dt

@@ -95,7 +95,8 @@ class Instance:
         """The batch of states `y`, and what each of `count` steps of the paper's scheme makes of it."""
         states, random = [y], self.random()
         for _ in range(count):
-            dW = np.sqrt(delta) * random.standard_normal(y[0].shape) if noisy else np.zeros_like(y[0])
+            shape = *sde.noise_shape, y[0].shape[-1]
+            dW = np.sqrt(delta) * random.standard_normal(shape) if noisy else np.zeros(shape)
             states.append(on_host(_step, self.scheme, sde, float(delta), states[-1], dW))
         return states
 

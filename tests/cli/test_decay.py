@@ -72,6 +72,8 @@ def test_a_hopeless_run_is_not_started(cli, data):
         ("--dynamics ismd", 0, "holds"),
         ("--loss logistic --paths 32", 0, "holds"),
         ("--bound discrete", 0, "holds"),
+        ("--batch-size 4 --paths 32", 0, "holds"),
+        ("--anneal 2 --paths 32", 0, "holds"),
         ("--rate 5", 1, "violated"),
         ("--dt 3 --t-end 300", 1, "diverged"),
         ("--t-end 0.1", 3, "inconclusive"),
@@ -94,6 +96,8 @@ def test_a_table_alone_gets_a_graph_and_its_names_stay_text(cli, tmp_path):
     ("arguments", "cause"),
     [
         ("--dt 0", "--dt must be positive"),
+        ("--batch-size 0", "--batch-size must be positive"),
+        ("--batch-size 2 --sigma 1", "leave out --sigma"),
         ("--sigma -1", "sigma must be"),
         ("--graph nowhere.gml", "neither a file nor a family"),
         ("--data nowhere.csv --target y", "nowhere.csv"),

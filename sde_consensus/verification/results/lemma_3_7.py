@@ -20,7 +20,7 @@ def check(instance: Instance) -> Finding:
 
 
 def printed(instance: Instance) -> list[Measurement]:
-    if not instance.sde.linear:
+    if not instance.sde.affine:
         raise Undecided("the state with ∇ₓ𝓛 = 0 is known in closed form only for a quadratic objective")
     dense = instance.matrices
     d_x, d_lam, image, rounding = dense.null_direction

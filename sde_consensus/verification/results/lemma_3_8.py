@@ -29,7 +29,7 @@ def check(instance: Instance) -> Finding:
 
 def printed(instance: Instance) -> list[Measurement]:
     """In the Euclidean norm, with λ = λ* and x̂ along Q's softest direction, where c cancels from both sides."""
-    if not instance.sde.linear:
+    if not instance.sde.affine:
         raise Undecided("V₃ is a quadratic form only for a quadratic objective")
     dense = instance.matrices
     curvatures, directions = dense.primal_spectrum

@@ -17,7 +17,7 @@ def _outside(instance: Instance, field: str | None) -> np.ndarray:
     """For each step, the share of a field's change that lies outside range(L). None is the state that carries μ."""
     instance.require_quadratic_maps()
     sde = instance.sde
-    z = sde.y0[0] + (1 + np.abs(sde.y0[0])) * instance.random().standard_normal(sde.noise_shape)
+    z = sde.y0[0] + (1 + np.abs(sde.y0[0])) * instance.random().standard_normal(sde.y0[0].shape)
     steps = instance.steps(
         sde, stable_step(sde, instance.scheme) / 2, (z[..., None], sde.start()[1]), _STEPS, noisy=True
     )

@@ -28,7 +28,7 @@ def _with_shared_minimiser(instance: Instance) -> MirrorDescent:
     slope = np.abs(solution.gradient @ tangent_basis(problem.domain, problem.dim)).max()
     if slope <= 1e-11 * np.abs(hessians).max() * (1 + np.abs(solution.x).max()):
         return sde.with_attributes(sigma=0.0, memo={})
-    if not (instance.stand_ins and sde.linear):
+    if not (instance.stand_ins and sde.affine):
         raise AssumptionError(
             f"it needs the fᵢ to share a minimiser, but ∇fᵢ(x*) has entries up to {slope:.3g}; ISMD is biased here"
         )
@@ -42,7 +42,7 @@ def check(instance: Instance) -> Finding:
     moved, start = start_above(sde, Lyapunov(), "V", 1e-6 * (1 + np.abs(sde.optimum.z * sde.optimum.x).mean()))
     dt = 0.2 / fastest_rate(moved)
     slowest = at_optimum(sde).stiffness[0] if is_small(sde) else certify(sde).rate
-    steps = _HORIZON / slowest / dt * (1 if sde.linear else 2) if slowest > 0 else _BLIND_STEPS
+    steps = _HORIZON / slowest / dt * (1 if sde.affine else 2) if slowest > 0 else _BLIND_STEPS
     require_affordable(sde, steps, 1)
     run = simulate(moved, instance.scheme, t_end=math.ceil(steps) * dt, dt=dt, monitors=[Lyapunov()])
     if run.status == "diverged":

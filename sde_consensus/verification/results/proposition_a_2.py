@@ -16,7 +16,7 @@ def check(instance: Instance) -> Finding:
 
 def printed(instance: Instance) -> list[Measurement]:
     sde, problem = instance.ismd, instance.problem
-    if not sde.linear:
+    if not sde.affine:
         raise Undecided("the penalised minimiser is known in closed form only for linear dynamics")
     dense, Q = instance.matrices, sde.phi.quadratic().matrix.dense()
     shift = np.linalg.solve(dense.H + Q @ dense.L @ Q, -sde.eta * problem.solution.gradient.ravel())

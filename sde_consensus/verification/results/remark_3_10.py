@@ -24,9 +24,9 @@ _RESOLVED = 1e-12
 
 def check(instance: Instance) -> Finding:
     instance.require_quadratic_maps()
-    if not instance.sde.linear:
-        raise AssumptionError("the exact invariant law needs a quadratic objective")
-    if instance.sde.sigma == 0:
+    if not instance.sde.affine or instance.sde.variances is None:
+        raise AssumptionError("the exact invariant law needs a quadratic objective and constant noise")
+    if instance.sde.is_silent:
         raise AssumptionError("it needs noise, σ > 0: without it the invariant law is a point")
     instance.require_small()
     certificate, values = instance.certificate, instance.states.values

@@ -1,0 +1,85 @@
+"""The interface of a kind of noise."""
+
+import abc
+from typing import ClassVar, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.sde import Noise
+from integrators.value import Array, Scalar, Value
+from sde_consensus.maps.mirror_map import Primal
+from sde_consensus.model.problem import Problem
+
+
+class Driven(Protocol):
+    """What a diffusion may read of the dynamics that it drives."""
+
+    phi: Primal
+    eta: float
+
+
+class Diffusion(Value, abc.ABC):
+    """Independent noise in each node's z, with the covariance Cᵢ = level(t)² · patternᵢ in a unit of time.
+
+    z is (N, d, P), and an increment is (*shape, P).
+    """
+
+    kind: ClassVar[Noise] = "additive"
+    shape: tuple[int, ...]
+
+    @abc.abstractmethod
+    def shock(self, sde: Driven, t: Scalar, z: Array, dW: Array) -> Array:
+        """The noise that the increment `dW` adds to z."""
+
+    def level(self, t: Scalar) -> Scalar:
+        """The σ in the source ½σ²M."""
+        return 1.0
+
+    def pattern(self, sde: Driven, t: Scalar, z: Array) -> Array | None:
+        """Blocks of shape (N, d, d, P or 1), or None for the identity."""
+        return None
+
+    def ito_term(self, sde: Driven, t: Scalar, z: Array, x: Array) -> Array:
+        """Σₖₗ patternₖₗ ∂ₖ∂ₗ∇Φ*, of shape (N, d, P). Times ½ level², it is the Itô correction to the drift of x."""
+        phi, pattern = sde.phi, self.pattern(sde, t, z)
+        if pattern is None or phi.is_quadratic:
+            return phi.ito_term(z, x)
+
+        def along(unit: Array, column: Array) -> Array:
+            column, unit = jnp.broadcast_to(column, z.shape), jnp.broadcast_to(unit[:, None], z.shape)
+            return jax.jvp(lambda point: phi.hessian(point, phi.primal(point), column), (z,), (unit,))[1]
+
+        return jax.vmap(along, (0, 2))(jnp.eye(z.shape[1]), pattern).sum(axis=0)
+
+    @property
+    def variances(self) -> np.ndarray | None:
+        """σᵢ², of shape (N,), if Cᵢ = σᵢ²I at all times and states; otherwise None."""
+        return None
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether there is no noise at all."""
+        return self.variances is not None and not self.variances.any()
+
+    def held(self) -> "Diffusion":
+        """The noise as it is at time 0, for ever."""
+        return self
+
+    def scale(self, t_end: float) -> float:
+        """The largest level up to `t_end`, if the noise has one. Raises `ValueError` if a level is invalid."""
+        return 0.0
+
+
+class NoiseSetting(Value, abc.ABC):
+    """A kind of noise as the user names it, before it meets a problem. `sigma=` takes any subclass."""
+
+    @abc.abstractmethod
+    def diffusion_for(self, problem: Problem) -> Diffusion:
+        """The noise on `problem`."""
+
+
+def node_pattern(levels: Array, dim: int) -> Array:
+    """The blocks σᵢ²I, of shape (N, d, d, 1), for `levels` of shape (N,)."""
+    return jnp.square(levels)[:, None, None, None] * jnp.eye(dim)[..., None]

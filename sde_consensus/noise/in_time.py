@@ -1,0 +1,59 @@
+"""Noise whose level is a function of time."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from integrators.arguments import real
+from integrators.value import Array, Scalar, Value, fingerprint, on_host
+from sde_consensus.noise.constant import Constant, check_levels
+
+_CHECKED_TIMES, _MOST_CHECKED = 4097, 2**22
+
+
+class Annealed(Value):
+    """σ(t) = sigma / (1 + t / time), for `sigma=`. Unlike a function of your own, it is stored with a run."""
+
+    def __init__(self, sigma: float, time: float) -> None:
+        self.sigma, self.time = real("sigma", sigma, zero_allowed=True), real("the time of annealing", time)
+
+    def __call__(self, t: Scalar) -> Scalar:
+        return self.sigma / (1 + t / self.time)
+
+
+class InTime(Constant):
+    """σ(t) dB, for a JAX function that returns one number, or one for each node."""
+
+    def __init__(self, function: Callable[[Scalar], Scalar], shape: tuple[int, ...]) -> None:
+        self.function, self.shape = function, shape
+        if not isinstance(function, Value):  # a value's numbers are traced, and it reads no globals
+            self.fingerprint = fingerprint(function, np.float64(0))
+        self.scale(0.0)
+
+    def levels(self, t: Scalar) -> Scalar:
+        return jnp.asarray(self.function(t), float)
+
+    def _sampled(self, times: Array) -> Scalar:
+        return jax.vmap(self.levels)(times)
+
+    def _at(self, t_end: float) -> tuple[np.ndarray, np.ndarray]:
+        times = np.linspace(0, t_end, min(_CHECKED_TIMES, max(3, _MOST_CHECKED // self.shape[0])))
+        return times, on_host(self._sampled, times)
+
+    @property
+    def variances(self) -> None:
+        return None
+
+    def held(self) -> Constant:
+        return Constant(self._at(0.0)[1][0], self.shape)
+
+    def scale(self, t_end: float) -> float:
+        times, levels = self._at(t_end)
+        first_bad = int(np.argmin((np.isfinite(levels) & (levels >= 0)).reshape(len(times), -1).all(axis=1)))
+        check_levels(np.asarray(levels[first_bad]), self.shape[0], f"sigma({times[first_bad]:.6g})")
+        return float(levels.max())
+
+    def __repr__(self) -> str:
+        return getattr(self.function, "__name__", None) or repr(self.function)
