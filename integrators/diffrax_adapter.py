@@ -80,6 +80,10 @@ class Diffrax(Integrator):
 
         return take_step(self.solver, sde, t, dt, y, carry, noise)
 
+    @property
+    def has_own_loop(self) -> bool:
+        return self.adaptive or type(self).advance is not Diffrax.advance
+
     def failure(self, carry: Carry) -> str | None:
         if self.adaptive and carry.stuck.any():
             return "even the shortest adaptive step missed the tolerance or gave NaN"

@@ -19,6 +19,8 @@ class Digest(str):
     """How many bytes of data the program holds."""
     is_opaque: bool = False
     """Whether the program calls back into Python, where a trace cannot follow."""
+    reads_tracer: bool = False
+    """Whether the program reads a value that an outer transformation is tracing."""
     is_own: bool = False
     """Whether only the user's function was traced, so that no change of this package can alter the digest."""
 
@@ -29,6 +31,7 @@ def digest_of(traced: core.ClosedJaxpr) -> Digest:
     reader.read(traced)
     digest = Digest(reader.hash.hexdigest())
     digest.constants, digest.is_opaque = reader.constants, reader.is_opaque
+    digest.reads_tracer = reader.reads_tracer
     return digest
 
 
@@ -45,6 +48,7 @@ class _Reader:
 
     def __init__(self) -> None:
         self.hash, self.constants, self.is_opaque = hashlib.sha256(), 0, False
+        self.reads_tracer = False
 
     def write(self, *words: object) -> None:
         self.hash.update(f"{' '.join(map(str, words))};".encode())
@@ -59,6 +63,7 @@ class _Reader:
             for each in item:
                 self.read(each)
         elif isinstance(item, jax.core.Tracer):
+            self.reads_tracer = True
             self.write("tracer", id(item))
         elif isinstance(item, jax.Array | np.ndarray | np.generic):
             self.read_numbers(item)

@@ -81,6 +81,11 @@ class Integrator(Value, abc.ABC):
     ) -> tuple[Parts, Carry]:
         """The state and the carry at time t + dt."""
 
+    @property
+    def has_own_loop(self) -> bool:
+        """Whether a run is anything but `step` after `step` on the Brownian increments."""
+        return type(self).advance is not Integrator.advance
+
     def failure(self, carry: Carry) -> str | None:
         """Why a step returned NaN, if the carry tells."""
         return None

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from integrators.arguments import whole
+from integrators.arguments import TracedError, whole
 from integrators.compiled import once
 from integrators.grid import Grid
 from integrators.integrator import Integrator
 from integrators.monitor import Monitor, observe
 from integrators.sde import AbstractSDE, in_calculus
-from integrators.value import Parts, float64, trace
+from integrators.value import Parts, float64, holds_tracer, trace
 
 _CACHE_COORDINATES = 2**15
 _MEMORY_COORDINATES = 2**21
@@ -52,6 +52,8 @@ class Plan:
         self.width = batch_width(sde.size, self.paths) if batch is None else min(whole("batch", batch, 1), self.paths)
         self.batches = math.ceil(self.paths / self.width)
         self.grid, self.summary = grid, summary
+        if holds_tracer((sde, integrator, tuple(monitors))):
+            raise TracedError("a parameter of the SDE")
         integrator.check(sde)
         stepped = in_calculus(sde, integrator.calculus)
         steppers = tuple(integrator.prepare(stepped, stretch.dt) for stretch in grid.stretches)

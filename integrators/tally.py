@@ -69,7 +69,7 @@ class _Tallying(Integrator):
         stop: Scalar,
         limit: Scalar,
     ) -> Position:
-        if type(self.integrator).advance is Integrator.advance:
+        if not self.integrator.has_own_loop:
             return super().advance(sde, brownian, stretch, position, stop, limit)
 
         # An integrator with a loop of its own is stopped after every step, at the cost of drawing the noise twice.

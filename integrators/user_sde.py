@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.arguments import finite_array, whole
+from integrators.arguments import finite_array, is_traced, whole
 from integrators.claims import check_linear, dependence
 from integrators.flat import stacked
 from integrators.sde import AbstractSDE, Calculus, Noise
-from integrators.value import Array, Parts, Scalar, fingerprint, float64, on_host
+from integrators.value import Array, Parts, Scalar, fingerprint, float64, holds_tracer, on_host
 
 _NOT_ADDITIVE = "additive, but its diffusion depends on y"
 
@@ -51,7 +51,7 @@ class SDE(AbstractSDE):
         self.is_split = isinstance(y0, Mapping)
         start = y0 if isinstance(y0, Mapping) else {"y": y0}
         self.parts = tuple(start)
-        self.y0 = tuple(finite_array("y0", part) for part in start.values())
+        self.y0 = tuple(jnp.asarray(part) if is_traced(part) else finite_array("y0", part) for part in start.values())
         self.noise_dim = None if noise_dim is None else whole("noise_dim", noise_dim, 1)
         self.noise_shape = (self.noise_dim or self.size,)
         self.calculus, self.linear = calculus, bool(linear)
@@ -104,7 +104,7 @@ class SDE(AbstractSDE):
     @float64
     def _check_claims(self) -> None:
         """Tracing the functions also checks their shapes."""
-        y, dW = self.start(), np.zeros((*self.noise_shape, 1))
+        y, dW = tuple(np.zeros((*part.shape, 1)) for part in self.y0), np.zeros((*self.noise_shape, 1))
         dependence(self.drift, y)
         noise = dependence(lambda t, state: self.diffusion(t, state, dW), y)
         if self.linear:
@@ -112,7 +112,7 @@ class SDE(AbstractSDE):
             check_linear("diffusion", lambda t, state: self.diffusion(t, state, dW), y)
         if self.noise == "additive" and noise.through:
             raise ValueError(f"the SDE is declared {_NOT_ADDITIVE}: it applies {noise.through[0]} to y")
-        if self.linear or (self.noise != "general" and noise.on_state):
+        if (self.linear or (self.noise != "general" and noise.on_state)) and not holds_tracer(self):
             random = np.random.default_rng(0)
             # Far from the start, a bracket of two large terms would be all rounding.
             for reach in (1.0,) if self.noise == "commutative" else (1.0, 1e4):

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from jax.extend import core
 
+from integrators.arguments import TracedError, is_traced
 from integrators.compiled import HEAVY_BYTES, Compiled, live_form, static_form
 from integrators.digest import Digest, digest_of
 
@@ -118,6 +119,12 @@ def _shallow_leaves(tree: object) -> list[object]:
     return jax.tree.leaves(tree, is_leaf=lambda item: isinstance(item, Value) or callable(item))
 
 
+def holds_tracer(tree: object) -> bool:
+    """Whether a `Value` in `tree` holds a tracer, or a function that reads one."""
+    digests = (each for _, _, static in contents(tree) for each in static if isinstance(each, Digest))
+    return is_traced(tree) or any(digest.reads_tracer for digest in digests)
+
+
 def is_users(item: object) -> bool:
     """Whether a function, or the class of an object, was defined outside this project and Python's own types."""
     module = str(getattr(item, "__module__", None)).partition(".")[0]
@@ -171,4 +178,9 @@ def on_host(function: Callable[..., object], *args: object) -> Any:
     """Compile and call a JAX function, or a method of a `Value`, in float64, and return NumPy arrays."""
     if inspect.ismethod(function):
         return on_host(function.__func__, function.__self__, *args)
-    return jax.tree.map(np.array, Compiled(function)(*args))
+    if is_traced(result := Compiled(function)(*args)):
+        with jax.ensure_compile_time_eval():  # the caller is inside a `jit`
+            result = Compiled(function)(*args)
+        if is_traced(result):
+            raise TracedError
+    return jax.tree.map(np.array, result)

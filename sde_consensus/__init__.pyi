@@ -69,6 +69,8 @@ from .noise.in_time import Annealed as Annealed
 from .noise.minibatch import Minibatch as Minibatch
 from .runs.failure import WorkFailed as WorkFailed
 from .runs.loading import load as load
+from .runs.rollout import Rollout as Rollout
+from .runs.rollout import rollout as rollout
 from .runs.run import Run as Run
 from .runs.simulate import replay as replay
 from .runs.simulate import simulate as simulate

@@ -63,6 +63,10 @@ class MirrorForm(AbstractSDE):
     def native_state(self, y: Parts) -> tuple[Parts, Array]:
         """The state of `native`, and x."""
 
+    @abc.abstractmethod
+    def restating(self, native: "MirrorDescent") -> "MirrorForm":
+        """Other dynamics in the coordinates of this form."""
+
     @property
     @abc.abstractmethod
     def optimal_state(self) -> Parts:
@@ -203,6 +207,9 @@ class MirrorDescent(MirrorForm):
 
     def native_state(self, y: Parts) -> tuple[Parts, Array]:
         return y, self.phi.primal(y[0])
+
+    def restating(self, native: "MirrorDescent") -> "MirrorDescent":
+        return native
 
     def blow_up_limit(self, t_end: float) -> float:
         # z is of the size of the gradients, and on the simplex it grows linearly in time.

@@ -4,6 +4,7 @@ from typing import get_args
 
 import jax.numpy as jnp
 
+from integrators.arguments import is_traced
 from integrators.sde import Calculus
 from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, MirrorForm, per_node
@@ -28,7 +29,8 @@ class PrimalForm(MirrorForm):
         self.parts, self.noise_shape, self.linear = ("x", *sde.parts[1:]), sde.noise_shape, sde.linear
         # The columns of ∇²Φ* are images of the coordinate directions in z, and those commute.
         self.noise = sde.noise if sde.phi.is_quadratic or sde.noise != "additive" else "commutative"
-        self.y0 = sde.phi.x_of(sde.y0[0]), *sde.y0[1:]
+        z0, *multiplier = sde.y0
+        self.y0 = sde.phi.primal(z0[..., None])[..., 0] if is_traced(sde) else sde.phi.x_of(z0), *multiplier
 
     @property
     def native(self) -> MirrorDescent:
@@ -44,6 +46,9 @@ class PrimalForm(MirrorForm):
 
     def native_state(self, y: Parts) -> tuple[Parts, Array]:
         return (self.sde.phi.mirror(y[0]), *y[1:]), y[0]
+
+    def restating(self, native: MirrorDescent) -> "PrimalForm":
+        return self.replace(sde=native)
 
     def drift(self, t: Scalar, y: Parts) -> Parts:
         state, x = self.native_state(y)

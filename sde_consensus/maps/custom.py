@@ -55,7 +55,12 @@ class AutodiffPrimal(Primal):
         return _everywhere(jax.grad(self.conjugate), z)
 
     def mirror(self, x: Array) -> Array:
-        return _everywhere(self._invert, x)
+        def differentiable(point: Array) -> Array:
+            # Newton's loop cannot be differentiated. The last term is zero, and has the derivative ∇²Φ.
+            z = self._invert(fixed := jax.lax.stop_gradient(point))
+            return z + jnp.linalg.pinv(jax.hessian(self.conjugate)(z), hermitian=True) @ (point - fixed)
+
+        return _everywhere(differentiable, x)
 
     def hessian(self, z: Array, x: Array, v: Array) -> Array:
         return jax.jvp(self.primal, (z,), (jnp.broadcast_to(v, z.shape),))[1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from integrators.value import Array, Value, on_host
+from integrators.value import Array, Scalar, Value, on_host
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.matrix import Matrix, inner
 from sde_consensus.model.network import Network
@@ -64,6 +64,10 @@ class Dual(Value):
     def potential(self, u: Array, laplacian: Laplacian) -> Array:
         """ν = L⁺μ, up to a vector that all nodes share."""
         return laplacian.solve(u)
+
+    def under_scaled_graph(self, u: Array, ratio: Scalar) -> Array:
+        """The state for the same μ, after L is multiplied by `ratio`."""
+        return u
 
     def uncouple(self, force: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         """T⁺ force, for shape (N, k)."""

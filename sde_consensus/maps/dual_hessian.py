@@ -3,7 +3,7 @@
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array, on_host
+from integrators.value import Array, Scalar, on_host
 from sde_consensus.maps.dual import Dual
 from sde_consensus.maps.mirror_map import MirrorMap, Setting
 from sde_consensus.model.laplacian import Laplacian
@@ -72,6 +72,9 @@ class SolveFreeDual(Dual):
 
     def potential(self, u: Array, laplacian: Laplacian) -> Array:
         return u
+
+    def under_scaled_graph(self, u: Array, ratio: Scalar) -> Array:
+        return u / ratio
 
     def uncouple(self, force: np.ndarray, network: Network, epsilon: float) -> np.ndarray:
         return force - force.mean(axis=0)

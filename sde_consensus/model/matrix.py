@@ -98,7 +98,7 @@ class Matrix(Value):
     def inverse(self) -> "Matrix":
         if self.data is None:
             return self
-        inverse = np.linalg.inv(self.data)
+        inverse = self.data.__array_namespace__().linalg.inv(self.data)  # in JAX, if the data are traced
         return Matrix((inverse + inverse.mT) / 2, self.nodes, self.dim)
 
     def weighted_average(self) -> np.ndarray:

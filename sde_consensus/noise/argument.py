@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from integrators.arguments import finite_array, real
-from integrators.value import Scalar
+from integrators.arguments import finite_array, is_traced, real
+from integrators.value import Scalar, holds_tracer
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.constant import Constant, check_levels
 from sde_consensus.noise.diffusion import Diffusion, NoiseSetting
@@ -16,7 +17,7 @@ from sde_consensus.noise.in_time import InTime
 Sigma: TypeAlias = ArrayLike | Callable[[Scalar], Scalar] | NoiseSetting
 
 
-def checked_noise(sigma: Sigma, problem: Problem) -> tuple[Sigma, Diffusion]:
+def checked_noise(sigma: Sigma, problem: Problem, may_be_traced: bool = False) -> tuple[Sigma, Diffusion]:
     """`sigma` as it is kept and stored, and its diffusion on `problem`."""
     shape = problem.nodes, problem.dim
     if isinstance(sigma, NoiseSetting):
@@ -24,7 +25,14 @@ def checked_noise(sigma: Sigma, problem: Problem) -> tuple[Sigma, Diffusion]:
     if isinstance(sigma, type):
         raise ValueError(f"sigma must be an object, such as Minibatch(4, step=0.05), not the class {sigma.__name__}")
     if callable(sigma):
-        return sigma, InTime(sigma, shape)
+        noise = InTime(sigma, shape)
+        if not (may_be_traced and holds_tracer(noise)):
+            noise.scale(0.0)
+        return sigma, noise
+    if may_be_traced and is_traced(sigma):
+        traced = jnp.asarray(sigma, float)
+        check_levels(np.zeros(traced.shape), problem.nodes, "sigma")
+        return traced, Constant(traced, shape)
     if not isinstance(sigma, list | tuple) and np.ndim(sigma) == 0:
         number = real("sigma", sigma, zero_allowed=True)
         return number, Constant(number, shape)

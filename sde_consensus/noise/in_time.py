@@ -30,7 +30,6 @@ class InTime(Constant):
         self.function, self.shape = function, shape
         if not isinstance(function, Value):  # a value's numbers are traced, and it reads no globals
             self.fingerprint = fingerprint(function, np.float64(0))
-        self.scale(0.0)
 
     def levels(self, t: Scalar) -> Scalar:
         return jnp.asarray(self.function(t), float)
