@@ -2,8 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+import time
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
@@ -12,12 +12,12 @@ from integrators.brownian import BrownianPaths
 from integrators.compiled import Compiled
 from integrators.integrator import Position
 from integrators.loop import first_carry, visit
+from integrators.pace import Pace
 from integrators.plan import Plan
-from integrators.value import float64
+from integrators.undefined import undefined_after
+from integrators.value import Array, float64
 
-# The loop returns to Python about ten times a second, for progress, Ctrl-C and checkpoints.
-_COORDINATE_STEPS_PER_CALL = 2**25
-_MOST_STOPS, _MOST_RECORDED = 64, 2**21
+_MOST_STOPS, _MOST_RECORDED = 128, 2**21
 _first_carry = Compiled(first_carry)
 
 
@@ -29,7 +29,7 @@ class Batch:
     step: int
     saved: int
     """How many save times have been recorded."""
-    state: list[Any]
+    state: list[Array]
     """The parts of the state, then the leaves of the integrator's carry and of the monitors' totals."""
     records: dict[str, np.ndarray]
     """Arrays of shape (saves, ..., width); NaN from `saved` on."""
@@ -41,9 +41,9 @@ class Batch:
 @float64
 def on_device(plan: Plan) -> Plan:
     """A copy of `plan` whose arrays JAX can read without copying them at each call."""
-    placed: dict[int, Any] = {}
+    placed: dict[int, Array] = {}
 
-    def place(leaf: Any) -> Any:
+    def place(leaf: Array) -> Array:
         if id(leaf) not in placed:
             placed[id(leaf)] = jax.device_put(leaf)
         return placed[id(leaf)]
@@ -54,60 +54,85 @@ def on_device(plan: Plan) -> Plan:
     return other
 
 
+def pace_for(plan: Plan) -> Pace:
+    """A pace that the batches of `plan` can share."""
+    return Pace(_capacity(plan))
+
+
+def _capacity(plan: Plan) -> int:
+    """How many saves one call of the loop can return."""
+    return min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
+
+
 class BatchRunner:
     """Moves one batch, one call of the compiled loop at a time."""
 
     @float64
-    def __init__(self, plan: Plan, index: int, snapshot: Batch | None = None) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, index: int, snapshot: Batch | None = None, pace: Pace | None = None) -> None:
+        self.plan, self.pace, self.capacity = plan, pace or pace_for(plan), _capacity(plan)
         numbers = plan.path_numbers(index)
         # A short last batch repeats its last path, so that all batches share one compilation.
         padded = np.minimum(numbers.start + np.arange(plan.width), numbers[-1])
         self.brownian = jax.device_put(BrownianPaths(plan.seed, padded, plan.sde.noise_shape, plan.grid.refine))
         y = jax.device_put(plan.sde.start(plan.width))
-        carry = _first_carry(plan.sde, plan.steppers[0], plan.monitors, plan.grid.stretches[0].dt, y)
+        carry = _first_carry(*plan.model, plan.grid.stretches[0].dt, y)
         state, self.layout = jax.tree.flatten((y, carry))
-        shape = len(plan.grid.times)
-        self.batch = snapshot or Batch(
-            index,
-            0,
-            0,
-            state,
-            {name: np.full((shape, *s, plan.width), np.nan) for name, s in plan.record_shapes.items()},
-        )
-        self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
+        # Another release may have had another carry. Starting the batch again gives the same paths.
+        if snapshot and not snapshot.finished and list(map(np.shape, snapshot.state)) != list(map(np.shape, state)):
+            snapshot = None
+        shapes = {name: (len(plan.grid.times), *shape, plan.width) for name, shape in plan.record_shapes.items()}
+        self.batch = snapshot or Batch(index, 0, 0, state, {name: np.full(shapes[name], np.nan) for name in shapes})
 
     def compile(self) -> None:
         """Compile the loop, taking no step."""
-        self._visit(0, [])
+        self._visit(0, self._position(), [])
+
+    def _position(self) -> Position:
+        return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.layout, self.batch.state))
 
     @float64
-    def _visit(self, which: int, stops: list[int]) -> tuple[int, Position, dict[str, Any]]:
+    def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, Array]]:
         plan = self.plan
-        position = Position(np.int64(self.batch.step), *jax.tree.unflatten(self.layout, self.batch.state))
         padded = np.zeros(self.capacity, np.int64)
         padded[: len(stops)] = stops
         model = plan.sde, plan.steppers[which], plan.monitors, self.brownian
-        return visit(*model, plan.grid.stretches[which], plan.limit, position, padded, len(stops))
+        return visit(*model, plan.grid.stretches[which], plan.limit, start, padded, len(stops))
 
     def advance(self) -> None:
         """Take the next piece of the run."""
-        plan, batch = self.plan, self.batch
+        plan, batch, start = self.plan, self.batch, self._position()
         which = int(batch.step >= plan.grid.stretches[0].last)
-        allowance = max(1, _COORDINATE_STEPS_PER_CALL // (plan.sde.size * plan.width + 256))
-        end = min(plan.grid.stretches[which].last, batch.step + allowance)
-        saves = [int(step) for step in plan.grid.save_steps[batch.saved : batch.saved + self.capacity] if step <= end]
-        stops = saves or [end]
-        visited, position, records = self._visit(which, stops)
+        end = min(plan.grid.stretches[which].last, batch.step + self.pace.steps)
+        saves = plan.grid.save_steps[batch.saved : batch.saved + self.pace.stops]
+        saves = saves[saves <= end]
+        stops, began = saves.tolist() or [end], time.perf_counter()
+        visited, position, records = self._visit(which, start, stops)
+        if visited == len(stops):
+            self.pace.learn(stops[-1] - batch.step, visited, time.perf_counter() - began)
+        else:
+            position, batch.failure = self._divergence(which, start, position)
+            batch.diverged = True
         recorded = min(visited, len(saves))
         for name, values in records.items():
             batch.records[name][batch.saved : batch.saved + recorded] = np.asarray(values)[:recorded]
         batch.step, batch.saved = int(position.step), batch.saved + recorded
         batch.state = jax.tree.leaves((position.y, position.carry))
-        if visited < len(stops):
-            batch.diverged = True
-            batch.failure = plan.steppers[which].failure(jax.tree.map(np.asarray, position.carry.own))
         batch.finished = batch.diverged or batch.saved == len(plan.grid.times)
+
+    @float64
+    def _divergence(self, which: int, good: Position, bad: Position) -> tuple[Position, str | None]:
+        """The first position beyond the limit, and its cause if that is known.
+
+        The loop looks only every few steps, counted from the start of a call, and calls are sized by the clock.
+        """
+        while int(bad.step) - int(good.step) > 1:
+            visited, reached, _ = self._visit(which, good, [(int(good.step) + int(bad.step)) // 2])
+            reached = reached._replace(step=np.int64(reached.step))
+            good, bad = (reached, bad) if visited else (good, reached)
+        sde, undefined = self.plan.sde, None
+        if not sde.linear and any(np.isnan(part).any() for part in map(np.asarray, bad.y)):
+            undefined = undefined_after(sde, self.brownian, self.plan.grid.stretches[which], good)
+        return bad, undefined or self.plan.steppers[which].failure(jax.tree.map(np.asarray, bad.carry.own))
 
     def run(self, keep_going: Callable[[Batch], bool] = lambda batch: True) -> Batch:
         """Advance until the batch is finished, or until `keep_going`, called after each piece, says no."""

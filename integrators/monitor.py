@@ -1,14 +1,17 @@
 """Functions of the state that are recorded at save times."""
 
 import abc
+import zlib
 from collections.abc import Callable
-from typing import NamedTuple, Self, TypeAlias
+from types import SimpleNamespace
+from typing import NamedTuple, Self, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar, Value, fingerprint
+from integrators.value import Array, Parts, Scalar, Value, fingerprint, trace
 
 Total: TypeAlias = tuple[Array, ...]
 """What a monitor sums or watches at every step: arrays with the paths on the last axis."""
@@ -77,7 +80,14 @@ class Observable(Monitor):
         self.name, self.function = name, function
 
     def bind(self, sde: AbstractSDE) -> Self:
-        return self.with_attributes(fingerprint=fingerprint(self, sde, 0.0, sde.start()))
+        # Each field stands in by its name alone, so that the fingerprint is that of the user's function and no more.
+        def read(name: str, _: Parts) -> Array:
+            shape = trace(lambda equation, y: equation.read(name, y), sde, sde.start())[1].shape
+            return jax.lax.broadcast(np.float64(zlib.crc32(name.encode())), shape)
+
+        named = cast(AbstractSDE, SimpleNamespace(fields=sde.fields, read=read))
+        digest = fingerprint(lambda t: jnp.asarray(self.function(PathState(named, t, ()))), np.float64(0))
+        return self.with_attributes(fingerprint=digest)
 
     def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         return {self.name: jax.vmap(lambda path: jnp.asarray(self.function(PathState(sde, t, path))), -1, -1)(y)}

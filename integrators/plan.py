@@ -1,5 +1,6 @@
 """Everything that determines an ensemble's result, checked before any step is taken."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -10,21 +11,23 @@ from integrators.arguments import TracedError, whole
 from integrators.compiled import once
 from integrators.grid import Grid
 from integrators.integrator import Integrator
-from integrators.monitor import Monitor, observe
+from integrators.monitor import Monitor
+from integrators.rehearsal import Model, outline, program_digest
 from integrators.sde import AbstractSDE, in_calculus
-from integrators.value import Parts, float64, holds_tracer, trace
+from integrators.value import float64, holds_tracer
 
 _CACHE_COORDINATES = 2**15
 _MEMORY_COORDINATES = 2**21
+_MOST_WORKING_BYTES = 2**29
 
 
-def batch_width(size: int, paths: int) -> int:
+def batch_width(size: int, paths: int, working_bytes: int = 0) -> int:
     """How many paths move together: few enough to stay in cache, but enough for efficient matrix products.
 
-    The width ignores the number of cores and workers, because the rounding of a matrix product depends on it.
+    The width ignores the cores, the workers and the free memory, because the rounding of a product depends on it.
     """
-    widest = min(max(_CACHE_COORDINATES // size, 32), max(_MEMORY_COORDINATES // size, 1))
-    widest = 2 ** int(math.log2(widest))
+    fitting = min(_MEMORY_COORDINATES // size, _MOST_WORKING_BYTES // max(working_bytes, 1))
+    widest = 2 ** int(math.log2(min(max(_CACHE_COORDINATES // size, 32), max(fitting, 1))))
     batches = math.ceil(paths / widest)
     if paths >= 16 or (paths > 1 and size * paths > _CACHE_COORDINATES):
         batches += batches % 2
@@ -49,8 +52,7 @@ class Plan:
         summary: bool = False,
     ) -> None:
         self.paths, self.seed = whole("paths", paths, 1, 2**32), whole("seed", seed, 0)
-        self.width = batch_width(sde.size, self.paths) if batch is None else min(whole("batch", batch, 1), self.paths)
-        self.batches = math.ceil(self.paths / self.width)
+        width = None if batch is None else min(whole("batch", batch, 1), self.paths)
         self.grid, self.summary = grid, summary
         if holds_tracer((sde, integrator, tuple(monitors))):
             raise TracedError("a parameter of the SDE")
@@ -60,8 +62,32 @@ class Plan:
         self.limit = sde.blow_up_limit(grid.t_end)
         # The round trip drops host-only attributes, so that workers are sent only what the loop reads.
         self.sde, self.steppers, self.monitors = jax.tree.map(_strongly_typed, (sde, steppers, tuple(monitors)))
-        state = tuple(jax.ShapeDtypeStruct((*part.shape, self.width), np.float64) for part in sde.y0)
-        self.record_shapes = once(_record_shapes, self.monitors, self.sde, state)
+        found = once(outline, self.model)
+        if found.has_users_class:  # whose methods, unlike functions, have no fingerprint
+            self.retrace()
+            found = once(outline, self.model)
+        self.record_shapes, self.working_bytes = found.record_shapes, found.working_bytes
+        self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
+
+    @property
+    def model(self) -> Model:
+        """What the loop runs."""
+        return Model(self.sde, self.steppers[0], self.monitors)
+
+    @property
+    def batches(self) -> int:
+        """How many batches there are."""
+        return math.ceil(self.paths / self.width)
+
+    def retrace(self) -> None:
+        """Use no loop that was compiled before the user's code, or a global that it reads, last changed."""
+        self.sde = self.sde.with_attributes(_program=program_digest(self.model))
+
+    def with_width(self, width: int) -> "Plan":
+        """The same ensemble in batches of `width` paths."""
+        other = copy.copy(self)
+        other.width = width
+        return other
 
     def path_numbers(self, index: int) -> range:
         """The paths of one batch."""
@@ -71,11 +97,6 @@ class Plan:
     def record_size(self) -> int:
         """How many numbers are recorded for one path at one save time."""
         return sum(map(math.prod, self.record_shapes.values()))
-
-
-def _record_shapes(monitors: tuple[Monitor, ...], sde: AbstractSDE, y: Parts) -> dict[str, tuple[int, ...]]:
-    _, recorded = trace(observe, monitors, sde, np.float64(0), y)
-    return {name: value.shape[:-1] for name, value in recorded.items()}
 
 
 def _strongly_typed(leaf: object) -> object:

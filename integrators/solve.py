@@ -5,10 +5,10 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple, Protocol
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple, Protocol
 
-from integrators.batch import Batch, BatchRunner, on_device
+from integrators.batch import Batch, BatchRunner, on_device, pace_for
 from integrators.ensemble import Ensemble
 from integrators.plan import Plan
 
@@ -56,65 +56,74 @@ def solve(
     remote: Remote | None = None,
     store: Store | None = None,
     progress: Callable[[float], None] | None = None,
+    threads: int | None = None,
 ) -> tuple[Ensemble, Timing]:
-    """Run `plan`. `progress` receives the fraction done. The result does not depend on any other argument."""
-    ensemble = Ensemble(plan)
+    """Run `plan`, by default with a thread on each core. `progress` receives the fraction done.
+
+    The result depends on `plan` alone.
+    """
+    ensemble, pace = Ensemble(plan), pace_for(plan)
     if store:
         store.restore(ensemble)
     began = time.perf_counter()
-    if remote is None:
+    if remote is None and ensemble.batches < plan.batches:
         plan = on_device(plan)
         BatchRunner(plan, 0).compile()
     compiled = time.perf_counter()
     interrupted = threading.Event()
-    under_way: dict[int, int] = {}
+    under_way: dict[int, Batch] = {}
+    errors: list[BaseException] = []
 
     def report() -> None:
         if progress:
-            steps = ensemble.batches * plan.grid.steps + sum(under_way.copy().values())
+            steps = ensemble.batches * plan.grid.steps + sum(batch.step for batch in under_way.copy().values())
             progress(min(1.0, steps / (plan.batches * plan.grid.steps)))
 
     def keep_going(batch: Batch) -> bool:
-        under_way[batch.index] = batch.step
+        under_way[batch.index] = batch
         report()
         if store:
             store.keep_batch(batch, now=False)
         return not interrupted.is_set() and (ensemble.diverged_step is None or batch.step < ensemble.diverged_step)
 
-    def run(index: int) -> Batch | None:
-        batch = store.snapshot(index) if store else None
-        if remote is None:
-            return BatchRunner(plan, index, batch).run(keep_going)
-        while not (batch and batch.finished) and (later := remote.advance(index, batch, interrupted)):
-            batch = later
-            if not keep_going(batch):
-                break
-        return batch
+    def run(index: int) -> None:
+        try:
+            batch = store.snapshot(index) if store else None
+            if batch and batch.finished:
+                under_way[index] = batch
+            elif remote is None and not interrupted.is_set():
+                BatchRunner(plan, index, batch, pace).run(keep_going)
+            while remote and not (batch and batch.finished) and not interrupted.is_set():
+                batch = remote.advance(index, batch, interrupted)
+                if not (batch and keep_going(batch)):
+                    break
+        except BaseException as error:  # it ends the whole run now, and not when this batch's turn comes
+            errors.append(error)
+            interrupted.set()
 
     # XLA leaves other cores idle on a loop of small operations, so each core gets batches of its own.
-    workers = remote.workers if remote else available_cores()
-    futures: collections.deque[Any] = collections.deque()
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            while ensemble.batches < plan.batches:
-                # A short queue keeps memory independent of the number of batches.
-                for index in range(ensemble.batches + len(futures), min(ensemble.batches + 2 * workers, plan.batches)):
-                    futures.append(pool.submit(run, index))
-                batch = futures[0].result()
-                under_way.pop(batch.index, None)
-                ensemble = ensemble.add(plan, batch)
-                futures.popleft()
-                report()
-                if store:
-                    store.keep_ensemble(ensemble, now=False)
-        finally:
-            interrupted.set()
-            for future in futures:
-                future.cancel()
+    workers = remote.workers if remote else threads or available_cores()
+    futures: collections.deque[Future[None]] = collections.deque()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        while ensemble.batches < plan.batches:
+            # A short queue keeps memory independent of the number of batches.
+            for index in range(ensemble.batches + len(futures), min(ensemble.batches + 2 * workers, plan.batches)):
+                futures.append(pool.submit(run, index))
+            futures.popleft().result()
+            if errors:
+                raise errors[0]
+            ensemble = ensemble.add(plan, under_way[ensemble.batches])
+            del under_way[ensemble.batches - 1]
+            report()
             if store:
-                store.keep_ensemble(ensemble, now=True)
-                for future in futures:  # batches that finished out of turn, or stopped just now
-                    if not future.cancelled() and future.exception() is None and future.result():
-                        store.keep_batch(future.result(), now=True)
+                store.keep_ensemble(ensemble, now=False)
+    finally:
+        interrupted.set()
+        pool.shutdown(cancel_futures=True)
+        if store:
+            store.keep_ensemble(ensemble, now=True)
+            for index in [each for each in under_way if each >= ensemble.batches]:  # done out of turn, or stopped
+                store.keep_batch(under_way[index], now=True)
     ensemble.blank_after_divergence(plan)
     return ensemble, Timing(compiled - began, time.perf_counter() - compiled)

@@ -67,6 +67,7 @@ from .monitors.lyapunov import NoiseTerm as NoiseTerm
 from .monitors.tight import TightLyapunov as TightLyapunov
 from .noise.in_time import Annealed as Annealed
 from .noise.minibatch import Minibatch as Minibatch
+from .runs.cache import enable_cache as enable_cache
 from .runs.failure import WorkFailed as WorkFailed
 from .runs.loading import load as load
 from .runs.rollout import Rollout as Rollout

@@ -7,6 +7,8 @@ from hypothesis import settings
 
 # The tests run in several processes, whose idle BLAS threads would otherwise spin against each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test, and no process that a test starts, may touch the user's own cache.
+os.environ["SDE_CONSENSUS_NO_CACHE"] = "1"
 # JAX's caches hold millions of objects, which the collector would keep walking.
 gc.set_threshold(200_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)

@@ -14,7 +14,7 @@ from sde_consensus.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _each in (decay, verify, compare, inspect):
-    app.command()(command(_each))
+    app.command()(command(_each, compiles=_each is not inspect))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,27 +1,39 @@
 """Turn a function into a command: groups of options in, exit status out."""
 
+import contextlib
 import dataclasses
 import errno
 import functools
 import inspect
+import logging
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import Annotated
 
 import typer
 
+import sde_consensus as sc
+from sde_consensus.cli.output import notify
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
 
 EXIT_STATUS = {"holds": 0, "violated": 1, "diverged": 1, "inconclusive": 3}
 _BAD_INPUT, _WORK_FAILED, _INTERRUPTED = 2, 4, 130
 _FAULTS_OF_THE_MACHINE = errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG, errno.ESTALE
+_NO_CACHE = inspect.Parameter(
+    "no_cache",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=False,
+    annotation=Annotated[bool, typer.Option("--no-cache", help="Neither keep nor reuse compiled programs.")],
+)
 
 
-def command(function: Callable[..., int]) -> Callable[..., None]:
+def command(function: Callable[..., int], *, compiles: bool = False) -> Callable[..., None]:
     """Wrap `function`, which returns its exit status.
 
     A parameter annotated with a dataclass becomes one option for each field, so that commands can share options. Bad
     input becomes one message and exit status 2, and any other failure status 4, so that 1 is always a verdict.
+    A command that `compiles` keeps its programs in the user's cache.
     """
     parameters = inspect.signature(function).parameters
     groups: dict[str, type] = {
@@ -33,7 +45,7 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
         option.replace(kind=option.KEYWORD_ONLY)
         for name, parameter in parameters.items()
         for option in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
-    ]
+    ] + [_NO_CACHE] * compiles
 
     @functools.wraps(function)
     def run(**options: object) -> None:
@@ -41,7 +53,10 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
         try:
             for name, group in groups.items():
                 options[name] = group(**{field.name: options.pop(field.name) for field in dataclasses.fields(group)})
-            status = function(**options)
+            if not options.pop(_NO_CACHE.name, True):
+                sc.enable_cache()
+            with _notes_shown():
+                status = function(**options)
         except KeyboardInterrupt:
             _complain("Interrupted." + resume * is_kept)
             status = _INTERRUPTED
@@ -53,6 +68,22 @@ def command(function: Callable[..., int]) -> Callable[..., None]:
     vars(run).update(__signature__=inspect.Signature(flat))
     run.__annotations__ = {option.name: option.annotation for option in flat}
     return run
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notify([record.getMessage()])
+
+
+@contextlib.contextmanager
+def _notes_shown() -> Iterator[None]:
+    """Print what the library logs as the command's own notes."""
+    logger, handler = logging.getLogger("sde_consensus"), _Notes()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 def _account(error: Exception) -> tuple[str, int]:

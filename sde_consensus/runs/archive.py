@@ -5,19 +5,22 @@ import os
 import uuid
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sde_consensus.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+Json: TypeAlias = Any
+"""What `json.loads` gives. Its shape is checked as it is read, and no static type describes it."""
 
 
-def write_archive(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+def write_archive(path: Path, kind: str, header: Mapping[str, object], arrays: Mapping[str, np.ndarray]) -> None:
     """Write atomically: whatever happens, `path` holds its old content or all of the new."""
-    text = json.dumps({"kind": kind, "format_version": FORMAT_VERSION, "package_version": __version__} | header)
+    text = json.dumps({"kind": kind, "format_version": FORMAT_VERSION, "package_version": __version__, **header})
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
     temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
@@ -31,7 +34,7 @@ def write_archive(path: Path, kind: str, header: dict[str, Any], arrays: dict[st
         temporary.unlink(missing_ok=True)
 
 
-def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_archive(path: Path, kind: str) -> tuple[dict[str, Json], dict[str, np.ndarray]]:
     """The header and the arrays."""
     with path.open("rb") as file:
         try:

@@ -1,9 +1,10 @@
 """Checkpoints: a folder from which an interrupted run goes on to the same result."""
 
+import contextlib
 import dataclasses
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,47 +12,89 @@ from integrators.arguments import real
 from integrators.batch import Batch
 from integrators.ensemble import Ensemble
 from integrators.plan import Plan
+from integrators.value import Array
 from sde_consensus.runs.archive import read_archive, write_archive
 from sde_consensus.runs.encoding import differences, encode, holds_code
-from sde_consensus.runs.probe import EDITED, probe, probes_agree
+from sde_consensus.runs.identity import Identity, edited, identify, note_unproved
+from sde_consensus.runs.lock import locked
+from sde_consensus.runs.probe import probe, probes_agree
 from sde_consensus.runs.run import Settings
 from sde_consensus.runs.storage import pack_results, unpack_results
 
 _KIND = "checkpoint"
+_ROLES = "sde", "integrator", "monitors"
+
+
+@contextlib.contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Create the folder of a checkpoint, and keep other runs out of it."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"the checkpoint must be a folder, but {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder / ".lock", f"another run is using the checkpoint in {folder}; wait, or choose another folder"):
+        yield
 
 
 class Checkpoint:
-    """`settings.npz`, `gathered.npz` for the finished batches, and one `batch-<n>.npz` for each that is under way."""
+    """`settings.npz`, `gathered.npz` for the finished batches, and one `batch-<n>.npz` for each that is under way.
+
+    Attributes:
+        width: the width of the stored batches, which a resumed run must keep; None for a new checkpoint.
+    """
 
     def __init__(self, folder: Path, settings: Settings, plan: Plan, every: float) -> None:
-        self.folder, self.plan, self.every = folder, plan, real("checkpoint_every", every, zero_allowed=True)
+        self.folder, self.every = folder, real("checkpoint_every", every, zero_allowed=True)
         self._began = time.monotonic()
         self._written: dict[int | None, float] = {}
-        if folder.exists() and not folder.is_dir():
-            raise ValueError(f"the checkpoint must be a folder, but {folder} is a file")
-        arrays: dict[str, np.ndarray] = {}
-        described = encode({**vars(settings), "batch": plan.width}, arrays)
-        arrays["probe"] = probe(plan.sde, plan.monitors) if holds_code(described) else np.zeros(0)
+        self._arrays: dict[str, np.ndarray] = {}
+        self._described = encode({**vars(settings), "batch": plan.width}, self._arrays)
+        roles = [role for role in _ROLES if holds_code(self._described["mapping"][role])]
+        if roles:
+            plan.retrace()  # so that what runs is what was identified
+        # The digest of the monitors spans the whole step, and so whatever of the user's code they call.
+        roles += ["monitors"] * bool(roles and settings.monitors and "monitors" not in roles)
+        arguments = settings.sde, settings.integrator, settings.monitors, settings.t_end, settings.dt
+        self._identities = {role: identify(role, *arguments) for role in roles}
+        self.width: int | None = None
         if (folder / "settings.npz").exists():
-            self._compare(described, arrays)
+            self.width = self._compare(settings, plan)
             for unfinished in folder.glob(".*.npz.*.tmp"):  # what a killed run was writing
                 unfinished.unlink()
-        else:
-            folder.mkdir(parents=True, exist_ok=True)
-            if (folder / "gathered.npz").exists() or any(folder.glob("batch-*.npz")):
-                raise ValueError(f"the checkpoint in {folder} has lost its settings.npz; choose another folder")
-            write_archive(folder / "settings.npz", _KIND, {"settings": described}, arrays)
+        elif (folder / "gathered.npz").exists() or any(folder.glob("batch-*.npz")):
+            raise ValueError(f"the checkpoint in {folder} has lost its settings.npz; choose another folder")
 
-    def _compare(self, described: Any, arrays: dict[str, np.ndarray]) -> None:
+    def _compare(self, settings: Settings, plan: Plan) -> int:
         header, stored = read_archive(self.folder / "settings.npz", _KIND)
-        found = list(dict.fromkeys(differences(header["settings"], described, (stored, arrays))))
-        if not found and not probes_agree(stored["probe"], arrays["probe"]):
-            found = [EDITED]
+        width = header["settings"]["mapping"]["batch"]
+        if settings.batch is None:
+            self._described["mapping"]["batch"] = width
+        found = list(dict.fromkeys(differences(header["settings"], self._described, (stored, self._arrays))))
+        verdicts = {}
+        for role, identity in self._identities.items():
+            known = Identity.stored(role, stored)
+            verdicts[role] = known and known.agrees(identity)
+        if not found and len(stored.get("probe", ())):  # format 1
+            found = [edited("sde or the monitors")] * (
+                not probes_agree(stored["probe"], probe(plan.sde, plan.monitors))
+            )
+        found = found or [edited(role) for role, verdict in verdicts.items() if verdict is False][:1]
         if found:
             raise ValueError(
                 f"the checkpoint in {self.folder} belongs to other settings: {'; '.join(found[:3])}. "
                 "Restore them, or choose another folder"
             )
+        if unproved := [role for role, verdict in verdicts.items() if verdict is None]:
+            note_unproved(" and the ".join(unproved), f"the checkpoint in {self.folder}")
+        return width
+
+    def begin(self, width: int) -> None:
+        """Fix the width of the batches, and write the settings of a new checkpoint."""
+        if self.width is None:
+            self.width = self._described["mapping"]["batch"] = width
+            for role, identity in self._identities.items():
+                self._arrays |= identity.arrays(role)
+            write_archive(self.folder / "settings.npz", _KIND, {"settings": self._described}, self._arrays)
+        self._arrays = {}
 
     def _is_due(self, key: int | None, now: bool) -> bool:
         due = now or time.monotonic() - self._written.get(key, self._began) >= self.every
@@ -78,7 +121,7 @@ class Checkpoint:
     def keep_ensemble(self, ensemble: Ensemble, now: bool) -> None:
         if not ensemble.batches or not self._is_due(None, now):
             return
-        done = ensemble.batches * self.plan.width
+        done = ensemble.batches * (self.width or 0)
         values = {name: whole[:done] for name, whole in ensemble.values.items()}
         arrays = pack_results(values, ensemble.moments, tuple(part[:done] for part in ensemble.final))
         progress = ensemble.batches, ensemble.diverged_step, ensemble.failure
@@ -94,7 +137,7 @@ class Checkpoint:
         if not self._batch_path(index).exists():
             return None
         header, arrays = read_archive(self._batch_path(index), _KIND)
-        state = [arrays[f"state/{number}"] for number in range(header["leaves"])]
+        state: list[Array] = [arrays[f"state/{number}"] for number in range(header["leaves"])]
         records = {name: arrays[f"record/{number}"] for number, name in enumerate(header["records"])}
         return Batch(state=state, records=records, **header["batch"])
 

@@ -1,60 +1,202 @@
 """Run the batches of a plan on a Dask cluster."""
 
+import concurrent.futures
+import contextlib
+import functools
+import logging
+import pickle
 import threading
 import time
 import warnings
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from integrators.batch import Batch, BatchRunner, on_device
+from integrators.batch import Batch
 from integrators.plan import Plan
+from integrators.rehearsal import program_digest
+from sde_consensus.runs import worker
+from sde_consensus.runs.build import BUILD, environment
+from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _SECONDS_PER_TASK = 10.0
+_SECONDS_BETWEEN_LOOKS, _LONGEST_SILENCE = 2.0, 120.0
+_Result = TypeVar("_Result")
+_log = logging.getLogger("sde_consensus")
 
 
-def connect(address: str) -> Any:
-    """A `dask.distributed.Client` of the scheduler at `address`."""
+class Stopped(Exception):
+    """The work was called off from another thread."""
+
+
+@contextlib.contextmanager
+def connect(address: str) -> Iterator["Client"]:
+    """A `dask.distributed.Client` of the scheduler at `address`, which leaves the reporting of failures to us."""
     try:
         from distributed import Client
     except ImportError:
         raise ValueError(
             'a cluster needs the dask extra: run pip install ".[dask]" in a clone of the project'
         ) from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        try:
+            yield client
+        finally:  # closing waits for a scheduler that may be gone
+            concurrent.futures.wait([_in_background(client.close)], 1.0)
+
+
+def _in_background(call: Callable[[], _Result]) -> concurrent.futures.Future[_Result]:
+    """Any call of a client can block for good, so it gets a thread that nobody has to wait for."""
+    outcome: concurrent.futures.Future[_Result] = concurrent.futures.Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def _portable() -> tuple[Callable[[str], str | None], Callable[..., object]]:
+    """Two local functions. Pickle sends them whole, so they run even where the package is missing or different."""
+
+    def fault(wanted: str) -> str | None:
+        try:
+            import sde_consensus
+        except ImportError as error:
+            return f"cannot import sde-consensus ({error})"
+        try:
+            from sde_consensus.runs.build import BUILD as found
+        except ImportError:
+            found = getattr(sde_consensus, "__version__", "of unknown version")
+        return None if found == wanted else f"has sde-consensus {found}"
+
+    def task(wanted: str, *arguments: object) -> object:
+        if found := fault(wanted):  # a worker may have joined since all were asked
+            return found
+        from sde_consensus.runs.worker import run_for_a_while
+
+        return run_for_a_while(*arguments)  # type: ignore[arg-type]
+
+    return fault, task
+
+
+class _Look(NamedTuple):
+    began: float
+    threads: concurrent.futures.Future[dict[str, int]]
+
+
+class Cluster:
+    """A client whose workers run the same code as we do. Several runs may share it, and `stop` ends them all."""
+
+    def __init__(self, client: "Client") -> None:
+        if not hasattr(client, "nthreads"):
+            raise ValueError(f"client must be a dask.distributed.Client, got {client!r}")
+        self.client, self.stop = client, threading.Event()
+        self._address = getattr(client.scheduler, "address", "its address")
+        self._lock, self._empty_looks = threading.Lock(), 0
+        self._look = _Look(time.monotonic(), _in_background(client.nthreads))
+        self.threads = sum((self.wait(self._look.threads.result) or {}).values())
+        # A worker that cannot answer is Dask's to replace.
+        faults = self.wait(lambda: client.run(_portable()[0], BUILD, on_error="ignore")) or {}
+        for address, fault in faults.items():
+            if fault:
+                raise _unfit(f"the Dask worker at {address}", fault)
+
+    def wait(self, call: Callable[[], _Result], interrupted: threading.Event | None = None) -> _Result | None:
+        """`call()`, or None if `interrupted` is set first. Raises `WorkFailed` if the cluster fails."""
+        from distributed import KilledWorker
+
+        outcome = _in_background(call)
+        while not concurrent.futures.wait([outcome], 0.1).done:
+            if self.stop.is_set():
+                raise Stopped
+            if interrupted and interrupted.is_set():
+                return None
+            self._watch()
+        error = outcome.exception()
+        if isinstance(error, KilledWorker):
+            raise WorkFailed(
+                "the Dask workers keep dying on this run, which most often means that they lack memory; "
+                "their logs give the cause"
+            ) from error
+        if error and is_out_of_memory(error):
+            raise WorkFailed("a Dask worker ran out of memory; give it more, or lower batch=") from error
+        if error and (isinstance(error, OSError | concurrent.futures.CancelledError) or not self._is_connected()):
+            raise self._lost() from error
+        return outcome.result()
+
+    def _is_connected(self) -> bool:
+        return self.client.status == "running"
+
+    def _lost(self) -> WorkFailed:
+        return WorkFailed(f"the Dask scheduler at {self._address} was lost, or cancelled the work")
+
+    def _watch(self) -> None:
+        with self._lock:
+            age, threads = time.monotonic() - self._look.began, self._look.threads
+            if not self._is_connected() or (age > _LONGEST_SILENCE and not threads.done()):
+                raise self._lost()
+            if age > _SECONDS_BETWEEN_LOOKS and threads.done():
+                is_empty = not threads.exception() and not threads.result()
+                self._empty_looks = self._empty_looks + 1 if is_empty else 0
+                if self._empty_looks == 2:  # not an error, since a queue may take hours to start the workers
+                    _log.warning(f"The Dask scheduler at {self._address} has no worker. Waiting for one to join.")
+                self._look = _Look(time.monotonic(), _in_background(self.client.nthreads))
+
+
+def _unfit(who: str, fault: str) -> ValueError:
+    return ValueError(
+        f"{who} {fault}, and this process has sde-consensus {BUILD}; "
+        "install the same code on every machine, and restart the workers"
+    )
 
 
 class DaskRemote:
     """Sends each batch to the cluster in tasks of about ten seconds, which is all that a lost worker can cost."""
 
-    def __init__(self, client: Any, plan: Plan) -> None:
-        if not hasattr(client, "nthreads"):
-            raise ValueError(f"client must be a dask.distributed.Client, got {client!r}")
-        self.client = client
-        self.workers = 2 * max(1, sum(client.nthreads().values()))  # one task running and one waiting on each thread
+    def __init__(self, cluster: Cluster, plan: Plan, holds_code: bool) -> None:
+        import cloudpickle
+
+        self.cluster, self._task = cluster, _portable()[1]
+        self.workers = 2 * max(1, cluster.threads)  # one task running and one waiting on each thread
+        parcel = worker.Parcel(plan, environment(), str(program_digest(plan.model)) if holds_code else None)
+        try:
+            # As bytes, because the scheduler would otherwise rebuild the plan with whatever code it has.
+            payload = cloudpickle.dumps(parcel)
+        except (TypeError, pickle.PicklingError) as error:
+            raise ValueError(f"your code cannot be sent to a cluster: {error}") from None
         with warnings.catch_warnings():
             # Dask advises scattering a large object, but scattered data dies with its worker; a task is recomputed.
             warnings.filterwarnings("ignore", "Sending large graph")
-            self.plan = client.submit(_as_given, plan, pure=False)
+            self.parcel = cluster.wait(lambda: cluster.client.submit(functools.partial, bytes, payload, pure=False))
 
     def advance(self, index: int, snapshot: Batch | None, interrupted: threading.Event) -> Batch | None:
-        future = self.client.submit(_run_for_a_while, self.plan, index, snapshot, _SECONDS_PER_TASK, pure=False)
-        done = threading.Event()
-        future.add_done_callback(lambda _: done.set())
-        while not done.wait(0.2):
-            if interrupted.is_set():
-                future.cancel()
-                return None
-        return future.result()
+        submitted: list[Future] = []
 
+        def call() -> Batch | str:
+            arguments = BUILD, self.parcel, index, pickle.dumps(snapshot), _SECONDS_PER_TASK
+            submitted.append(self.cluster.client.submit(self._task, *arguments, pure=False))
+            return submitted[0].result()
 
-def _as_given(plan: Plan) -> Plan:
-    return plan
-
-
-def _run_for_a_while(plan: Plan, index: int, snapshot: Batch | None, seconds: float) -> Batch:
-    if snapshot:  # arrays that arrive over the network may be read-only
-        snapshot.records = {name: record.copy() for name, record in snapshot.records.items()}
-    deadline = time.monotonic() + seconds
-    return BatchRunner(on_device(plan), index, snapshot).run(lambda _: time.monotonic() < deadline)
+        if self.cluster.stop.is_set():
+            raise Stopped
+        try:
+            result = self.cluster.wait(call, interrupted)
+        finally:
+            if submitted and not submitted[0].done():
+                _in_background(submitted[0].cancel)
+        if isinstance(result, str):
+            raise _unfit("a Dask worker", result)
+        return result

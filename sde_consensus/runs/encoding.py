@@ -2,18 +2,18 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 import sde_consensus
+from sde_consensus.runs.archive import Json
 
 
 class Unavailable:
     """Stands for a stored object that holds a user's code, which a file cannot."""
 
-    def __init__(self, description: str, encoded: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    def __init__(self, description: str, encoded: Json, arrays: Mapping[str, np.ndarray]) -> None:
         self.description, self.encoded, self.arrays = description, encoded, arrays
 
     def error(self) -> ValueError:
@@ -27,7 +27,7 @@ class Unavailable:
         return f"<{self.description}, not stored>"
 
 
-def encode(item: Any, arrays: dict[str, np.ndarray]) -> Any:
+def encode(item: object, arrays: dict[str, np.ndarray]) -> Json:
     """`item` as JSON. Its arrays are added to `arrays`, and referred to by key."""
     if isinstance(item, np.generic):
         item = item.item()
@@ -38,8 +38,9 @@ def encode(item: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(item, np.ndarray):
         arrays[key := f"settings/{len(arrays)}"] = item
         return {"array": key}
-    if scipy.sparse.issparse(item):
-        return {"sparse": encode((item.data, item.indices, item.indptr), arrays), "shape": list(map(int, item.shape))}
+    if isinstance(item, scipy.sparse.sparray | scipy.sparse.spmatrix):
+        rows = scipy.sparse.csr_array(item)
+        return {"sparse": encode((rows.data, rows.indices, rows.indptr), arrays), "shape": list(map(int, rows.shape))}
     if isinstance(item, list) and item and all(isinstance(block, np.ndarray) for block in item):
         return {"blocks": encode((np.concatenate(item), np.array([len(block) for block in item])), arrays)}
     if isinstance(item, list | tuple):
@@ -47,13 +48,13 @@ def encode(item: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(item, Mapping):
         return {"mapping": {name: encode(each, arrays) for name, each in item.items()}}
     with contextlib.suppress(AttributeError):
-        settings, kind = item.settings(), type(item)
+        settings, kind = item.settings(), type(item)  # type: ignore[attr-defined]
         name = kind.__name__ if _public_class(kind.__name__) is kind else f"{kind.__module__}.{kind.__qualname__}"
         return {"class": name, "settings": {key: encode(each, arrays) for key, each in settings.items()}}
     return {"code": getattr(item, "__qualname__", type(item).__qualname__)}
 
 
-def _copied(encoded: Any, source: Mapping[str, np.ndarray], arrays: dict[str, np.ndarray]) -> Any:
+def _copied(encoded: Json, source: Mapping[str, np.ndarray], arrays: dict[str, np.ndarray]) -> Json:
     if isinstance(encoded, list):
         return [_copied(each, source, arrays) for each in encoded]
     if isinstance(encoded, dict) and isinstance(encoded.get("array"), str):
@@ -68,14 +69,14 @@ def _public_class(name: str) -> type | None:
     return kind if isinstance(kind, type) and hasattr(kind, "settings") else None
 
 
-def decode(encoded: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+def decode(encoded: Json, arrays: Mapping[str, np.ndarray]) -> Json:
     """The object that `encode` described, or `Unavailable` if it holds a user's code."""
     if holds_code(encoded):
         return Unavailable(encoded.get("class") or encoded["code"], encoded, arrays)
     return _decode(encoded, arrays)
 
 
-def _decode(encoded: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+def _decode(encoded: Json, arrays: Mapping[str, np.ndarray]) -> Json:
     if isinstance(encoded, list):
         return tuple(_decode(each, arrays) for each in encoded)
     if not isinstance(encoded, dict):
@@ -91,14 +92,15 @@ def _decode(encoded: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         return np.split(rows, np.cumsum(sizes)[:-1])
     if "mapping" in encoded:
         return {name: _decode(each, arrays) for name, each in encoded["mapping"].items()}
-    kind: Any = _public_class(encoded["class"])
+    kind = _public_class(encoded["class"])
+    assert kind is not None
     return kind(**{name: _decode(each, arrays) for name, each in encoded["settings"].items()})
 
 
 def differences(
-    stored: Any, given: Any, arrays: tuple[Mapping[str, np.ndarray], Mapping[str, np.ndarray]], where: str = ""
+    stored: Json, given: Json, arrays: tuple[Mapping[str, np.ndarray], Mapping[str, np.ndarray]], where: str = ""
 ) -> Iterator[str]:
-    """A phrase for each place in which two encoded objects differ."""
+    """A phrase for each place in which two encoded objects differ. Code is known by what it computes, not its name."""
     if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
         if isinstance(stored.get("array"), str):
             if not np.array_equal(arrays[0][stored["array"]], arrays[1][given["array"]]):
@@ -106,8 +108,8 @@ def differences(
         elif stored.get("class") != given.get("class"):
             yield f"{where} was {stored['class']} and is now {given['class']}"
         else:
-            for key in stored:
-                inner = where if key in ("settings", "mapping", "sparse", "blocks", "code") else f"{where}.{key}"
+            for key in (key for key in stored if not (key == "code" and isinstance(stored[key], str))):
+                inner = where if key in ("settings", "mapping", "sparse", "blocks") else f"{where}.{key}"
                 yield from differences(stored[key], given[key], arrays, inner.lstrip("."))
     elif isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
         for old, new in zip(stored, given, strict=True):
@@ -117,7 +119,7 @@ def differences(
         yield f"{where} was {stored!r} and is now {given!r}" if plain else f"{where} differs"
 
 
-def holds_code(encoded: Any) -> bool:
+def holds_code(encoded: Json) -> bool:
     """Whether decoding would give `Unavailable`."""
     if isinstance(encoded, dict):
         foreign = "class" in encoded and "settings" in encoded and _public_class(encoded["class"]) is None

@@ -1,7 +1,6 @@
 """Read a stored run."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,9 @@ from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
 from integrators.solve import Timing
 from sde_consensus.runs.archive import read_archive
-from sde_consensus.runs.encoding import decode, differences, encode
-from sde_consensus.runs.probe import EDITED, probe, probes_agree
+from sde_consensus.runs.encoding import Unavailable, decode, differences, encode, holds_code
+from sde_consensus.runs.identity import Identity, edited, identify, note_unproved
+from sde_consensus.runs.probe import probe, probes_agree
 from sde_consensus.runs.run import Run, Settings
 from sde_consensus.runs.storage import unpack_results
 
@@ -19,7 +19,7 @@ def load(path: str | Path, *, sde: AbstractSDE | None = None, integrator: Integr
     """Read a file that `Run.save` wrote.
 
     A file holds no code. If the SDE or the integrator contained your own, all the run's numbers load all the same, but
-    checking it again needs that object: pass it as `sde` or `integrator`.
+    checking it again needs that object: pass it as `sde` or `integrator`. It is refused if it computes anything else.
     """
     header, arrays = read_archive(Path(path), "run")
     given = {name: item for name, item in (("sde", sde), ("integrator", integrator)) if item is not None}
@@ -29,12 +29,16 @@ def load(path: str | Path, *, sde: AbstractSDE | None = None, integrator: Integr
             own: dict[str, np.ndarray] = {}
             if difference := next(differences(stored.pop(name), encode(item, own), (arrays, own), name), None):
                 raise ValueError(f"this is not the {name} that {path} was made with: {difference}")
-        if sde is not None and "probe" in arrays and not probes_agree(arrays["probe"], probe(sde)):
-            raise ValueError(f"this is not the sde that {path} was made with: {EDITED}")
-        settings: dict[str, Any] = {"monitors": tuple(decode(each, arrays) for each in stored.pop("monitors"))}
-        settings |= {name: decode(item, arrays) for name, item in stored.items()}
+        settings = {name: decode(item, arrays) for name, item in stored.items() if name != "monitors"}
+        settings.update(given)
+        settings["monitors"] = tuple(decode(each, arrays) for each in stored["monitors"])
+        for role in (role for role in given if holds_code(header["settings"][role])):
+            if (is_same := _is_same(role, Settings(**settings), arrays)) is None:
+                note_unproved(role, path)
+            elif not is_same:
+                raise ValueError(f"this is not the {role} that {path} was made with: {edited(role)}")
         return Run(
-            Settings(**settings, **given),  # type: ignore[arg-type]
+            Settings(**settings),
             arrays["times"],
             *unpack_results(header["records"], arrays),
             header["diverged_at"],
@@ -45,3 +49,13 @@ def load(path: str | Path, *, sde: AbstractSDE | None = None, integrator: Integr
         )
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged: part of the run is missing or malformed ({error})") from None
+
+
+def _is_same(role: str, settings: Settings, arrays: dict[str, np.ndarray]) -> bool | None:
+    """Whether the code given for `role` is that of the stored run, or None if that cannot be decided."""
+    sde, integrator = settings.sde, settings.integrator
+    if (stored := Identity.stored(role, arrays)) is None:  # format 1
+        return False if role == "sde" and "probe" in arrays and not probes_agree(arrays["probe"], probe(sde)) else None
+    if isinstance(sde, Unavailable):  # then the integrator can be neither traced nor run
+        return None
+    return stored.agrees(identify(role, sde, integrator, (), settings.t_end, settings.dt))

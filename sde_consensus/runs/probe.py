@@ -1,14 +1,10 @@
-"""Tell apart users' functions, which a file knows only by name, by their values at a fixed state."""
-
-from typing import Any
+"""How files of format 1 know users' functions: by the sizes of their values at one state and one time."""
 
 import numpy as np
 
 from integrators.monitor import Monitor, observe
 from integrators.sde import AbstractSDE
-from integrators.value import Parts, on_host
-
-EDITED = "one of your functions returns other values"
+from integrators.value import Array, Parts, on_host
 
 
 def probe(sde: AbstractSDE, monitors: tuple[Monitor, ...] = ()) -> np.ndarray:
@@ -25,7 +21,7 @@ def probes_agree(old: np.ndarray, new: np.ndarray) -> bool:
     return old.shape == new.shape and np.allclose(old, new, rtol=1e-10, atol=0, equal_nan=True)
 
 
-def _evaluate(sde: AbstractSDE, monitors: tuple[Monitor, ...], y: Parts, dW: Any) -> list[Any]:
+def _evaluate(sde: AbstractSDE, monitors: tuple[Monitor, ...], y: Parts, dW: Array) -> list[Array]:
     records = observe(monitors, sde, 0.5, y).values()
     if hasattr(sde, "objective"):  # the baselines have no drift, and all of a user's code acts through these two
         return [x := sde.read("x", y), sde.objective.gradient(x), *records]

@@ -1,7 +1,7 @@
 """The result of a simulation."""
 
 import dataclasses
-from collections.abc import Iterator, KeysView
+from collections.abc import Iterator, KeysView, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -35,7 +35,7 @@ class Settings:
     paths: int
     seed: int
     monitors: tuple[Monitor, ...]
-    saves: Any
+    saves: int | Sequence[float] | np.ndarray
     refine: int
     batch: int | None
     summary: bool
@@ -76,7 +76,7 @@ class Run:
         times: the save times, of shape (saves,), from 0 to exactly `t_end`.
         settings: the arguments of `simulate`; each can also be read from the run itself, as in `run.dt`.
         diverged_at: when the first path was seen to blow up, or None. All values from then on are NaN.
-        message: for a diverged run, what happened and which step to try.
+        message: for a diverged run, what happened and what to try; and which monitors gave NaN or infinity.
         timing: seconds spent compiling and running.
         version: the release of the package that made the run.
     """
@@ -193,5 +193,6 @@ class Run:
         s = self.settings
         kind = s.sde.description if isinstance(s.sde, Unavailable) else type(s.sde).__name__
         outcome = "ok" if self.diverged_at is None else f"diverged at t={self.diverged_at:g}"
+        outcome += f", but {self.message}" if self.message and self.diverged_at is None else ""
         records = ", ".join(self.moments) or "none"
         return f"Run({kind}, {s.paths} paths, t_end={s.t_end:g}, dt={s.dt:g}, records: {records}; {outcome})"

@@ -1,28 +1,36 @@
 """Simulate an ensemble."""
 
+import contextlib
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from integrators.gauss_seidel import GaussSeidel
 from integrators.grid import DEFAULT_SAVES, Grid
 from integrators.integrator import Integrator
-from integrators.monitor import Monitor, Observable
+from integrators.moments import Moments
+from integrators.monitor import Monitor, Observable, PathState
 from integrators.plan import Plan
 from integrators.sde import AbstractSDE
 from integrators.solve import available_cores, solve
 from integrators.stability import explicit_limit
+from integrators.undefined import UNDEFINED
+from integrators.value import Scalar
 from sde_consensus.monitors.lyapunov import Lyapunov, LyapunovMonitor
-from sde_consensus.runs.checkpoint import Checkpoint
-from sde_consensus.runs.cluster import DaskRemote
-from sde_consensus.runs.encoding import Unavailable
-from sde_consensus.runs.memory import check_fits
+from sde_consensus.runs.checkpoint import Checkpoint, held
+from sde_consensus.runs.cluster import Cluster, DaskRemote
+from sde_consensus.runs.encoding import Unavailable, encode, holds_code
+from sde_consensus.runs.memory import fitted
 from sde_consensus.runs.run import Run, Settings
 from sde_consensus.theory.stability import exact_stability_limit, stable_step
 from sde_consensus.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def simulate(
@@ -33,12 +41,12 @@ def simulate(
     dt: float,
     paths: int = 1,
     seed: int = 0,
-    monitors: Sequence[Monitor | Callable[[Any], Any]] = (),
+    monitors: Sequence[Monitor | Callable[[PathState], Scalar]] = (),
     saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES,
     refine: int = 0,
     batch: int | None = None,
     summary: bool = False,
-    client: Any = None,
+    client: "Client | Cluster | None" = None,
     checkpoint: str | Path | None = None,
     checkpoint_every: float = 30.0,
     progress: Callable[[float], None] | None = None,
@@ -52,7 +60,8 @@ def simulate(
         monitors: what to record at the save times. A plain function is recorded as an `Observable` under its name.
         saves: how many save times, or the times themselves, which move to the nearest step.
         refine: halve every step this many times, on the same Brownian path and with the same save times.
-        batch: how many paths move together. It changes speed, memory and rounding, nothing else.
+        batch: how many paths move together. It changes speed, memory and rounding, nothing else. If memory forces a
+            narrower batch than usual, `run.batch` gives it.
         summary: keep only means and variances, in memory that does not grow with `paths`.
         client: a `dask.distributed.Client` to run on.
         checkpoint: a folder in which to keep the work every `checkpoint_every` seconds. The same call resumes from it.
@@ -71,14 +80,24 @@ def simulate(
     settings = Settings(
         sde, integrator, grid.t_end, grid.dt, plan.paths, plan.seed, bound, saves, grid.refine, batch, plan.summary
     )
-    check_fits(plan, 0 if client else available_cores())
-    store = None if checkpoint is None else Checkpoint(Path(checkpoint), settings, plan, checkpoint_every)
-    remote = None if client is None else DaskRemote(client, plan)
-    ensemble, timing = solve(plan, remote=remote, store=store, progress=progress)
+    cluster = client if client is None or isinstance(client, Cluster) else Cluster(client)
+    with contextlib.nullcontext() if checkpoint is None else held(Path(checkpoint)):
+        store = None if checkpoint is None else Checkpoint(Path(checkpoint), settings, plan, checkpoint_every)
+        usual, fixed_by = plan.width, None if batch is None else "batch= asks; lower that"
+        if store and store.width:
+            plan, fixed_by = plan.with_width(store.width), "its checkpoint did; free some memory, or start anew"
+        plan, threads = fitted(plan, 0 if cluster else available_cores(), fixed_by)
+        if plan.width != usual:  # so that a replay rounds alike
+            settings = dataclasses.replace(settings, batch=plan.width)
+        if store:
+            store.begin(plan.width)
+        remote = DaskRemote(cluster, plan, holds_code(encode((sde, integrator, bound), {}))) if cluster else None
+        ensemble, timing = solve(plan, remote=remote, store=store, progress=progress, threads=threads)
     diverged_at = None if ensemble.diverged_step is None else grid.time(ensemble.diverged_step)
-    message = (
-        "" if diverged_at is None else f"diverged at t = {diverged_at:.6g}: {step_advice(settings, ensemble.failure)}"
-    )
+    notes = _not_finite(ensemble.moments, grid.times, diverged_at)
+    if diverged_at is not None:
+        notes.insert(0, f"diverged at t = {diverged_at:.6g}: {step_advice(settings, ensemble.failure)}")
+    message = "; ".join(notes)
     return Run(
         settings,
         grid.times,
@@ -92,12 +111,28 @@ def simulate(
     )
 
 
-def replay(run: Run, **changes: Any) -> Run:
+def _not_finite(moments: dict[str, Moments], times: np.ndarray, diverged_at: float | None) -> list[str]:
+    """A phrase for each record that is not finite although the state is."""
+    notes = []
+    for name, each in moments.items():
+        # On the way to a divergence, a record may well overflow before the state does.
+        faulty = ~np.isfinite(each.mean) if diverged_at is None else np.isnan(each.mean)
+        early = times < (math.inf if diverged_at is None else diverged_at)
+        if (saves := np.flatnonzero(faulty.reshape(len(times), -1).any(axis=1) & early)).size:
+            what = "NaN" if np.isnan(each.mean[saves[0]]).any() else "an infinite value"
+            notes.append(
+                f"the monitor of {name!r} gave {what} at t = {times[saves[0]]:.6g}, where the state is finite, "
+                f"and its mean is not finite at {len(saves)} of {len(times)} saves"
+            )
+    return notes
+
+
+def replay(run: Run, **changes: object) -> Run:
     """Simulate again with the same settings but for `changes`. `refine=run.refine + 1` halves the step on one path."""
     return simulate(**{**vars(run.settings), **changes})
 
 
-def _bind(monitors: Any, sde: AbstractSDE) -> tuple[Monitor, ...]:
+def _bind(monitors: Sequence[Monitor | Callable[[PathState], Scalar]], sde: AbstractSDE) -> tuple[Monitor, ...]:
     listed = [monitors] if callable(monitors) else list(monitors or ())
     for monitor in listed:
         if isinstance(monitor, type) or not callable(monitor):
@@ -113,7 +148,11 @@ def _bind(monitors: Any, sde: AbstractSDE) -> tuple[Monitor, ...]:
 
 def step_advice(settings: Settings, failure: str | None = None) -> str:
     """Why a run with these settings blew up, and which step to try."""
-    step, limit = settings.step, None if failure else _stability_limit(settings)
+    is_undefined = bool(failure and failure.startswith(UNDEFINED))
+    step, limit = settings.step, None if failure and not is_undefined else _stability_limit(settings)
+    if is_undefined:
+        unstable = f". The step is also unstable, above about {limit:.3g}" if limit and limit < step else ""
+        return f"{failure}; keep the argument in range, as jnp.sqrt(jnp.maximum(y, 0)) does{unstable}"
     if limit == 0:
         return f"{settings.integrator.name} is unstable on these dynamics at any step; choose another integrator"
     if limit is not None and limit < step:

@@ -1,17 +1,22 @@
 """Write a run to a file."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from integrators.moments import Moments
 from sde_consensus.runs.archive import write_archive
 from sde_consensus.runs.encoding import Unavailable, encode, holds_code
-from sde_consensus.runs.probe import probe
+from sde_consensus.runs.identity import identify
+
+if TYPE_CHECKING:
+    from sde_consensus.runs.run import Run
 
 
-def pack_results(values: dict[str, np.ndarray], moments: dict[str, Moments], final: tuple[Any, ...]) -> dict[str, Any]:
+def pack_results(
+    values: dict[str, np.ndarray], moments: dict[str, Moments], final: tuple[np.ndarray, ...]
+) -> dict[str, np.ndarray]:
     """Arrays under numbered keys; the records' names, which are users' text, stay in the header."""
     arrays = {f"final/{number}": part for number, part in enumerate(final)}
     for number, (name, each) in enumerate(moments.items()):
@@ -33,12 +38,15 @@ def unpack_results(
     return values, moments, tuple(arrays[f"final/{n}"] for n in range(sum(key.startswith("final/") for key in arrays)))
 
 
-def save_run(run: Any, path: Path) -> None:
+def save_run(run: "Run", path: Path) -> None:
     """Write a `Run`."""
     arrays: dict[str, np.ndarray] = {}
     settings = {name: encode(item, arrays) for name, item in vars(run.settings).items()}
-    if holds_code(settings["sde"]):
-        arrays["probe"] = run.sde.arrays["probe"] if isinstance(run.sde, Unavailable) else probe(run.sde)
+    if missing := [each for each in (run.sde, run.integrator) if isinstance(each, Unavailable)]:
+        arrays |= {key: each for key, each in missing[0].arrays.items() if key.startswith(("identity/", "probe"))}
+    else:
+        for role in (role for role in ("sde", "integrator") if holds_code(settings[role])):
+            arrays |= identify(role, run.sde, run.integrator, (), run.t_end, run.dt).arrays(role)
     # Without the SDE, a loaded run could not turn its state into x or λ.
     fields = run.final.fields if run.final_parts and holds_code(settings["sde"]) else ()
     arrays |= {f"field/{number}": getattr(run.final, name) for number, name in enumerate(fields)}

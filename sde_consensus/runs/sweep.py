@@ -1,14 +1,16 @@
 """One run for each combination of some parameters."""
 
+import functools
 import inspect
 import itertools
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
+from sde_consensus.runs.cluster import Cluster
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate
 
@@ -33,7 +35,7 @@ class Sweep(list[Run]):
 
 
 def sweep(
-    sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[Any]], **options: Any
+    sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[object]], **options: Any
 ) -> Sweep:
     """Simulate every combination of the values in `over`, with the last name varying fastest.
 
@@ -56,5 +58,13 @@ def sweep(
         calls.append(call)
     if options.get("client") is None:
         return Sweep([simulate(**call) for call in calls], varied)
-    with ThreadPoolExecutor(_MOST_AT_ONCE) as pool:
-        return Sweep(pool.map(lambda call: simulate(**call), calls), varied)
+    cluster = Cluster(options["client"])
+    pool = ThreadPoolExecutor(_MOST_AT_ONCE)
+    try:
+        futures = [pool.submit(functools.partial(simulate, **call), client=cluster) for call in calls]
+        for future in as_completed(futures):
+            future.result()  # the first failure ends the sweep
+        return Sweep([future.result() for future in futures], varied)
+    finally:
+        cluster.stop.set()  # Ctrl-C reaches this thread alone
+        pool.shutdown(cancel_futures=True)

@@ -154,3 +154,27 @@ def test_a_subclass_that_calls_itself_linear_is_checked_too(integrator):
 
     with pytest.raises(ValueError, match="drift depends on t"):
         sc.simulate(Forced(), integrator, t_end=6, dt=1)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "cause"),
+    [
+        (lambda t, y: -1.0, lambda t, y: 0.1 * jnp.sqrt(y), "the diffusion takes the root of a negative number"),
+        (lambda t, y: -1 + 0 * jnp.log(y), lambda t, y: 0.0, "the drift takes the logarithm of a negative number"),
+        (lambda t, y: jnp.exp(3 * y) - jnp.exp(2 * y), lambda t, y: 0.0, "try dt"),
+    ],
+)
+def test_leaving_the_domain_is_not_blamed_on_the_step(drift, diffusion, cause):
+    run = sc.simulate(sc.SDE(drift, diffusion, [1.0]), t_end=4, dt=0.01)
+    assert run.status == "diverged" and cause in run.message and ("try dt" in run.message) == (cause == "try dt")
+
+
+@pytest.mark.parametrize("summary", [False, True])
+def test_a_monitor_that_is_not_finite_leaves_a_message(summary):
+    run = sc.simulate(brownian, t_end=1, dt=0.25, monitors=[position, pole], summary=summary)
+    assert run.status == "ok" and "'pole' gave an infinite value at t = 0.5" in run.message
+    assert "3 of 5 saves" in run.message and "position" not in run.message and run.message in repr(run)
+
+
+def pole(state):
+    return jnp.log(0.5 - state.t)

@@ -1,3 +1,4 @@
+import collections
 import shutil
 import signal
 import subprocess
@@ -30,10 +31,17 @@ def simulate(sigma=0.5, **options):
     return sc.simulate(preconditioned(small_problem(), sigma), **settings | options)
 
 
-def count_calls(monkeypatch):
-    calls, advance = [], BatchRunner.advance
-    monkeypatch.setattr(BatchRunner, "advance", lambda self: (calls.append(self.batch.index), advance(self)))
-    return calls
+def count_steps(monkeypatch):
+    """The steps that each batch takes from now on."""
+    steps, advance = collections.Counter(), BatchRunner.advance
+
+    def counted(self):
+        before = self.batch.step
+        advance(self)
+        steps[self.batch.index] += self.batch.step - before
+
+    monkeypatch.setattr(BatchRunner, "advance", counted)
+    return steps
 
 
 @pytest.mark.parametrize(("stop", "every"), [(signal.SIGKILL, 0), (signal.SIGINT, 1000)], ids=["kill -9", "Ctrl-C"])
@@ -52,10 +60,9 @@ def test_resuming_gives_the_unbroken_result(tmp_path, monkeypatch, stop, every):
         child.send_signal(stop)
         child.stdout.read()
     assert child.returncode != 0
-    calls = count_calls(monkeypatch)
-    unbroken, all_calls = simulate(), len(calls)
+    unbroken, steps = simulate(), count_steps(monkeypatch)
     resumed = simulate(checkpoint=tmp_path)
-    assert 0 < len(calls) - all_calls < 0.8 * all_calls
+    assert 0 < steps.total() < 0.8 * 6 * unbroken.steps[-1]
     for first, second in ((unbroken["V"], resumed["V"]), (unbroken.final.mu, resumed.final.mu)):
         assert np.array_equal(first, second)
     assert np.array_equal(unbroken.variance("V"), resumed.variance("V"))
@@ -63,17 +70,16 @@ def test_resuming_gives_the_unbroken_result(tmp_path, monkeypatch, stop, every):
 
 
 def test_a_finished_summary_is_not_run_again(tmp_path, monkeypatch):
-    first, calls = simulate(checkpoint=tmp_path, summary=True), count_calls(monkeypatch)
-    assert np.array_equal(simulate(checkpoint=tmp_path, summary=True).mean("V"), first.mean("V")) and not calls
+    first, steps = simulate(checkpoint=tmp_path, summary=True), count_steps(monkeypatch)
+    assert np.array_equal(simulate(checkpoint=tmp_path, summary=True).mean("V"), first.mean("V")) and not steps
 
 
 def test_a_checkpoint_of_format_1_still_resumes(tmp_path, monkeypatch):
     shutil.copytree(FIXTURES / "checkpoint-format-1", tmp_path / "kept")
-    calls = count_calls(monkeypatch)
+    steps = count_steps(monkeypatch)
     resumed = simulate(checkpoint=tmp_path / "kept", paths=4, batch=2, saves=70)
-    resumed_calls = calls.copy()
+    assert list(steps) == [1] and steps[1] < resumed.steps[-1] / 2  # one batch was finished, and most of the other
     np.testing.assert_allclose(resumed["V"], simulate(paths=4, batch=2, saves=70)["V"], rtol=1e-4)
-    assert resumed_calls == [1] * (calls.count(0) - 1)  # one batch was finished, and one piece of the other
 
 
 @pytest.mark.parametrize(
@@ -103,3 +109,11 @@ def test_other_data_and_edited_functions_are_refused(tmp_path):
         run(2, 1)
     with pytest.raises(ValueError, match=r"sde.y0 holds other numbers"):
         run(1, 2)
+
+
+def test_two_runs_do_not_share_a_checkpoint(tmp_path):
+    def second(fraction):
+        simulate(checkpoint=tmp_path, t_end=0.1)
+
+    with pytest.raises(ValueError, match="another run is using the checkpoint"):
+        simulate(checkpoint=tmp_path, t_end=0.1, progress=second)

@@ -2,6 +2,9 @@ import contextlib
 import json
 import os
 import signal
+import sys
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ from typer.testing import CliRunner
 
 import sde_consensus as sc
 from sde_consensus.cli.app import app
-from sde_consensus.runs import cluster
+from sde_consensus.runs import build, cluster
 from tests.problems import preconditioned
 
 dask = pytest.importorskip("dask")
@@ -64,3 +67,75 @@ def test_the_command_line_uses_a_scheduler(client, tmp_path):
     with distributed.get_task_stream(client) as tasks:
         remote = CliRunner().invoke(app, [*arguments, "--scheduler", client.scheduler.address])
     assert tasks.data and json.loads(remote.stdout) == json.loads(local.stdout)
+
+
+def test_a_worker_with_other_code_is_refused_before_any_work(client, monkeypatch):
+    monkeypatch.setattr(cluster, "BUILD", f"{sc.__version__} (source edited)")
+    with distributed.get_task_stream(client) as tasks, pytest.raises(ValueError, match="source edited") as caught:
+        sc.simulate(SDE, **OPTIONS, client=client)
+    assert f"has sde-consensus {build.BUILD}" in str(caught.value) and not tasks.data
+
+
+def test_a_worker_that_joins_later_is_checked_too(client, monkeypatch):
+    checked = cluster.Cluster(client)
+    monkeypatch.setattr(cluster, "BUILD", "another")
+    with pytest.raises(ValueError, match="a Dask worker has sde-consensus"):
+        sc.simulate(SDE, **OPTIONS, client=checked)
+
+
+def test_the_check_needs_no_package_on_the_worker(monkeypatch):
+    import cloudpickle
+
+    sent = cloudpickle.dumps(cluster._portable())
+    for name in [name for name in sys.modules if name.startswith("sde_consensus")]:
+        monkeypatch.setitem(sys.modules, name, None)
+    assert all("cannot import sde-consensus" in each(build.BUILD) for each in cloudpickle.loads(sent))
+
+
+def test_a_users_module_that_differs_on_a_worker_is_refused(client, monkeypatch):
+    from tests.runs.users_code import OwnEuler, own_sde
+
+    monkeypatch.setattr(OwnEuler, "edit", lambda self, t: 2.0)
+    with pytest.raises(ValueError, match="computes something else on a Dask worker"):
+        sc.simulate(own_sde(), OwnEuler(), t_end=1, dt=0.1, client=client)
+
+
+def test_ctrl_c_ends_a_sweep_and_frees_the_workers(client):
+    def interrupt():
+        while not any(client.processing().values()):
+            time.sleep(0.05)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            threading.Thread(target=interrupt, daemon=True).start()
+            sc.sweep(SDE, over={"seed": range(40)}, **OPTIONS | {"t_end": 1e9}, client=client)  # days, unless stopped
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert client.submit(abs, -1).result() == 1
+
+
+def test_no_worker_gets_a_note_and_a_lost_scheduler_one_message(monkeypatch, tmp_path):
+    local = distributed.LocalCluster(
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        silence_logs=50,
+    )
+    warn = cluster._log.warning
+    monkeypatch.setattr(cluster, "_SECONDS_BETWEEN_LOOKS", 0.1)
+    monkeypatch.setattr(cluster._log, "warning", lambda text: (warn(text), local.close()))
+    with local:
+        result = CliRunner().invoke(app, ["decay", "--scheduler", local.scheduler_address, "--out", str(tmp_path)])
+    assert result.exit_code == 4 and "Note: The Dask scheduler at tcp://127.0.0.1" in result.stderr
+    assert result.stderr.count("Error: ") == 1 and "was lost" in result.stderr and "Traceback" not in result.stderr
+
+
+def test_workers_that_keep_dying_end_the_work(client):
+    def killed():
+        raise distributed.KilledWorker("task", None, 3)
+
+    with pytest.raises(sc.WorkFailed, match="keep dying"):
+        cluster.Cluster(client).wait(killed)

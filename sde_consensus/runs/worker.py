@@ -1,0 +1,59 @@
+"""What a Dask worker does."""
+
+import contextlib
+import pickle
+import threading
+import time
+import weakref
+from collections.abc import Callable
+from typing import NamedTuple
+
+from integrators.batch import Batch, BatchRunner, on_device, pace_for
+from integrators.pace import Pace
+from integrators.plan import Plan
+from integrators.rehearsal import program_digest
+from sde_consensus.runs.build import environment
+
+
+class Parcel(NamedTuple):
+    """A plan, and the digest that the client took of it if it holds a user's code."""
+
+    plan: Plan
+    environment: str
+    digest: str | None
+
+
+# Opened once, since a user's function would be a new one each time, and compile again. Dask decides how long it stays.
+_opened: weakref.WeakKeyDictionary[Callable[[], bytes], tuple[Plan, Pace]] = weakref.WeakKeyDictionary()
+_opening = threading.Lock()
+
+
+def _open(payload: bytes) -> tuple[Plan, Pace]:
+    try:
+        parcel: Parcel = pickle.loads(payload)
+    except (ImportError, AttributeError) as error:
+        raise ValueError(f"a Dask worker cannot load your code ({error}); install it on every machine") from None
+    # Code from a module travels by name alone, and the worker may have another edition of it.
+    if parcel.digest and parcel.environment == environment() and parcel.digest != program_digest(parcel.plan.model):
+        raise ValueError("your code computes something else on a Dask worker; update it there, and restart the workers")
+    return on_device(parcel.plan), pace_for(parcel.plan)
+
+
+def run_for_a_while(parcel: Callable[[], bytes], index: int, snapshot: bytes, seconds: float) -> Batch:
+    """Advance one batch for about `seconds`, or until the client gives it up."""
+    with _opening:
+        if parcel not in _opened:
+            _opened[parcel] = _open(parcel())
+    deadline = time.monotonic() + seconds
+    plan, pace = _opened[parcel]
+    runner = BatchRunner(plan, index, pickle.loads(snapshot), pace)
+    return runner.run(lambda _: time.monotonic() < deadline and not _is_cancelled())
+
+
+def _is_cancelled() -> bool:
+    from distributed import get_worker
+
+    with contextlib.suppress(AttributeError, KeyError, ValueError):  # Dask does not promise these names
+        this = get_worker()
+        return this.state.tasks[this.get_current_task()].state == "cancelled"
+    return False
