@@ -39,7 +39,7 @@ def is_reused():
 
     jax.monitoring.register_event_listener(listen)
     try:
-        assert jax.jit(lambda x: 3 * x + 1)(2.0) == 7
+        assert jax.jit(lambda x: 3 * x + 1)(2.0).item() == 7
     finally:
         jax.monitoring.unregister_event_listener(listen)
     return "/jax/compilation_cache/cache_hits" in events
