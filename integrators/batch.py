@@ -9,16 +9,19 @@ import jax
 import numpy as np
 
 from integrators.brownian import BrownianPaths
-from integrators.compiled import Compiled
-from integrators.integrator import Position
+from integrators.compiled import Compiled, once
+from integrators.integrator import Integrator, Position
 from integrators.loop import first_carry, visit
+from integrators.monitor import Monitor
 from integrators.pace import Pace
 from integrators.plan import Plan
+from integrators.sde import AbstractSDE
+from integrators.tally import Carried
 from integrators.undefined import undefined_after
-from integrators.value import Array, float64
+from integrators.value import Array, Parts, float64, trace
 
 _MOST_STOPS, _MOST_RECORDED = 128, 2**21
-_first_carry = Compiled(first_carry)
+_SMALL_BYTES = 2**16
 
 
 @dataclasses.dataclass
@@ -38,54 +41,70 @@ class Batch:
     failure: str | None = None
 
 
-@float64
-def on_device(plan: Plan) -> Plan:
-    """A copy of `plan` whose arrays JAX can read without copying them at each call."""
-    placed: dict[int, Array] = {}
-
-    def place(leaf: Array) -> Array:
-        if id(leaf) not in placed:
-            placed[id(leaf)] = jax.device_put(leaf)
-        return placed[id(leaf)]
-
-    other = copy.copy(plan)
-    other.sde, other.monitors = jax.tree.map(place, (plan.sde, plan.monitors))
-    other.steppers = tuple(jax.tree.map(place, each) if each.traceable else each for each in plan.steppers)
-    return other
+def _is_large(array: object) -> bool:
+    """Whether placing an array once is quicker than copying it at each call."""
+    return getattr(array, "nbytes", 0) > _SMALL_BYTES
 
 
-def pace_for(plan: Plan) -> Pace:
-    """A pace that the batches of `plan` can share."""
-    return Pace(_capacity(plan))
+class Prepared:
+    """What the batches of a plan share in one process: its arrays, where JAX can read them, the start and the pace."""
+
+    @float64
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan = copy.copy(plan)
+        leaves, layout = jax.tree.flatten((plan.sde, plan.monitors, plan.steppers))
+        if not plan.steppers[0].traceable:  # then the arrays are passed at every step, and its own stay on the host
+            plan.sde, plan.monitors = jax.device_put((plan.sde, plan.monitors))
+        elif large := {id(leaf): leaf for leaf in leaves if _is_large(leaf)}:
+            placed = jax.device_put(large)
+            leaves = [placed.get(id(leaf), leaf) for leaf in leaves]
+            plan.sde, plan.monitors, plan.steppers = jax.tree.unflatten(layout, leaves)
+        y = plan.sde.start(plan.width)
+        arguments = *plan.model, np.float64(plan.grid.stretches[0].dt), y
+        self._known = once(_learn_start, *arguments)
+        carry = self._known.empty_carry or Compiled(first_carry)(*arguments)
+        self.start, self.layout = jax.tree.flatten((y, carry))
+        self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
+        self.pace = Pace(self.capacity)
+
+    def compile(self) -> None:
+        """Compile the loop, taking no step, unless that has been done."""
+        if (is_refined := self.plan.grid.refine > 0) not in self._known.compiled:
+            runner = BatchRunner(self, 0)
+            runner._visit(0, runner._position(), [])
+            self._known.compiled.add(is_refined)
 
 
-def _capacity(plan: Plan) -> int:
-    """How many saves one call of the loop can return."""
-    return min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
+@dataclasses.dataclass
+class _Known:
+    empty_carry: Carried | None
+    """The first carry if it holds no array, and so needs no program."""
+    compiled: set[bool] = dataclasses.field(default_factory=set)
+    """Whether the grid was refined, for each loop that has been compiled."""
+
+
+def _learn_start(
+    sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: float, y: Parts
+) -> _Known:
+    _, carry = trace(first_carry, sde, integrator, monitors, dt, y)
+    return _Known(None if jax.tree.leaves(carry) else carry)
 
 
 class BatchRunner:
     """Moves one batch, one call of the compiled loop at a time."""
 
-    @float64
-    def __init__(self, plan: Plan, index: int, snapshot: Batch | None = None, pace: Pace | None = None) -> None:
-        self.plan, self.pace, self.capacity = plan, pace or pace_for(plan), _capacity(plan)
-        numbers = plan.path_numbers(index)
+    def __init__(self, prepared: Prepared, index: int, snapshot: Batch | None = None) -> None:
+        self.plan = plan = prepared.plan
+        self.pace, self.capacity, self.layout = prepared.pace, prepared.capacity, prepared.layout
+        numbers, start = plan.path_numbers(index), prepared.start
         # A short last batch repeats its last path, so that all batches share one compilation.
         padded = np.minimum(numbers.start + np.arange(plan.width), numbers[-1])
-        self.brownian = jax.device_put(BrownianPaths(plan.seed, padded, plan.sde.noise_shape, plan.grid.refine))
-        y = jax.device_put(plan.sde.start(plan.width))
-        carry = _first_carry(*plan.model, plan.grid.stretches[0].dt, y)
-        state, self.layout = jax.tree.flatten((y, carry))
+        self.brownian = BrownianPaths(plan.seed, padded, plan.sde.noise_shape, plan.grid.refine)
         # Another release may have had another carry. Starting the batch again gives the same paths.
-        if snapshot and not snapshot.finished and list(map(np.shape, snapshot.state)) != list(map(np.shape, state)):
+        if snapshot and not snapshot.finished and list(map(np.shape, snapshot.state)) != list(map(np.shape, start)):
             snapshot = None
         shapes = {name: (len(plan.grid.times), *shape, plan.width) for name, shape in plan.record_shapes.items()}
-        self.batch = snapshot or Batch(index, 0, 0, state, {name: np.full(shapes[name], np.nan) for name in shapes})
-
-    def compile(self) -> None:
-        """Compile the loop, taking no step."""
-        self._visit(0, self._position(), [])
+        self.batch = snapshot or Batch(index, 0, 0, start, {name: np.full(shapes[name], np.nan) for name in shapes})
 
     def _position(self) -> Position:
         return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.layout, self.batch.state))
@@ -105,7 +124,11 @@ class BatchRunner:
         end = min(plan.grid.stretches[which].last, batch.step + self.pace.steps)
         saves = plan.grid.save_steps[batch.saved : batch.saved + self.pace.stops]
         saves = saves[saves <= end]
-        stops, began = saves.tolist() or [end], time.perf_counter()
+        stops, began = saves.tolist(), time.perf_counter()
+        if not stops:
+            stops = [end]
+        elif stops == [0] and self.pace.stops > 1 and plan.grid.save_steps[1] > end:  # a first step, to time it
+            stops = [0, end]
         visited, position, records = self._visit(which, start, stops)
         if visited == len(stops):
             self.pace.learn(stops[-1] - batch.step, visited, time.perf_counter() - began)
@@ -115,7 +138,7 @@ class BatchRunner:
         recorded = min(visited, len(saves))
         for name, values in records.items():
             batch.records[name][batch.saved : batch.saved + recorded] = np.asarray(values)[:recorded]
-        batch.step, batch.saved = int(position.step), batch.saved + recorded
+        batch.step, batch.saved = int(position.step) if batch.diverged else stops[-1], batch.saved + recorded
         batch.state = jax.tree.leaves((position.y, position.carry))
         batch.finished = batch.diverged or batch.saved == len(plan.grid.times)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
-from integrators.batch import Batch, BatchRunner, on_device, pace_for
+from integrators.batch import Batch, BatchRunner, Prepared
 from integrators.ensemble import Ensemble
 from integrators.plan import Plan
 
@@ -62,13 +62,13 @@ def solve(
 
     The result depends on `plan` alone.
     """
-    ensemble, pace = Ensemble(plan), pace_for(plan)
+    ensemble, prepared = Ensemble(plan), None
     if store:
         store.restore(ensemble)
     began = time.perf_counter()
     if remote is None and ensemble.batches < plan.batches:
-        plan = on_device(plan)
-        BatchRunner(plan, 0).compile()
+        prepared = Prepared(plan)
+        prepared.compile()
     compiled = time.perf_counter()
     interrupted = threading.Event()
     under_way: dict[int, Batch] = {}
@@ -91,8 +91,8 @@ def solve(
             batch = store.snapshot(index) if store else None
             if batch and batch.finished:
                 under_way[index] = batch
-            elif remote is None and not interrupted.is_set():
-                BatchRunner(plan, index, batch, pace).run(keep_going)
+            elif prepared and not interrupted.is_set():
+                BatchRunner(prepared, index, batch).run(keep_going)
             while remote and not (batch and batch.finished) and not interrupted.is_set():
                 batch = remote.advance(index, batch, interrupted)
                 if not (batch and keep_going(batch)):
@@ -103,14 +103,19 @@ def solve(
 
     # XLA leaves other cores idle on a loop of small operations, so each core gets batches of its own.
     workers = remote.workers if remote else threads or available_cores()
-    futures: collections.deque[Future[None]] = collections.deque()
+    futures: collections.deque[Future[None] | None] = collections.deque()
     pool = ThreadPoolExecutor(workers)
+    # A new thread is a good part of a short run, so this one takes a batch, unless Ctrl-C must leave it whole.
+    runs_here = not (store or remote) and plan.batches <= workers
     try:
         while ensemble.batches < plan.batches:
             # A short queue keeps memory independent of the number of batches.
             for index in range(ensemble.batches + len(futures), min(ensemble.batches + 2 * workers, plan.batches)):
-                futures.append(pool.submit(run, index))
-            futures.popleft().result()
+                futures.append(None if runs_here and index == 0 else pool.submit(run, index))
+            if future := futures.popleft():
+                future.result()
+            else:
+                run(0)
             if errors:
                 raise errors[0]
             ensemble = ensemble.add(plan, under_way[ensemble.batches])

@@ -11,7 +11,7 @@ import numpy as np
 from jax.extend import core
 
 from integrators.arguments import TracedError, is_traced
-from integrators.compiled import HEAVY_BYTES, Compiled, live_form, static_form
+from integrators.compiled import HEAVY_BYTES, Compiled, live_form, once, static_form
 from integrators.digest import Digest, digest_of
 
 Array: TypeAlias = jax.Array | np.ndarray
@@ -69,13 +69,15 @@ def _brief(item: object) -> str:
 
 
 def _is_traced(item: object) -> bool:
-    if isinstance(item, str | int | None):
+    if isinstance(item, (np.ndarray, np.generic, float)):  # tuples of types are quicker than unions, and this is hot
+        return not isinstance(item, str)
+    if item is None or isinstance(item, (str, int)):
         return False
-    if isinstance(item, tuple | list):
+    if isinstance(item, (tuple, list)):
         return any(map(_is_traced, item))
     if isinstance(item, dict):
         return any(map(_is_traced, item.values()))
-    return isinstance(item, np.ndarray | np.generic | float | Value | jax.Array)
+    return isinstance(item, (Value, jax.Array))
 
 
 _Layout: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, object], ...]]
@@ -121,8 +123,11 @@ def _shallow_leaves(tree: object) -> list[object]:
 
 def holds_tracer(tree: object) -> bool:
     """Whether a `Value` in `tree` holds a tracer, or a function that reads one."""
-    digests = (each for _, _, static in contents(tree) for each in static if isinstance(each, Digest))
-    return is_traced(tree) or any(digest.reads_tracer for digest in digests)
+    return is_traced(tree) or once(_reads_tracer, tree)
+
+
+def _reads_tracer(tree: object) -> bool:
+    return any(each.reads_tracer for _, _, static in contents(tree) for each in static if isinstance(each, Digest))
 
 
 def is_users(item: object) -> bool:

@@ -26,7 +26,7 @@ def enable_cache(folder: str | Path | None = None) -> Path | None:
         return None
     import jax
 
-    if folder is None and (chosen := jax.config.jax_compilation_cache_dir):
+    if folder is None and (chosen := jax.config.values["jax_compilation_cache_dir"]):
         return Path(chosen)
     try:
         # JAX's own store writes in place and never replaces a damaged entry, and it has no public way to take another.

@@ -32,6 +32,8 @@ from sde_consensus.version import __version__
 if TYPE_CHECKING:
     from distributed import Client
 
+_Recorded = Monitor | Callable[[PathState], Scalar]
+
 
 def simulate(
     sde: AbstractSDE,
@@ -41,7 +43,7 @@ def simulate(
     dt: float,
     paths: int = 1,
     seed: int = 0,
-    monitors: Sequence[Monitor | Callable[[PathState], Scalar]] = (),
+    monitors: Sequence[_Recorded] = (),
     saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES,
     refine: int = 0,
     batch: int | None = None,
@@ -132,7 +134,14 @@ def replay(run: Run, **changes: object) -> Run:
     return simulate(**{**vars(run.settings), **changes})
 
 
-def _bind(monitors: Sequence[Monitor | Callable[[PathState], Scalar]], sde: AbstractSDE) -> tuple[Monitor, ...]:
+def with_weights(monitors: Sequence[_Recorded] | _Recorded, sde: AbstractSDE) -> list[_Recorded]:
+    """`monitors`, with the default weight c of `sde` fixed in those that have one."""
+    listed = [monitors] if callable(monitors) else list(monitors or ())
+    weighted = iter(_bind([each for each in listed if isinstance(each, LyapunovMonitor)], sde))
+    return [next(weighted) if isinstance(each, LyapunovMonitor) else each for each in listed]
+
+
+def _bind(monitors: Sequence[_Recorded] | _Recorded, sde: AbstractSDE) -> tuple[Monitor, ...]:
     listed = [monitors] if callable(monitors) else list(monitors or ())
     for monitor in listed:
         if isinstance(monitor, type) or not callable(monitor):

@@ -12,7 +12,7 @@ from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
 from sde_consensus.runs.cluster import Cluster
 from sde_consensus.runs.run import Run
-from sde_consensus.runs.simulate import simulate
+from sde_consensus.runs.simulate import simulate, with_weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +49,8 @@ def sweep(
             raise ValueError(f"cannot sweep over {name!r}: it is an argument of neither the SDE nor simulate")
         if isinstance(over[name], str) or not isinstance(over[name], Iterable):
             raise ValueError(f"over[{name!r}] must be a list of values, got {over[name]!r}")
+    if over.keys() & own.keys() <= {"sigma"} and "monitors" in options:  # the best c does not depend on σ
+        options["monitors"] = with_weights(options["monitors"], sde)
     calls, varied = [], [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
     for number, chosen in enumerate(map(dict, varied)):
         changes = {name: chosen.pop(name) for name in over if name in own}

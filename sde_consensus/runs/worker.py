@@ -8,8 +8,7 @@ import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
-from integrators.batch import Batch, BatchRunner, on_device, pace_for
-from integrators.pace import Pace
+from integrators.batch import Batch, BatchRunner, Prepared
 from integrators.plan import Plan
 from integrators.rehearsal import program_digest
 from sde_consensus.runs.build import environment
@@ -24,11 +23,11 @@ class Parcel(NamedTuple):
 
 
 # Opened once, since a user's function would be a new one each time, and compile again. Dask decides how long it stays.
-_opened: weakref.WeakKeyDictionary[Callable[[], bytes], tuple[Plan, Pace]] = weakref.WeakKeyDictionary()
+_opened: weakref.WeakKeyDictionary[Callable[[], bytes], Prepared] = weakref.WeakKeyDictionary()
 _opening = threading.Lock()
 
 
-def _open(payload: bytes) -> tuple[Plan, Pace]:
+def _open(payload: bytes) -> Prepared:
     try:
         parcel: Parcel = pickle.loads(payload)
     except (ImportError, AttributeError) as error:
@@ -36,7 +35,7 @@ def _open(payload: bytes) -> tuple[Plan, Pace]:
     # Code from a module travels by name alone, and the worker may have another edition of it.
     if parcel.digest and parcel.environment == environment() and parcel.digest != program_digest(parcel.plan.model):
         raise ValueError("your code computes something else on a Dask worker; update it there, and restart the workers")
-    return on_device(parcel.plan), pace_for(parcel.plan)
+    return Prepared(parcel.plan)
 
 
 def run_for_a_while(parcel: Callable[[], bytes], index: int, snapshot: bytes, seconds: float) -> Batch:
@@ -45,8 +44,7 @@ def run_for_a_while(parcel: Callable[[], bytes], index: int, snapshot: bytes, se
         if parcel not in _opened:
             _opened[parcel] = _open(parcel())
     deadline = time.monotonic() + seconds
-    plan, pace = _opened[parcel]
-    runner = BatchRunner(plan, index, pickle.loads(snapshot), pace)
+    runner = BatchRunner(_opened[parcel], index, pickle.loads(snapshot))
     return runner.run(lambda _: time.monotonic() < deadline and not _is_cancelled())
 
 
