@@ -16,6 +16,8 @@ from integrators.sde import AbstractSDE, in_calculus
 from integrators.tally import Carried, advance
 from integrators.value import Parts, on_host
 
+_MOST_ON_ONE_CORE = 2**18
+
 
 def first_carry(
     sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: float, y: Parts
@@ -50,11 +52,13 @@ def _visit(
 
 
 @functools.cache
-def _compiled_visit() -> Any:
+def _compiled_visit(on_one_core: bool) -> Any:
     # XLA prefers 256-bit vectors even where 512-bit ones exist, which makes the noise markedly slower.
-    options = {"xla_cpu_prefer_vector_width": 512}
+    options: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
+    if on_one_core:
+        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     try:
-        jax.jit(jnp.negative, compiler_options=options)(0.0)
+        jax.jit(lambda: None, compiler_options=options).lower().compile()
     except jax.errors.JaxRuntimeError:  # XLA does not promise to keep its options
         options = {}
     return Compiled(_visit, options)
@@ -77,8 +81,13 @@ def visit(
     the step nor the number of saves causes a new compilation.
     """
     if integrator.traceable:
+        # Each core has batches of its own, so splitting an operation among them pays only for a lone or a huge one.
+        width = len(brownian.paths)
+        on_one_core = width > 1 and sde.size * width <= _MOST_ON_ONE_CORE
+        # A run that records something is apt to be repeated with half the step, which then needs no program of its own.
+        brownian = brownian.at_any_level() if monitors else brownian
         arguments = (sde, integrator, monitors, brownian, stretch, limit, position, stops, count)
-        visited, _, position, records = _compiled_visit()(*arguments)
+        visited, _, position, records = _compiled_visit(on_one_core)(*arguments)
         return int(visited), position, records
     rows = []
     for stop in stops[:count]:
