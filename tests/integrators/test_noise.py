@@ -84,18 +84,12 @@ def test_a_seed_keeps_its_stream(refine, W, H):
     np.testing.assert_allclose([each[5, 2, 9] for each in drawn], [W, H], atol=1e-6)
 
 
-def test_one_loop_sees_the_increments_at_every_level():
-    traces = []
-
-    class Counted(sc.EulerMaruyama):
-        def advance(self, *arguments):
-            traces.append(None)
-            return super().advance(*arguments)
-
+def test_one_loop_sees_the_increments_at_every_level(caplog):
     sde = sc.SDE(lambda t, y: 0 * y, lambda t, y: 1.0, np.zeros(20))
     monitors = [sc.Observable("W", lambda state: state.y)]
     for refine in (0, 1, 5):  # the last has blocks of steps that begin inside an unrefined step
-        run = sc.simulate(sde, Counted(), t_end=3, dt=1, paths=16, batch=16, saves=4, refine=refine, monitors=monitors)
+        with jax.log_compiles():
+            run = sc.simulate(sde, t_end=3, dt=1, paths=16, batch=16, saves=4, refine=refine, monitors=monitors)
         W, _ = increments(paths=range(16), shape=(20,), steps=3)
         np.testing.assert_allclose(run["W"][:, 1:], W.cumsum(axis=0).transpose(2, 0, 1), atol=1e-12)
-    assert len(traces) == 1
+    assert caplog.text.count("Compiling jit(_visit)") == 1
