@@ -43,7 +43,7 @@ class Ensemble:
             if not plan.summary:
                 self.values[name][rows] = values
         for whole, part in zip(self.final, batch.state, strict=False):
-            whole[rows] = np.moveaxis(part[..., : len(numbers)], -1, 0)
+            whole[rows] = np.moveaxis(np.asarray(part)[..., : len(numbers)], -1, 0)
         if batch.diverged and batch.step < (math.inf if self.diverged_step is None else self.diverged_step):
             new.diverged_step, new.failure = batch.step, batch.failure
         return new

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from integrators.arguments import finite_array, real, whole
-from integrators.brownian import MAX_REFINE, MAX_STEPS
+from integrators.brownian import MAX_REFINE, MAX_STEPS, Count
+from integrators.value import Scalar
 
 DEFAULT_SAVES = 101
 _MOST_SAVES = 10**8
@@ -16,12 +17,12 @@ _MOST_SAVES = 10**8
 class Stretch(NamedTuple):
     """Steps `first` to `last` of a grid, all of length `dt`, the first of which begins at time `start`."""
 
-    first: Any
-    last: Any
-    start: Any
-    dt: Any
+    first: int
+    last: int
+    start: float
+    dt: float
 
-    def time(self, step: Any) -> Any:
+    def time(self, step: Count | Scalar) -> Scalar:
         """The time at which `step` begins."""
         return self.start + (step - self.first) * self.dt
 
@@ -63,4 +64,4 @@ class Grid:
 
     def time(self, step: int) -> float:
         """The time after `step` steps."""
-        return min(self.t_end, next(stretch for stretch in self.stretches if step <= stretch.last).time(step))
+        return min(self.t_end, float(next(each for each in self.stretches if step <= each.last).time(step)))

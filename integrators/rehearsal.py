@@ -68,9 +68,7 @@ def _examples(model: Model, width: int) -> tuple[object, ...]:
     return model, np.float64(0), np.float64(1), y, *[like(model.sde.noise_shape)] * 2
 
 
-def _step_and_save(
-    model: Model, t: Scalar, dt: Scalar, y: Parts, W: Array, H: Array
-) -> tuple[object, dict[str, Array]]:
+def _step_and_save(model: Model, t: float, dt: float, y: Parts, W: Array, H: Array) -> tuple[object, dict[str, Array]]:
     sde, integrator, monitors = model
     (own, totals), moved = first_carry(sde, integrator, monitors, dt, y), None
     if integrator.traceable:
@@ -117,13 +115,13 @@ def _bytes(variable: core.Var) -> int:
     return math.prod(getattr(variable.aval, "shape", ())) * getattr(getattr(variable.aval, "dtype", 0), "itemsize", 8)
 
 
-def one_step(model: Model, t: Scalar, dt: Scalar, y: Parts) -> tuple[Parts, dict[str, Array]]:
+def one_step(model: Model, t: float, dt: float, y: Parts) -> tuple[Parts, dict[str, Array]]:
     """The state and the records after one step from `y` at time `t`, taken as the loop takes it."""
     brownian = BrownianPaths(0, np.arange(y[0].shape[-1]), model.sde.noise_shape)
     start = Position(np.int64(0), y, first_carry(*model, dt, y))
     if model.integrator.traceable:
         brownian, start = jax.tree.map(jnp.asarray, (brownian, start))
-    end = advance(*model, brownian, Stretch(0, 1, t, dt), start, np.int64(1), np.inf)
+    end = advance(*model, brownian, Stretch(0, 1, t, dt), start, np.array(1), np.inf)
     return end.y, observe(model.monitors, model.sde, t + dt, end.y, end.carry.totals)
 
 

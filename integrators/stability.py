@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -26,14 +25,14 @@ def _decaying(eigenvalues: np.ndarray) -> np.ndarray:
     return eigenvalues[eigenvalues.real < -1e-12 * np.abs(eigenvalues).max()]
 
 
-def spectral_limit(amplification: Callable[[np.ndarray], Any], eigenvalues: np.ndarray) -> float:
+def spectral_limit(amplification: Callable[[np.ndarray], np.ndarray | None], eigenvalues: np.ndarray) -> float:
     """The first h at which |amplification(hλ)| passes 1 for a decaying mode λ; 0 if at once, infinite if never."""
     decaying = _decaying(eigenvalues)
     if not decaying.size:
         return math.inf
     steps = np.geomspace(1e-8, 1e8, 321) / np.abs(decaying).max()
     for narrowing in range(4):
-        grows = np.abs(amplification(np.outer(steps, decaying))).max(axis=1) > 1 + 1e-14
+        grows = np.abs(np.asarray(amplification(np.outer(steps, decaying)))).max(axis=1) > 1 + 1e-14
         if not narrowing and (grows[0] or not grows.any()):
             return 0.0 if grows[0] else math.inf
         steps = np.linspace(steps[grows.argmax() - 1], steps[grows.argmax()], 65)

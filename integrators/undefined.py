@@ -5,13 +5,13 @@ import re
 import jax
 import jax.numpy as jnp
 
-from integrators.brownian import BrownianPaths
+from integrators.brownian import BrownianPaths, Count
 from integrators.compiled import Compiled
 from integrators.flat import stacked
 from integrators.grid import Stretch
 from integrators.integrator import Position
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts
+from integrators.value import Parts, Scalar
 
 UNDEFINED = "a path went where the equation is not defined"
 """How the account of such a failure begins."""
@@ -38,11 +38,11 @@ def undefined_after(sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch,
     return None
 
 
-def _errors(sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, step: Array, y: Parts) -> list[tuple]:
+def _errors(sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, step: Count, y: Parts) -> list[tuple]:
     """At `y`, and at Euler's next state, near which a scheme with stages also evaluates."""
     from jax.experimental import checkify
 
-    def evaluate(t: Array, state: Parts) -> list[tuple[checkify.Error, Parts]]:
+    def evaluate(t: Scalar, state: Parts) -> list[tuple[checkify.Error, Parts]]:
         functions = lambda: sde.drift(t, state), lambda: sde.diffusion(t, state, dW)
         return [checkify.checkify(function, checkify.nan_checks)() for function in functions]
 

@@ -32,7 +32,7 @@ from sde_consensus.runs.build import BUILD, environment
 _TIMES = 24
 # The noise is made in float32, whose last digit may differ between processors.
 _VALUE_TOLERANCE, _ATTRIBUTE_TOLERANCE = 1e-5, 1e-11
-_Function = Callable[[Model, Scalar, Scalar, Parts], object]
+_Function = Callable[[Model, float, float, Parts], object]
 _log = logging.getLogger("sde_consensus")
 
 
@@ -103,7 +103,7 @@ def identify(
     proofs = [] if traced.is_opaque else ["traced"]
     own = [each for found in _users_parts(subject) for each in found]
     if all(each is not None and each.is_own for each in own):
-        digests["own"] = [environment(), hashlib.sha256(" ".join(sorted(map(str, own))).encode()).hexdigest()]
+        digests["own"] = [environment(), hashlib.sha256(" ".join(sorted(set(map(str, own)))).encode()).hexdigest()]
         proofs += [] if any(each and each.is_opaque for each in own) else ["own"]
     # A subclass may derive its attributes from more than the arguments that are stored.
     attributes = (each for value, numbers, _ in contents(subject) if is_users(type(value)) for each in numbers)
@@ -115,11 +115,15 @@ def identify(
 
 def _users_parts(subject: object) -> Iterator[list[Digest | None]]:
     """For each object that holds a user's code, the digests of that code, or None where there is no digest."""
-    for value, _, static in contents(subject):
-        if is_users(type(value)):
+    found = [
+        (value, static, [each for each in static if isinstance(each, Digest)]) for value, _, static in contents(subject)
+    ]
+    known = {id(each) for _, static, digests in found if digests for each in static}
+    for value, static, digests in found:
+        if is_users(type(value)) or any(is_users(each) and id(each) not in known for each in static):
             yield [None]
-        elif any(map(is_users, static)):
-            yield [each for each in static if isinstance(each, Digest)] or [None]
+        elif digests:
+            yield [*digests]
 
 
 def _increment(sde: AbstractSDE) -> np.ndarray:
@@ -142,15 +146,15 @@ def _all_methods(sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> list[objec
     return [*results, *(sde.read(name, y) for name in sde.fields)]
 
 
-def _coefficients(model: Model, t: Scalar, dt: Scalar, y: Parts) -> object:
+def _coefficients(model: Model, t: float, dt: float, y: Parts) -> object:
     return model.sde.drift(t, y), model.sde.diffusion(t, y, _increment(model.sde))
 
 
-def _move(model: Model, t: Scalar, dt: Scalar, y: Parts) -> object:
+def _move(model: Model, t: float, dt: float, y: Parts) -> object:
     return one_step(model, t, dt, y)[0]
 
 
-def _records(model: Model, t: Scalar, dt: Scalar, y: Parts) -> object:
+def _records(model: Model, t: float, dt: float, y: Parts) -> object:
     return one_step(model, t, dt, y)[1]
 
 

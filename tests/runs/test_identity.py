@@ -125,3 +125,13 @@ def test_the_digest_of_a_function_is_part_of_the_format():
             sde = own_sde()
             now = identity.identify(role, sde, sc.EulerMaruyama(), (sc.Observable("total", total).bind(sde),), 2, 0.01)
             assert now.digests["own"][1] == digest
+
+
+def test_a_function_of_time_as_sigma_is_known_by_its_own_digest():
+    def own_digest(edit):
+        sde = own_problem().replace(sigma=lambda t: 0.5 + edit(t))
+        found = identity.identify("sde", sde, sc.GaussSeidel(), (), 2.0, 0.01)
+        assert "own" in found.proofs
+        return found.digests["own"]
+
+    assert own_digest(briefly) != own_digest(jnp.zeros_like)
