@@ -155,7 +155,8 @@ class BatchRunner:
         sde, undefined = self.plan.sde, None
         if not sde.linear and any(np.isnan(part).any() for part in map(np.asarray, bad.y)):
             undefined = undefined_after(sde, self.brownian, self.plan.grid.stretches[which], good)
-        return bad, undefined or self.plan.steppers[which].failure(jax.tree.map(np.asarray, bad.carry.own))
+        failure = self.plan.steppers[which].failure(jax.tree.map(np.asarray, bad.carry.own))
+        return bad, ", and ".join(filter(None, (undefined, failure))) or None
 
     def run(self, keep_going: Callable[[Batch], bool] = lambda batch: True) -> Batch:
         """Advance until the batch is finished, or until `keep_going`, called after each piece, says no."""

@@ -100,7 +100,8 @@ class Laplacian(Value):
 
 def _conjugate_gradients(operator: Callable[[Array], Array], diagonal: Array, right: Array) -> Array:
     """Solve for each column of `right`, or give NaN. JAX's own routine does not say whether it converged."""
-    goal = 1e-18 * jnp.sum(right * right / diagonal, axis=0)
+    first_size = jnp.sum(right * right / diagonal, axis=0)
+    goal = 1e-18 * first_size
 
     def iterate(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, solution, residual, direction, size = state
@@ -111,7 +112,7 @@ def _conjugate_gradients(operator: Callable[[Array], Array], diagonal: Array, ri
         direction_after = residual / diagonal + jnp.where(is_open, new_size / size, 0) * direction
         return count + 1, solution + length * direction, residual, direction_after, new_size
 
-    start = jnp.array(0), jnp.zeros_like(right), right, right / diagonal, jnp.sum(right * right / diagonal, axis=0)
+    start: tuple[Array, ...] = jnp.array(0), jnp.zeros_like(right), right, right / diagonal, first_size
     _, solution, _, _, size = jax.lax.while_loop(
         lambda state: (state[0] < 20 * len(right)) & jnp.any(state[-1] > goal), iterate, start
     )
