@@ -14,6 +14,7 @@ from experiments import (
     figure_bias,
     figure_decay,
     figure_ito,
+    figure_minibatch,
     figure_networks,
     figure_newton,
     figure_orders,
@@ -30,6 +31,7 @@ _FURTHER = (
     figure_bias,
     figure_ito,
     figure_orders,
+    figure_minibatch,
     figure_networks,
     figure_newton,
 )
