@@ -23,7 +23,7 @@ Random = np.random.Generator
 
 
 class Kind(NamedTuple):
-    """What the problems of one compiled program share. Their graph, data, start, noise level and schedule are random."""
+    """What the problems of one compiled program share. Graph, data, start, noise level and schedule are random."""
 
     loss: str
     domain: str

@@ -18,7 +18,7 @@ from integrators.plan import Plan
 from integrators.sde import AbstractSDE
 from integrators.tally import Carried
 from integrators.undefined import undefined_after
-from integrators.value import Array, Parts, float64, trace
+from integrators.value import Array, Parts, float64, quick_options, trace
 
 _MOST_STOPS, _MOST_RECORDED = 128, 2**21
 _SMALL_BYTES = 2**16
@@ -62,7 +62,7 @@ class Prepared:
         y = plan.sde.start(plan.width)
         arguments = *plan.model, np.float64(plan.grid.stretches[0].dt), y
         self._known = once(_learn_start, *arguments)
-        carry = self._known.empty_carry or Compiled(first_carry)(*arguments)
+        carry = self._known.empty_carry or Compiled(first_carry, quick_options(arguments))(*arguments)
         self.start, self.layout = jax.tree.flatten((y, carry))
         self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
         self.pace = Pace(self.capacity)

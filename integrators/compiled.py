@@ -148,3 +148,13 @@ def once(function: Callable[..., _Result], *args: object) -> _Result:
     if shapes not in program.results:
         program.results[shapes] = function(*args)
     return cast(_Result, program.results[shapes])
+
+
+@functools.cache
+def accepted(**options: object) -> Mapping[str, object]:
+    """These compiler options, or none if XLA rejects them; it does not promise to keep any."""
+    try:
+        jax.jit(lambda: None, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.brownian import BrownianPaths
-from integrators.compiled import Compiled
+from integrators.compiled import Compiled, accepted
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor, first_totals, observe
@@ -57,11 +57,7 @@ def _compiled_visit(on_one_core: bool) -> Any:
     options: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
     if on_one_core:
         options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
-    try:
-        jax.jit(lambda: None, compiler_options=options).lower().compile()
-    except jax.errors.JaxRuntimeError:  # XLA does not promise to keep its options
-        options = {}
-    return Compiled(_visit, options)
+    return Compiled(_visit, accepted(**options))
 
 
 def visit(

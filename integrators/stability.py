@@ -9,7 +9,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, on_host
+from integrators.value import Array, Parts, for_set_up, on_host
 
 _DENSE_SIZE = 1000
 _POWER_ITERATIONS = 60
@@ -71,7 +71,7 @@ def start_eigenvalues(sde: AbstractSDE) -> np.ndarray | None:
     """The eigenvalues of the drift's Jacobian at the start; None if it is too large to form, or not finite."""
     if sde.size > _DENSE_SIZE:
         return None
-    jacobian = on_host(drift_jacobian, sde, sde.start())
+    jacobian = for_set_up(drift_jacobian, sde, sde.start())
     return np.linalg.eigvals(jacobian) if np.isfinite(jacobian).all() else None
 
 

@@ -11,7 +11,7 @@ from integrators.arguments import finite_array, is_traced, whole
 from integrators.claims import check_linear, dependence
 from integrators.flat import stacked
 from integrators.sde import AbstractSDE, Calculus, Noise
-from integrators.value import Array, Parts, Scalar, fingerprint, float64, holds_tracer, on_host
+from integrators.value import Array, Parts, Scalar, fingerprint, float64, for_set_up, holds_tracer
 
 _NOT_ADDITIVE = "additive, but its diffusion depends on y"
 
@@ -122,7 +122,7 @@ class SDE(AbstractSDE):
     def _test_claims(self, t: float, spread: np.ndarray, random: np.random.Generator) -> None:
         y = tuple(part + spread * random.standard_normal(part.shape) for part in self.start(len(spread)))
         u, v = np.repeat(random.standard_normal((2, *self.noise_shape, 1)), len(spread), axis=-1)
-        for claim, (left, right) in on_host(self._claims, t, y, u, v).items():
+        for claim, (left, right) in for_set_up(self._claims, t, y, u, v).items():
             defined = np.isfinite(left) & np.isfinite(right)
             scale = np.abs(left[defined]).max(initial=0)
             if not np.allclose(left[defined], right[defined], rtol=1e-9, atol=1e-12 * scale):

@@ -3,7 +3,7 @@
 import copy
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
 
 import jax
@@ -11,7 +11,7 @@ import numpy as np
 from jax.extend import core
 
 from integrators.arguments import TracedError, is_traced
-from integrators.compiled import HEAVY_BYTES, Compiled, live_form, once, static_form
+from integrators.compiled import HEAVY_BYTES, Compiled, accepted, live_form, once, static_form
 from integrators.digest import Digest, digest_of
 
 Array: TypeAlias = jax.Array | np.ndarray
@@ -22,6 +22,7 @@ Carry: TypeAlias = Any
 Parts: TypeAlias = tuple[Any, ...]
 """A state: one array for each part of the SDE's split, with the paths on the last axis."""
 
+_FEW_NUMBERS = 2**16
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -178,14 +179,33 @@ def _recent(digest: Digest) -> Digest:
     return digest
 
 
-@float64
 def on_host(function: Callable[..., object], *args: object) -> Any:
     """Compile and call a JAX function, or a method of a `Value`, in float64, and return NumPy arrays."""
+    return _call(function, args, lambda _: {})
+
+
+def for_set_up(function: Callable[..., object], *args: object) -> Any:
+    """`on_host` for what is called only a few times. Small arguments get unoptimised code, with other rounding."""
+    return _call(function, args, quick_options)
+
+
+def quick_options(args: object) -> Mapping[str, object]:
+    """Options that compile three times as fast, if `args` are so small that the slower code does not matter."""
+    if sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(args)) > _FEW_NUMBERS:
+        return {}
+    return accepted(xla_backend_optimization_level=0, xla_cpu_use_fusion_emitters=False)
+
+
+@float64
+def _call(
+    function: Callable[..., object], args: tuple[object, ...], options: Callable[[object], Mapping[str, object]]
+) -> object:
     if inspect.ismethod(function):
-        return on_host(function.__func__, function.__self__, *args)
-    if is_traced(result := Compiled(function)(*args)):
+        function, args = function.__func__, (function.__self__, *args)
+    compiled = Compiled(function, options(args))
+    if is_traced(result := compiled(*args)):
         with jax.ensure_compile_time_eval():  # the caller is inside a `jit`
-            result = Compiled(function)(*args)
+            result = compiled(*args)
         if is_traced(result):
             raise TracedError
     return jax.tree.map(np.array, result)

@@ -13,7 +13,7 @@ from integrators.arguments import real
 from integrators.brownian import Increment
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE, Noise
-from integrators.value import Array, Parts, Scalar, on_host
+from integrators.value import Array, Parts, Scalar, for_set_up
 from sde_consensus.dynamics.mirror_descent import per_node
 from sde_consensus.model.domain import centre_of
 from sde_consensus.model.problem import Problem
@@ -85,7 +85,7 @@ class Baseline(AbstractSDE):
         raise ValueError(f"{name} is an iteration and not an SDE; run it with iterate(method, step=…, iterations=…)")
 
     def blow_up_limit(self, t_end: float) -> float:
-        scale = np.abs(self.y0[0]).max() + np.abs(on_host(self.objective.gradient, self.start()[0])).max()
+        scale = np.abs(self.y0[0]).max() + np.abs(for_set_up(self.objective.gradient, self.start()[0])).max()
         if not np.isfinite(scale):
             raise ValueError("the gradient of the objective is not finite at the start; choose another x0")
         return 1e14 * (1 + scale + self.sigma) * (1 + t_end)

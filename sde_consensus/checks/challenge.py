@@ -20,7 +20,7 @@ from integrators.monitor import Monitor
 from integrators.plan import Plan
 from integrators.sde import AbstractSDE, in_calculus
 from integrators.solve import solve
-from integrators.value import Array, Carry, Parts, Scalar, on_host
+from integrators.value import Array, Carry, Parts, Scalar, for_set_up
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
@@ -141,14 +141,14 @@ def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray
         f"without noise, no rest point was found at which {claim.function.name} vanishes, so the rate is not tested "
         "there; use a longer t_end",
     )
-    rest, local = end, on_host(_expansion, claim.function, sde, t, end)
+    rest, local = end, for_set_up(_expansion, claim.function, sde, t, end)
     if not all(np.isfinite(each).all() for each in local):
         # A function such as a norm has no Hessian at its zero, which only the path can then have shown.
         return None if 1e-4 * start >= local.V else untested
     for _ in range(_NEWTON_STEPS):
         basis = _reachable(local.F)
         moved = rest - basis @ np.linalg.lstsq(local.F @ basis, local.drift)[0]
-        better = on_host(_expansion, claim.function, sde, t, moved)
+        better = for_set_up(_expansion, claim.function, sde, t, moved)
         if not (all(np.isfinite(each).all() for each in better) and better.speed < local.speed):
             break
         rest, local = moved, better
@@ -167,7 +167,7 @@ def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray
         reach = np.linalg.norm(np.concatenate([np.ravel(part) for part in sde.y0]) - rest)
         states = np.c_[states, states + np.kron(reach * np.r_[_RADII, -_RADII], directions)]
     descent = _Descent(claim.function, sde)
-    if found := claim.worst(on_host(descent.__call__, sde, t, unstacked(sde, states))):
+    if found := claim.worst(for_set_up(descent.__call__, sde, t, unstacked(sde, states))):
         return Judgement("violated", _near_rest(claim, found[1], -2 * rates.real.max(initial=-math.inf)))
     return None if 1e-4 * start >= local.V else untested
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from integrators.arguments import real, whole
+from integrators.batch import Prepared
 from integrators.gauss_seidel import GaussSeidel
 from integrators.grid import Grid
 from integrators.integrator import Integrator
@@ -159,12 +160,16 @@ def check_dynkin(
 
 
 def check_dynkin_beside(run: Run, function: LyapunovFunction) -> DynkinCheck:
-    """The short check that goes with a bound on `run`. What depends on time may not be defined past its horizon."""
-    test = _Test.planned(run.sde, run.integrator, Tally(function))
-    if (form := mirror_form(run.sde)) is None or form.native.variances is None:
-        dt = min(test.dt, run.settings.step)
-        test = dataclasses.replace(test, dt=dt, t_end=min(run.t_end, test.t_end * dt / test.dt))
-    return test.run(run.seed)
+    """The short check that goes with a bound on `run`."""
+    return _Test.beside(run.sde, run.integrator, function, run.t_end, run.settings.step).run(run.seed)
+
+
+def compile_dynkin_beside(
+    sde: AbstractSDE, integrator: Integrator, function: LyapunovFunction, t_end: float, step: float
+) -> None:
+    """Compile what `check_dynkin_beside` will need for a run that is still to be made."""
+    test = _Test.beside(sde, integrator, function, t_end, step)
+    Prepared(test.plans(test.dt, 0)[0]).compile()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -201,15 +206,29 @@ class _Test:
             sde = sde.with_attributes(y0=required_form(sde, "start='optimum'").optimal_state)
         return cls(sde, integrator, tally, t_end, dt, paths, rounding)
 
+    @classmethod
+    def beside(
+        cls, sde: AbstractSDE, integrator: Integrator, function: LyapunovFunction, t_end: float, step: float
+    ) -> "_Test":
+        """The default test, kept within a run's horizon if anything may depend on time."""
+        test = cls.planned(sde, integrator, Tally(function))
+        if (form := mirror_form(sde)) and form.native.variances is not None:
+            return test
+        dt = min(test.dt, step)
+        return dataclasses.replace(test, dt=dt, t_end=min(t_end, test.t_end * dt / test.dt))
+
+    def plans(self, dt: float, seed: int) -> list[Plan]:
+        """The runs with the steps `dt` and `dt`/2, or a little less."""
+        pairs = max(_WINDOWS, math.ceil(self.t_end / (2 * dt)))
+        grids = (Grid(self.t_end, self.t_end / pairs, _WINDOWS + 1, refine) for refine in (1, 2))
+        return [Plan(self.sde, self.integrator, g, paths=self.paths, seed=seed, monitors=[self.tally]) for g in grids]
+
     def run(self, seed: int) -> DynkinCheck:
         first = self._once(self.dt, seed)
         return self._once(self.dt / 2, seed + 1) if first.verdict == "violated" else first
 
     def _once(self, dt: float, seed: int) -> DynkinCheck:
-        # Refined runs share one compilation, so the two steps are a doubled step halved once and twice.
-        pairs = max(_WINDOWS, math.ceil(self.t_end / (2 * dt)))
-        grids = [Grid(self.t_end, self.t_end / pairs, _WINDOWS + 1, refine) for refine in (1, 2)]
-        plans = (Plan(self.sde, self.integrator, g, paths=self.paths, seed=seed, monitors=[self.tally]) for g in grids)
+        plans = self.plans(dt, seed)
         records = [solve(plan)[0].values for plan in plans]
         with np.errstate(all="ignore"):
             (coarse, _), (fine, noise) = map(self._residuals, records)
@@ -221,8 +240,8 @@ class _Test:
             martingale = np.diff(records[1]["martingale"])
             reduction = (fine + martingale).sum(axis=1).std() / fine.sum(axis=1).std() if martingale.any() else math.nan
             band = half_width(extrapolated, self.level)
-        numbers = self.tally.function.c, self.integrator.name, self.t_end, self.t_end / pairs / 2, self.paths
-        curves = grids[0].times[:-1], extrapolated.mean, band, bias, scale
+        numbers = self.tally.function.c, self.integrator.name, self.t_end, plans[0].grid.dt / 2, self.paths
+        curves = plans[0].grid.times[:-1], extrapolated.mean, band, bias, scale
         check = DynkinCheck("inconclusive", "", *numbers, *curves, float(reduction))
         verdict, reason = _judge(check, "the noise term" if has_source else "the dissipation")
         if verdict == "violated" and np.abs(records[1]["V"]).max() < self.rounding:

@@ -51,6 +51,8 @@ class Ensembles:
     @functools.cached_property
     def _paired(self) -> tuple[Run, Run]:
         few = functools.partial(self._replay, paths=min(self.run.paths, _BIAS_PATHS), summary=False)
+        if self.run.width and self.run.width <= _BIAS_PATHS:  # then the run's compiled loop serves again
+            few = functools.partial(few, batch=self.run.width)
         return few() if self.run.summary else self.run, few(refine=self.run.refine + 1)
 
     def step_bias(self, bound: Bound, level: float) -> Bias:

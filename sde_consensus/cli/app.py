@@ -1,5 +1,6 @@
 """The program and its commands."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -38,4 +39,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal without Greek letters must not cost the user a finished run
             stream.reconfigure(errors="replace")
-    app(prog_name="sde-consensus")
+    # Imports and traces make many objects that live on, which the collector would keep walking, and once more at exit.
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        app(prog_name="sde-consensus")
+    finally:
+        gc.freeze()

@@ -7,6 +7,7 @@ import functools
 import inspect
 import logging
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated
@@ -68,6 +69,22 @@ def command(function: Callable[..., int], *, compiles: bool = False) -> Callable
     vars(run).update(__signature__=inspect.Signature(flat))
     run.__annotations__ = {option.name: option.annotation for option in flat}
     return run
+
+
+@contextlib.contextmanager
+def meanwhile(work: Callable[[], None]) -> Iterator[None]:
+    """Do `work`, which only saves time later, on another core. Any error in it will recur where it matters."""
+
+    def quietly() -> None:
+        with contextlib.suppress(Exception):
+            work()
+
+    thread = threading.Thread(target=quietly)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
 
 
 class _Notes(logging.Handler):

@@ -3,13 +3,14 @@
 import contextlib
 import dataclasses
 import functools
+import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 import sde_consensus as sc
-from sde_consensus.cli.command import EXIT_STATUS
+from sde_consensus.cli.command import EXIT_STATUS, meanwhile
 from sde_consensus.cli.decay_report import (
     Setting,
     describe,
@@ -120,7 +121,10 @@ def _simulate_and_check(setting: Setting, bounds: "list[Bound]", options: RunOpt
     schedule, monitors = setting.schedule, monitors_of(bounds)
     if options.checkpoint and stored_monitors(options.checkpoint) == ["Lyapunov"]:
         monitors = [sc.Lyapunov(options.c)]  # a run that was begun with V alone can only go on with V alone
-    with connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client:
+    with (
+        meanwhile(functools.partial(_get_ready, setting, bounds[0])),
+        connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client,
+    ):
         with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
             run = sc.simulate(
                 setting.sde,
@@ -135,6 +139,17 @@ def _simulate_and_check(setting: Setting, bounds: "list[Bound]", options: RunOpt
             )
         with progress_bar("Checking the bounds and Dynkin's identity") as progress:
             return sc.BoundsCheck.of(run, bounds, options.level, client, progress)
+
+
+def _get_ready(setting: Setting, bound: "Bound") -> None:
+    """What comes after the run, as far as it can be done while the run's own loop compiles."""
+    from sde_consensus.checks.dynkin import compile_dynkin_beside
+    from sde_consensus.theory.linearisation import is_small
+
+    if is_small(setting.sde):  # a large problem has no memory to spare, and compiling is little of its time
+        schedule = setting.schedule
+        compile_dynkin_beside(setting.sde, setting.integrator, bound.tested_function, schedule.t_end, schedule.dt)
+    importlib.import_module("sde_consensus.plots.decay")
 
 
 def _write(found: "sc.BoundsCheck", title: str, names: list[str], folder: Path) -> list[Path]:

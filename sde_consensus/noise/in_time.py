@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array, Scalar, Value, fingerprint, on_host
+from integrators.value import Array, Scalar, Value, fingerprint, for_set_up
 from sde_consensus.noise.constant import Constant, check_levels
 
 _CHECKED_TIMES, _MOST_CHECKED = 4097, 2**22
@@ -39,7 +39,7 @@ class InTime(Constant):
 
     def _at(self, t_end: float) -> tuple[np.ndarray, np.ndarray]:
         times = np.linspace(0, t_end, min(_CHECKED_TIMES, max(3, _MOST_CHECKED // self.shape[0])))
-        return times, on_host(self._sampled, times)
+        return times, for_set_up(self._sampled, times)
 
     @property
     def variances(self) -> None:

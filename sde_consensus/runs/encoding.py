@@ -1,6 +1,7 @@
 """Settings as JSON plus arrays, and back. Decoding builds only the package's own public classes, and runs no code."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -114,9 +115,14 @@ def differences(
     elif isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
         for old, new in zip(stored, given, strict=True):
             yield from differences(old, new, arrays, where)
-    elif stored != given:
+    elif stored != given and not (where.startswith("monitors") and _are_close(stored, given)):
         plain = not isinstance(stored, dict | list) and not isinstance(given, dict | list)
         yield f"{where} was {stored!r} and is now {given!r}" if plain else f"{where} differs"
+
+
+def _are_close(stored: Json, given: Json) -> bool:
+    """A monitor's default, such as c, is computed, so its last digits differ between releases and processors."""
+    return isinstance(stored, float) and isinstance(given, float) and math.isclose(stored, given, rel_tol=1e-9)
 
 
 def holds_code(encoded: Json) -> bool:

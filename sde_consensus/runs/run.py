@@ -91,6 +91,8 @@ class Run:
     timing: Timing
     version: str
     final_fields: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    width: int | None = None
+    """How many paths moved together, if the run was made in this process."""
 
     def __post_init__(self) -> None:
         self._final = FinalState(self.settings.sde, self.final_parts, self.final_fields) if self.final_parts else None

@@ -110,6 +110,7 @@ def simulate(
         message,
         timing,
         __version__,
+        width=plan.width,
     )
 
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar, Value, on_host
+from integrators.value import Array, Parts, Scalar, Value, for_set_up
 from sde_consensus.dynamics.forms import stated
 from sde_consensus.theory.linearisation import Linearisation
 
@@ -80,7 +80,7 @@ class LyapunovFunction(Value, abc.ABC):
 
     def value_at(self, sde: AbstractSDE, y: Parts) -> np.ndarray:
         """`value` at time 0, from and to NumPy."""
-        return on_host(self.value, sde, 0.0, y)
+        return for_set_up(self.value, sde, 0.0, y)
 
     def rounding(self, sde: AbstractSDE) -> float:
         """The V below which all is rounding. Nothing is known of how it is computed, so half the digits are spared."""

@@ -11,7 +11,7 @@ from integrators.monitor import Monitor, Step, Total
 from integrators.plan import Plan
 from integrators.sde import AbstractSDE
 from integrators.solve import solve
-from integrators.value import Array, Parts, Scalar, on_host
+from integrators.value import Array, Parts, Scalar, for_set_up
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import required_form
 from sde_consensus.dynamics.mirror_descent import remembered
@@ -86,7 +86,7 @@ def regional_rate(sde: EPISMD, rho: float) -> TightRate:
 
 def first_excursion(sde: EPISMD) -> float:
     """The least ρ whose region holds the start."""
-    return float(on_host(Excursion(sde).__call__, sde, 0.0, sde.start())["excursion"][0])
+    return float(for_set_up(Excursion(sde).__call__, sde, 0.0, sde.start())["excursion"][0])
 
 
 @remembered

@@ -201,7 +201,14 @@ def simplex_bounds(good):
     return pd.DataFrame({"name": ["tight", "averaged"], **curves, "paths": 1000, "left": [0.01, np.nan]})
 
 
+def minibatch(good):
+    numbers = {"iteration": 1 if good else 3, "iteration_band": 0.01, "bound": 2, "diffusion_level": 1}
+    numbers |= {"iteration_level": 1 if good else 1.5, "iteration_level_error": 0.01, "diffusion_level_error": 0.01}
+    return pd.DataFrame({"table": "a", "batch": 2, "t": [0, 1], "paths": 100, **numbers})
+
+
 MADE_UP = {
+    "minibatch": minibatch,
     "1a": lambda good: field(stiff=not good),
     "1b": field,
     "3": contraction,

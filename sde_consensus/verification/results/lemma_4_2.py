@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, on_host
+from integrators.value import Array, for_set_up
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.model.matrix import inner
 from sde_consensus.verification.instance import Instance
@@ -21,7 +21,7 @@ def _products(sde: EPISMD, z: Array, z_star: Array) -> tuple[Array, ...]:
 
 def check(instance: Instance) -> Finding:
     known, sde = instance.convex_constants, instance.sde
-    square, mixed, distance, size = on_host(_products, sde, instance.states.y[0], sde.optimal_state[0][..., None])
+    square, mixed, distance, size = for_set_up(_products, sde, instance.states.y[0], sde.optimal_state[0][..., None])
     apart = distance > 1e-10 * size + 1e-20 * distance.max()
     upper, lower = square[apart] / mixed[apart], mixed[apart] / distance[apart]
     return Finding(
