@@ -1,7 +1,7 @@
 """The compiled loop: step a batch to each of a few stops, and evaluate the monitors there."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -14,13 +14,15 @@ from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor, first_totals, observe
 from integrators.sde import AbstractSDE, in_calculus
 from integrators.tally import Carried, advance
-from integrators.value import Parts, on_host
+from integrators.value import Parts, Scalar, on_host
 
 _MOST_ON_ONE_CORE = 2**18
+_Visiting = tuple[jax.Array, jax.Array, Position, dict[str, jax.Array]]
+"""How many stops were reached, whether the state is bounded, the position, and the records."""
 
 
 def first_carry(
-    sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: float, y: Parts
+    sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: Scalar, y: Parts
 ) -> Carried:
     """What the loop carries into its first step."""
     own = integrator.init(in_calculus(sde, integrator.calculus), jnp.zeros(()), dt, y)
@@ -33,12 +35,12 @@ def _visit(
     monitors: tuple[Monitor, ...],
     brownian: BrownianPaths,
     stretch: Stretch,
-    limit: Any,
+    limit: Scalar,
     position: Position,
-    stops: Any,
-    count: Any,
-) -> tuple[Any, Any, Position, dict[str, Any]]:
-    def visit_next(state: tuple[Any, ...]) -> tuple[Any, ...]:
+    stops: jax.Array,
+    count: Scalar,
+) -> _Visiting:
+    def visit_next(state: _Visiting) -> _Visiting:
         visited, _, at, records = state
         at = advance(sde, integrator, monitors, brownian, stretch, at, stops[visited], limit)
         values = observe(monitors, sde, stretch.time(at.step), at.y, at.carry.totals)
@@ -52,7 +54,7 @@ def _visit(
 
 
 @functools.cache
-def _compiled_visit(on_one_core: bool) -> Any:
+def _compiled_visit(on_one_core: bool) -> Callable[..., _Visiting]:
     # XLA prefers 256-bit vectors even where 512-bit ones exist, which makes the noise markedly slower.
     options: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
     if on_one_core:
@@ -70,7 +72,7 @@ def visit(
     position: Position,
     stops: np.ndarray,
     count: int,
-) -> tuple[int, Position, dict[str, Any]]:
+) -> tuple[int, Position, dict[str, jax.Array]]:
     """Visit the first `count` of `stops`. Returns how many were reached, the position, and a record for each.
 
     Fewer than `count` means divergence. `stops` has a fixed length and all numbers are traced, so neither the horizon,

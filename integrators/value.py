@@ -201,7 +201,7 @@ def _call(
     function: Callable[..., object], args: tuple[object, ...], options: Callable[[object], Mapping[str, object]]
 ) -> object:
     if inspect.ismethod(function):
-        function, args = function.__func__, (function.__self__, *args)
+        return _call(function.__func__, (function.__self__, *args), options)
     compiled = Compiled(function, options(args))
     if is_traced(result := compiled(*args)):
         with jax.ensure_compile_time_eval():  # the caller is inside a `jit`

@@ -1,6 +1,6 @@
 """Run any method for a number of iterations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from integrators.arguments import finite_array, real, whole
 from integrators.gauss_seidel import GaussSeidel
 from integrators.grid import DEFAULT_SAVES
+from integrators.monitor import Monitor, PathState
 from integrators.sde import AbstractSDE
+from integrators.value import Scalar
 from sde_consensus.baselines.baseline import Baseline, Iteration
 from sde_consensus.monitors.errors import Distance
 from sde_consensus.runs.run import Run
@@ -20,7 +22,7 @@ def iterate(
     *,
     step: float,
     iterations: int,
-    monitors: Any = None,
+    monitors: Sequence[Monitor | Callable[[PathState], Scalar]] | None = None,
     saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES,
     **options: Any,
 ) -> Run:

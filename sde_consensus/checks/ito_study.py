@@ -8,7 +8,9 @@ import numpy as np
 
 from integrators.arguments import real, whole
 from integrators.euler_maruyama import EulerMaruyama
-from integrators.monitor import Observable
+from integrators.monitor import Observable, PathState
+from integrators.sde import AbstractSDE
+from integrators.value import Array
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import native
 from sde_consensus.dynamics.primal_form import PrimalForm
@@ -68,12 +70,18 @@ class ItoStudy:
         return f"ItoStudy(error at dt={self.steps[-1]:.3g}: {errors}; order {self.order:.2f})"
 
 
-def _position(state: Any) -> Any:
+def _position(state: PathState) -> Array:
     return state.x
 
 
 def ito_study(
-    sde: Any = None, *, t_end: float = 2.0, dt: float = 0.01, levels: int = 6, paths: int = 32, seed: int = 0
+    sde: AbstractSDE | None = None,
+    *,
+    t_end: float = 2.0,
+    dt: float = 0.01,
+    levels: int = 6,
+    paths: int = 32,
+    seed: int = 0,
 ) -> ItoStudy:
     """Run `sde` under Euler–Maruyama in z, in x, and in x without the Itô correction, halving `dt` `levels` − 1 times.
 

@@ -1,7 +1,7 @@
 """What the `compare` command prints."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sde_consensus.cli.output import number, print_table, say
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sde_consensus.comparison.work import Recommendation
 
 
-def summarise(comparison: "Comparison") -> dict[str, Any]:
+def summarise(comparison: "Comparison") -> dict[str, object]:
     """The comparison as plain values."""
     errors, bias, best = comparison.convergence, comparison.bias, comparison.recommendation
     return {
@@ -25,9 +25,9 @@ def summarise(comparison: "Comparison") -> dict[str, Any]:
     }
 
 
-def _entry(comparison: "Comparison", name: str) -> dict[str, Any]:
+def _entry(comparison: "Comparison", name: str) -> dict[str, object]:
     errors, limits = comparison.convergence.errors[name], comparison.stability[name]
-    entry: dict[str, Any] = {"name": name}
+    entry: dict[str, object] = {"name": name}
     for kind, order in (("strong", errors.strong_order), ("weak", errors.weak_order)):
         entry |= {f"{kind}_order": order.value, f"{kind}_interval": order.interval, f"{kind}_note": order.note}
     return entry | {

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Option
 
@@ -121,7 +121,7 @@ class DynamicsOptions:
         """
         from sde_consensus.checks.schedule import suggest_sigma
 
-        maps: dict[str, Any] = {
+        maps: dict[str, Callable[[], sc.MirrorMap]] = {
             "hessian": sc.Hessian,
             "euclidean": sc.Euclidean,
             "entropy": sc.Entropy,

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
@@ -11,9 +11,9 @@ import scipy.special
 from integrators.flat import stacked, unstacked
 from integrators.integrator import Integrator
 from integrators.moments import Moments
-from integrators.monitor import Monitor, Observable
+from integrators.monitor import Monitor, Observable, PathState
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, float64, on_host
+from integrators.value import Array, Parts, Scalar, float64, on_host
 from sde_consensus.comparison.order import LEVEL, Order, fit_order
 from sde_consensus.comparison.study import (
     Integrators,
@@ -90,7 +90,7 @@ class Convergence:
 class SquaredNorm(Monitor):
     """Records "‖y‖²", summed over the whole state."""
 
-    def __call__(self, sde: Any, t: Any, y: Parts) -> dict[str, Array]:
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         return {"‖y‖²": (stacked(y) ** 2).sum(axis=0)}
 
 
@@ -102,7 +102,7 @@ def default_observable(sde: AbstractSDE) -> tuple[str, Monitor]:
         return "‖y‖²", SquaredNorm()
 
 
-def _measure(monitor: Monitor, sde: AbstractSDE, t: Any, y: Parts) -> tuple[Array, dict[str, Array]]:
+def _measure(monitor: Monitor, sde: AbstractSDE, t: Scalar, y: Parts) -> tuple[Array, dict[str, Array]]:
     return stacked((sde.read("x", y),) if mirror_form(sde) else y), monitor(sde, t, y)
 
 
@@ -114,7 +114,7 @@ class _Outcome(NamedTuple):
 
 
 @float64
-def _checked_observable(study: Study, function: Callable[[Any], Any] | None) -> tuple[str, Monitor]:
+def _checked_observable(study: Study, function: Callable[[PathState], Scalar] | None) -> tuple[str, Monitor]:
     if function is None:
         return default_observable(study.sde)
     monitor = Observable(getattr(function, "__name__", "φ").replace("<lambda>", "φ"), function)
@@ -147,7 +147,7 @@ def convergence(
     levels: int | None = None,
     paths: int | None = None,
     seed: int = 0,
-    observable: Callable[[Any], Any] | None = None,
+    observable: Callable[[PathState], Scalar] | None = None,
     reference: Integrator | str | None = None,
     progress: Progress = None,
 ) -> Convergence:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from integrators.integrator import Integrator
+from integrators.monitor import PathState
 from integrators.sde import AbstractSDE
+from integrators.value import Scalar
 from sde_consensus.comparison.bias import StationaryBias, affordable_steps, stationary_bias
 from sde_consensus.comparison.errors import Convergence, convergence
 from sde_consensus.comparison.stable_steps import Limits, stability_limits
@@ -98,7 +100,7 @@ def compare(
     levels: int | None = None,
     paths: int | None = None,
     seed: int = 0,
-    observable: Callable[[Any], Any] | None = None,
+    observable: Callable[[PathState], Scalar] | None = None,
     reference: Integrator | str | None = None,
     progress: Progress = None,
 ) -> Comparison:

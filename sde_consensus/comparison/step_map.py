@@ -1,7 +1,7 @@
 """One step of an integrator on a linear SDE is an affine map. Read it off, and find where repeating it leads."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from integrators.exact_sampler import ExactSampler
 from integrators.flat import stacked, unstacked
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
-from integrators.value import Array, float64, on_host
+from integrators.value import Array, Carry, Scalar, float64, on_host
 
 
 class StepMap(NamedTuple):
@@ -40,11 +40,11 @@ class StepMap(NamedTuple):
         return matrix[:size, :size] @ start + offset[:size], covariance[:size, :size]
 
 
-def _first_carry(integrator: Integrator, sde: AbstractSDE, dt: Any, flat: Array) -> Any:
+def _first_carry(integrator: Integrator, sde: AbstractSDE, dt: Scalar, flat: Array) -> Carry:
     return integrator.init(sde, jnp.zeros(()), dt, unstacked(sde, flat))
 
 
-def _probe(integrator: Integrator, sde: AbstractSDE, dt: Any, inputs: Array) -> Array:
+def _probe(integrator: Integrator, sde: AbstractSDE, dt: Scalar, inputs: Array) -> Array:
     """Step each column (y, memory, W, H) to (y⁺, memory⁺). Memory is the carry less what `init` makes of y."""
     count = math.prod(sde.noise_shape)
     y, memory, W, H = jnp.split(inputs, [sde.size, len(inputs) - 2 * count, len(inputs) - count])

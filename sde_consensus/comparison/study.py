@@ -16,7 +16,7 @@ from integrators.monitor import Monitor
 from integrators.names import integrator_named
 from integrators.sde import AbstractSDE
 from integrators.stability import explicit_limit
-from integrators.value import Array, Parts
+from integrators.value import Array, Parts, Scalar
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate
@@ -33,7 +33,7 @@ _MOST_WORK = 1e10
 
 
 class _State(Monitor):
-    def __call__(self, sde: Any, t: Any, y: Parts) -> dict[str, Array]:
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         return {"state": stacked(y)}
 
 
@@ -64,7 +64,7 @@ class Study:
         """The number of steps of each level, of shape (levels,)."""
         return Grid(self.t_end, self.dt).steps * 2 ** np.arange(self.levels)
 
-    def run(self, integrator: Integrator, **changes: Any) -> Run:
+    def run(self, integrator: Integrator, **changes: object) -> Run:
         """Simulate the coarsest level, but for `changes` to the arguments of `simulate`."""
         settings: dict[str, Any] = {
             "sde": self.sde,

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from integrators.arguments import real
 from integrators.integrator import Integrator
 from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts
+from integrators.value import Array, Carry, Parts, Scalar
 from sde_consensus.comparison.errors import Convergence
 from sde_consensus.comparison.study import Progress, Study, is_adaptive, tracked
 
@@ -121,7 +121,7 @@ def _at_level(integrator: Integrator, level: int) -> Integrator:
     return integrator.refined(level) if is_adaptive(integrator) else integrator  # type: ignore[attr-defined]
 
 
-def _seconds(study: Study, integrator: Integrator, **changes: Any) -> float:
+def _seconds(study: Study, integrator: Integrator, **changes: object) -> float:
     """The best of a few runs; NaN if they diverge, and so stop early."""
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _LONG_ENOUGH:
@@ -147,21 +147,21 @@ class _Counting(AbstractSDE):
 
         jax.debug.callback(count)
 
-    def drift(self, t: Any, y: Parts) -> Parts:
+    def drift(self, t: Scalar, y: Parts) -> Parts:
         self._add(len(y))
         return self.sde.drift(t, y)
 
-    def precompute(self, y: Parts) -> Any:
+    def precompute(self, y: Parts) -> Carry:
         return self.sde.precompute(y)
 
-    def drift_given(self, t: Any, y: Parts, precomputed: Any) -> Parts:
+    def drift_given(self, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
         self._add(1)
         return self.sde.drift_given(t, y, precomputed)
 
-    def diffusion(self, t: Any, y: Parts, dW: Array) -> Parts:
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         return self.sde.diffusion(t, y, dW)
 
-    def ito_correction(self, t: Any, y: Parts) -> Parts:
+    def ito_correction(self, t: Scalar, y: Parts) -> Parts:
         return self.sde.ito_correction(t, y)
 
 

@@ -44,8 +44,9 @@ class Network:
         if hasattr(adjacency, "is_multigraph"):
             import networkx as nx
 
-            names = list(adjacency) if names is None else names
-            adjacency = nx.to_scipy_sparse_array(adjacency, dtype=float) if len(adjacency) else np.zeros((0, 0))
+            graph: nx.Graph = adjacency
+            names = list(graph) if names is None else names
+            adjacency = nx.to_scipy_sparse_array(graph, dtype=float) if len(graph) else np.zeros((0, 0))
         self.adjacency = _checked(adjacency)
         self.weights, self.notices = weights, tuple(notices)
         self.nodes, self.edges = int(self.adjacency.shape[0]), int(self.adjacency.nnz // 2)
@@ -90,9 +91,10 @@ class Network:
         return f"Network({self.nodes} nodes, {self.edges} edges, {self.weights} weights)"
 
 
-def _checked(adjacency: "scipy.sparse.sparray | ArrayLike") -> scipy.sparse.csr_array:
-    if not scipy.sparse.issparse(adjacency):
-        adjacency = finite_array("the adjacency matrix", adjacency)
+def _checked(given: object) -> scipy.sparse.csr_array:
+    adjacency: scipy.sparse.sparray = (
+        given if scipy.sparse.issparse(given) else finite_array("the adjacency matrix", given)
+    )
     if adjacency.ndim != 2 or adjacency.shape[0] != adjacency.shape[1]:
         raise ValueError(f"the adjacency matrix must be square, got shape {adjacency.shape}")
     if adjacency.shape[0] < 2:

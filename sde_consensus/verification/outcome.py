@@ -1,8 +1,9 @@
 """What testing one result yields."""
 
 import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from sde_consensus.checks.decay_check import DecayCheck
 
 Verdict = Literal["holds", "violated", "inconclusive", "diverged", "not applicable"]
 SEVERITY: tuple[Verdict, ...] = ("violated", "diverged", "inconclusive", "holds", "not applicable")
@@ -48,7 +51,7 @@ class Curve:
     x_label: str
     y_label: str
     measured: dict[str, np.ndarray]
-    bounds: dict[str, Any]
+    bounds: Mapping[str, float | np.ndarray]
     dots: bool = False
 
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
@@ -70,7 +73,7 @@ class Finding(NamedTuple):
 
     measurements: list[Measurement]
     reason: str
-    curve: Any = None
+    curve: "Curve | DecayCheck | None" = None
     verdict: Verdict | None = None
 
 
@@ -95,7 +98,7 @@ class Result:
     measurements: list[Measurement]
     printed_form: str | None
     printed_measurements: list[Measurement]
-    curve: Any
+    curve: "Curve | DecayCheck | None"
 
     @property
     def printed_form_holds(self) -> bool | None:
@@ -119,7 +122,7 @@ class Result:
         rows = [(*each, each.holds, printed) for printed, measurements in kinds for each in measurements]
         return pd.DataFrame(rows, columns=[*Measurement._fields, "holds", "printed"])
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Everything but the curve, as plain values."""
         texts = "name", "verdict", "printed_form_holds", "statement", "reason", "printed_form"
         return {name: getattr(self, name) for name in texts} | {

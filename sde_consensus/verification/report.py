@@ -2,12 +2,12 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sde_consensus.checks.bias_study import bias_study
-from sde_consensus.checks.ito_study import ito_study
+from sde_consensus.checks.bias_study import BiasStudy, bias_study
+from sde_consensus.checks.ito_study import ItoStudy, ito_study
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.files import printable
 from sde_consensus.verification.outcome import SEVERITY, Measurement, Result, Verdict
@@ -15,7 +15,7 @@ from sde_consensus.verification.outcome import SEVERITY, Measurement, Result, Ve
 if TYPE_CHECKING:
     import pandas as pd
 
-_STUDIES: dict[str, tuple[str, str, Any]] = {
+_STUDIES: dict[str, tuple[str, str, Callable[[], BiasStudy | ItoStudy]]] = {
     "Proposition 3.9": ("ito-correction.png", "The Itô correction, on a built-in problem on the simplex", ito_study),
     "Proposition A.2": ("ismd-beside-epismd.png", "ISMD beside EPISMD, on the built-in problem", bias_study),
 }
