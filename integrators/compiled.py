@@ -142,9 +142,9 @@ class Compiled(Generic[_Arguments, _Result]):
 
 
 def once(function: Callable[..., _Result], *args: object) -> _Result:
-    """`function(*args)`, kept for all arguments of this layout and these shapes. It must depend on nothing else."""
+    """`function(*args)`, kept for all arguments of this layout, shape and type. It must depend on no more."""
     program, leaves, _ = _find(function, args, {})
-    shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves)
+    shapes = tuple((getattr(leaf, "shape", ()), getattr(leaf, "dtype", None), type(leaf)) for leaf in leaves)
     if shapes not in program.results:
         program.results[shapes] = function(*args)
     return cast(_Result, program.results[shapes])

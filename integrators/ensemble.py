@@ -37,13 +37,13 @@ class Ensemble:
         numbers = plan.path_numbers(batch.index)
         rows = slice(numbers.start, numbers.stop)
         for name, record in batch.records.items():
-            values = np.moveaxis(record[..., : len(numbers)], -1, 0)
+            values = _paths_first(record, len(numbers))
             moments = Moments.of(values)
             new.moments[name] = self.moments[name].merged(moments) if self.batches else moments
             if not plan.summary:
                 self.values[name][rows] = values
         for whole, part in zip(self.final, batch.state, strict=False):
-            whole[rows] = np.moveaxis(np.asarray(part)[..., : len(numbers)], -1, 0)
+            whole[rows] = _paths_first(np.asarray(part), len(numbers))
         if batch.diverged and batch.step < (math.inf if self.diverged_step is None else self.diverged_step):
             new.diverged_step, new.failure = batch.step, batch.failure
         return new
@@ -59,3 +59,7 @@ class Ensemble:
             moments.mean[late] = moments.scatter[late] = np.nan
         for part in self.final:
             part[:] = np.nan
+
+
+def _paths_first(array: np.ndarray, paths: int) -> np.ndarray:
+    return array[..., :paths].transpose(-1, *range(array.ndim - 1))

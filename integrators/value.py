@@ -45,7 +45,7 @@ class Value:
 
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments, by name."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return {name: getattr(self, name) for name in _arguments(type(self))}
 
     def replace(self, **changes: object) -> Self:
         """A new object built from the same arguments, with some changed."""
@@ -59,7 +59,7 @@ class Value:
         return other
 
     def __repr__(self) -> str:
-        shown = (name for name in inspect.signature(type(self)).parameters if getattr(self, name, None) is not None)
+        shown = (name for name in _arguments(type(self)) if getattr(self, name, None) is not None)
         return f"{type(self).__name__}({', '.join(f'{name}={_brief(getattr(self, name))}' for name in shown)})"
 
 
@@ -85,19 +85,26 @@ _Layout: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, object], ...]]
 """The names of the traced attributes, and the static attributes."""
 
 
-@functools.cache
-def _left_out(cls: type[Value]) -> frozenset[str]:
-    cached = (name for name in dir(cls) if isinstance(getattr(cls, name, None), functools.cached_property))
-    return frozenset((*cls.host_only, *cached, "_traced"))
+@functools.lru_cache(maxsize=1024)
+def _compiled_names(cls: type, names: tuple[str, ...]) -> list[str]:
+    """Those of the attributes that enter compiled code, in order."""
+    assert issubclass(cls, Value)
+    kept = set(names) - {*cls.host_only, "_traced"}
+    return sorted(name for name in kept if not isinstance(getattr(cls, name, None), functools.cached_property))
 
 
 def _flatten(value: Value) -> tuple[list[object], _Layout]:
     attributes = vars(value)
-    names = sorted(attributes.keys() - _left_out(type(value)))  # type: ignore[arg-type]
+    names = _compiled_names(type(value), tuple(attributes))
     # JAX rebuilds pytrees around placeholders, so a rebuilt value remembers which attributes were traced.
     traced = attributes.get("_traced") or tuple([name for name in names if _is_traced(attributes[name])])
     static = tuple([(name, static_form(attributes[name])) for name in names if name not in traced])
     return [attributes[name] for name in traced], (traced, static)
+
+
+@functools.cache
+def _arguments(cls: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(cls).parameters)
 
 
 def _unflatten(cls: type[Value], layout: _Layout, children: Iterable[object]) -> Value:
@@ -124,11 +131,12 @@ def _shallow_leaves(tree: object) -> list[object]:
 
 def holds_tracer(tree: object) -> bool:
     """Whether a `Value` in `tree` holds a tracer, or a function that reads one."""
-    return is_traced(tree) or once(_reads_tracer, tree)
+    return once(_holds_tracer, tree)
 
 
-def _reads_tracer(tree: object) -> bool:
-    return any(each.reads_tracer for _, _, static in contents(tree) for each in static if isinstance(each, Digest))
+def _holds_tracer(tree: object) -> bool:
+    digests = (each for _, _, static in contents(tree) for each in static if isinstance(each, Digest))
+    return is_traced(tree) or any(digest.reads_tracer for digest in digests)
 
 
 def is_users(item: object) -> bool:

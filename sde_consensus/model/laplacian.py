@@ -1,6 +1,7 @@
 """The graph Laplacian as an operator in compiled code."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -28,12 +29,13 @@ class Laplacian(Value):
     def __init__(self, matrix: scipy.sparse.csr_array) -> None:
         nodes = matrix.shape[0]
         self.diagonal = matrix.diagonal()
-        links = scipy.sparse.csr_array(matrix - scipy.sparse.diags_array(self.diagonal))
-        links.eliminate_zeros()
-        degrees = np.diff(links.indptr)
-        rows = np.repeat(np.arange(nodes, dtype=np.int32), degrees)
-        rank = np.arange(links.nnz) - links.indptr[rows]
-        width = int(min(np.quantile(degrees, 0.95, method="higher"), 2 * degrees.mean() + 1, _MOST_GATHERS))
+        rows = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(matrix.indptr))
+        is_link = (matrix.indices != rows) & (matrix.data != 0)
+        rows, columns, weights = rows[is_link], matrix.indices[is_link].astype(np.int32), matrix.data[is_link]
+        degrees = np.bincount(rows, minlength=nodes)
+        rank = np.arange(len(rows)) - (np.cumsum(degrees) - degrees)[rows]
+        usual = np.sort(degrees)[math.ceil(0.95 * (nodes - 1))]
+        width = int(min(usual, 2 * len(rows) / nodes + 1, _MOST_GATHERS))
         tabled = rank < width
         self.is_dense = bool(nodes**2 <= _GATHER_COST * nodes * (width + 1) + _SCATTER_COST * (~tabled).sum())
         if self.is_dense:
@@ -41,9 +43,9 @@ class Laplacian(Value):
             return
         self.neighbours = np.tile(np.arange(nodes, dtype=np.int32), (width, 1))
         self.weights = np.zeros((width, nodes))
-        self.neighbours[rank[tabled], rows[tabled]] = links.indices[tabled]
-        self.weights[rank[tabled], rows[tabled]] = links.data[tabled]
-        self.rest = (rows[~tabled], links.indices[~tabled].astype(np.int32), links.data[~tabled])
+        self.neighbours[rank[tabled], rows[tabled]] = columns[tabled]
+        self.weights[rank[tabled], rows[tabled]] = weights[tabled]
+        self.rest = (rows[~tabled], columns[~tabled], weights[~tabled])
 
     def __repr__(self) -> str:
         return f"Laplacian({len(self.diagonal)} nodes, {'dense' if self.is_dense else 'sparse'})"
