@@ -41,6 +41,7 @@ def compute(study: Study) -> pd.DataFrame:
             needed = np.ceil(trials.iterations_to(curve, trials.TOLERANCE))
             seconds = timings.setup + timings.iteration * needed
             results = pd.DataFrame({"kind": "result", "repeat": repeats, "iteration": needed, "cpu_seconds": seconds})
+            results["error"] = trials.final_error(curve)
             line = convergence.points(curve, {"setup": timings.setup.mean(), "iteration": timings.iteration.mean()})
             tables += [each.assign(maps=maps, tuned=tuned, step=step) for each in (results, line.assign(kind="curve"))]
     return pd.concat(tables, ignore_index=True)

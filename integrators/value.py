@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
 
@@ -142,7 +143,8 @@ def _holds_tracer(tree: object) -> bool:
 def is_users(item: object) -> bool:
     """Whether a function, or the class of an object, was defined outside this project and Python's own types."""
     module = str(getattr(item, "__module__", None)).partition(".")[0]
-    return module not in ("integrators", "sde_consensus") and (callable(item) or module != "None")
+    is_ours = module == __package__ or hasattr(sys.modules.get(module), "_ships_with_integrators")
+    return not is_ours and (callable(item) or module != "None")
 
 
 def float64(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -201,6 +203,10 @@ def quick_options(args: object) -> Mapping[str, object]:
     """Options that compile three times as fast, if `args` are so small that the slower code does not matter."""
     if sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(args)) > _FEW_NUMBERS:
         return {}
+    state = core.get_opaque_trace_state()
+    with jax.core.eval_context():
+        if state != core.get_opaque_trace_state():  # only the outermost `jit` takes options
+            return {}
     return accepted(xla_backend_optimization_level=0, xla_cpu_use_fusion_emitters=False)
 
 

@@ -19,4 +19,5 @@ def _check_not_shadowed() -> None:
 
 
 _check_not_shadowed()
+_ships_with_integrators = True  # so that our own classes are not taken for a user's code
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

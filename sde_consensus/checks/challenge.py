@@ -88,7 +88,7 @@ def _falls(rate: float) -> str:
 
 def _near_rest(claim: _Claim, best: float, asymptotic: float) -> str:
     reason = f"from some starts near the rest point, {claim.function.name} {_falls(best)}, not {claim.rate:.4g}"
-    return reason + f"; the rate of the linearisation is {asymptotic:.4g}" * (claim.rate > asymptotic)
+    return reason + f"; the rate of the linearisation is {asymptotic:.4g}" * bool(claim.rate > asymptotic)
 
 
 class _Quiet(AbstractSDE):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sde_consensus.checks.bounds import Bound
+from sde_consensus.checks.bounds import Bound, Subject, bound_named
 from sde_consensus.checks.dynkin import DynkinCheck
 from sde_consensus.checks.verdict import Verdict
 from sde_consensus.dynamics.forms import native
@@ -58,13 +58,18 @@ class DecayCheck:
     bias: np.ndarray | None
     parts: dict[str, np.ndarray]
     run: Run
-    claim: Bound
+    claim: Bound = None  # type: ignore[assignment]
     observed_rate_error: float | None = None
     resolution: float | None = None
     gamma: float | None = None
     rho: float | None = None
     left: float | None = None
     dynkin: DynkinCheck | None = None
+
+    def __post_init__(self) -> None:
+        if self.claim is None:  # a check that is built from its numbers is of one of the paper's bounds
+            kind, run = bound_named("discrete" if self.result == "Proposition 4.6" else "continuous"), self.run
+            self.claim = kind(Subject(run.sde, run.integrator, run.settings.step, run.monitors))
 
     @property
     def name(self) -> str:

@@ -98,6 +98,6 @@ def _oddity(body: np.ndarray, i: int, j: int, unnamed: list[int]) -> str:
         return "It is not a square matrix with all its rows, and is unlike a list of edges"
     first, edges = body[0, :3].tolist(), str(len(body) - 1)
     is_count = str(len(nodes)) in first or (edges not in nodes and int(edges) > len(nodes) + 1)
-    if len(body) > 3 and not i and edges in first and is_count:
+    if len(body) > 3 and not i and edges in first and is_count and all(map(str.isdecimal, first)):
         return "Its first row seems to count the nodes and edges, and then needs a # before it"
     return "Hardly any of its nodes would come back in a second edge" if len(nodes) > 1.5 * len(body) > 8 else ""

@@ -12,6 +12,7 @@ import scipy.linalg
 import scipy.special
 
 from sde_consensus.model.domain import Domain, centre_of
+from sde_consensus.model.matrix import is_definite
 
 Oracle = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 """x ↦ the value, the gradient (d,) and the Hessian (d, d)."""
@@ -63,7 +64,10 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> 
         if (settled and size >= previous) or size <= 1e-16 or np.abs(step).max() < 1e-100:
             return x
         previous = size
-    raise ValueError(_why_failed(oracle, x, newton_step(x, gradient, hessian), hessian))
+    step = newton_step(x, gradient, hessian)
+    if abs(gradient @ step) <= rounding and not is_definite(hessian):
+        return x  # one of many minimisers, among which rounding keeps the steps from shrinking
+    raise ValueError(_why_failed(oracle, x, step, hessian))
 
 
 def _why_failed(oracle: Oracle, x: np.ndarray, step: np.ndarray, hessian: np.ndarray) -> str:

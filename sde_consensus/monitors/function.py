@@ -20,6 +20,10 @@ class FunctionMonitor(Monitor):
     def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         return {self.function.name: self.function.value(sde, t, y)}
 
+    def measure(self, sde: AbstractSDE, y: Parts, x: Array) -> dict[str, Array]:
+        """The records at time 0, for the state y of dynamics in z. Their x follows from y, and is not read."""
+        return self(sde, 0.0, y)
+
 
 class OwnLyapunov(FunctionMonitor):
     """Records a function of the user's own."""

@@ -35,11 +35,15 @@ def plot_decay(checks: Sequence["DecayCheck"], path: str | Path | None, title: s
         ax.set_title(style.literal(title or f"{first.result}: {first.verdict}"), fontsize=10)
         return style.finish(figure, path)
     window = _descent(first)
-    count = len(checks) + (window < whole) + bool(first.parts)
+    has_overview = window < whole and len(checks) > 1
+    count = len(checks) + has_overview + bool(first.parts)
     figure, axes = style.new_figure(*((2, 2) if count == 4 else (count, 1)))
     for check, each in zip(checks, axes, strict=False):
         _draw(each, check, window if check.rate else whole, (style.BLUE, style.VERMILION))
-    if window < whole:
+    if window < whole and not has_overview:
+        _draw_strip(axes[0].inset_axes((0, -0.55, 1, 0.3)), first)
+        figure.set_figheight(1.3 * figure.get_figheight())
+    if has_overview:
         _draw(axes[len(checks)], first, whole, (style.BLUE, style.VERMILION))
         axes[len(checks)].set_title(f"{style.literal(first.result)}, over the whole run", fontsize=10)
     if first.parts:
@@ -91,6 +95,15 @@ def _draw(axes: Axes, check: "DecayCheck", window: float, colours: tuple[str, st
     axes.set_ylabel(style.literal(check.claim.statistic))
     axes.set_title(style.literal(f"{check.result}: {check.verdict}"), fontsize=10)
     _frame(axes, window, bottom, top)
+
+
+def _draw_strip(axes: Axes, check: "DecayCheck") -> None:
+    """The whole run, small. As an inset it leaves `figure.axes` the same for every horizon."""
+    _draw(axes, check, check.run.t_end, (style.BLUE, style.VERMILION))
+    axes.set(title="", xlabel="time t, over the whole run")
+    axes.spines[["top", "right"]].set_visible(False)
+    if legend := axes.get_legend():
+        legend.remove()
 
 
 def _draw_parts(axes: Axes, check: "DecayCheck", window: float) -> None:

@@ -1,6 +1,7 @@
 import csv
 import re
 
+import jax
 import numpy as np
 import pytest
 
@@ -138,3 +139,15 @@ def test_no_rate_is_tested_with_a_v_that_means_nothing():
     for run, cause in ((indefinite, "use a c above"), (boundary, "boundary")):
         check = sc.check_decay(run, rate=1.0)
         assert check.verdict == "inconclusive" and cause in check.reason
+
+
+def test_a_check_can_be_built_from_its_numbers(run):
+    check = sc.check_decay(run)
+    again = sc.DecayCheck(*list(vars(check).values())[:17])
+    assert again.name == "continuous" and again.exact_floor == pytest.approx(1.35067, rel=1e-5)
+
+
+def test_a_monitor_measures_a_state_outside_a_run():
+    y = SDE.start()
+    with jax.enable_x64(True):
+        assert sc.Lyapunov(12).bind(SDE).measure(SDE, y, SDE.read("x", y))["V"][0] == pytest.approx(193.5)

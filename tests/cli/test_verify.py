@@ -5,6 +5,7 @@ import re
 import pytest
 
 import sde_consensus as sc
+from sde_consensus.checks import decay
 from sde_consensus.verification import report
 from sde_consensus.verification.instance import Instance
 
@@ -56,7 +57,7 @@ def test_a_title_stays_text(tmp_path):
 
 @pytest.mark.parametrize(("dynkin", "status"), [("holds", 0), ("violated", 1), ("diverged", 3)])
 def test_decay_never_holds_beside_a_rejected_identity(cli, monkeypatch, dynkin, status):
-    check = sc.check_dynkin
-    monkeypatch.setattr(sc, "check_dynkin", lambda *a, **k: dataclasses.replace(check(*a, **k), verdict=dynkin), False)
+    check = decay.check_dynkin_beside
+    monkeypatch.setattr(decay, "check_dynkin_beside", lambda *args: dataclasses.replace(check(*args), verdict=dynkin))
     result = cli("decay", "--json", "--paths", 32)
     assert (result.exit_code, result.json["dynkin"]["verdict"]) == (status, dynkin)
