@@ -1,5 +1,7 @@
 import gc
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,19 @@ os.environ["SDE_CONSENSUS_NO_CACHE"] = "1"
 gc.set_threshold(200_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+
+_QUICK_TO_COMPILE = (
+    "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true --xla_cpu_use_fusion_emitters=false"
+)
+
+
+def pytest_configure():
+    """Most of the suite's time is compilation, so it asks for less optimisation. Set XLA_FLAGS, even to "", for all."""
+    if "XLA_FLAGS" not in os.environ:
+        # XLA ends the process at a flag that it does not know.
+        probe, environment = "import jax; jax.devices()", os.environ | {"XLA_FLAGS": _QUICK_TO_COMPILE}
+        refused = subprocess.run([sys.executable, "-c", probe], env=environment, capture_output=True).returncode
+        os.environ["XLA_FLAGS"] = "" if refused else _QUICK_TO_COMPILE
 
 
 @pytest.fixture(scope="session")

@@ -5,11 +5,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+import sde_consensus as sc
+
 ROOT = Path(__file__).parents[1]
 
 
 def python(*arguments, cwd=ROOT):
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "TkAgg", "DISPLAY": ""}
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "MPLBACKEND": "TkAgg", "DISPLAY": "", "XLA_FLAGS": ""}
     return subprocess.run([sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True)
 
 
@@ -28,13 +32,17 @@ def settings():
     return dict(jax.config.values), dict(dict.items(matplotlib.rcParams)), numpy.geterr(), random
 before = settings()
 import sde_consensus as sc
-run = sc.simulate(sc.EPISMD(sc.example_problem()), t_end=1, dt=0.1, monitors=[sc.Lyapunov()])
+run = sc.simulate(sc.EPISMD(sc.example_problem(), sigma=1), t_end=1, dt=0.1, paths=32, monitors=[sc.Lyapunov()])
+print(run.final.z.std())
 sc.check_decay(run).plot("decay.png")
 assert run["V"].dtype == "float64" and jax.numpy.ones(1).dtype == "float32" and settings() == before
 assert not {"diffrax", "sdeint", "dask", "matplotlib.pyplot"} & set(sys.modules)
 """
     result = python("-c", script, cwd=tmp_path)
     assert result.returncode == 0 and (tmp_path / "decay.png").exists(), result.stderr
+    # That process optimised in full, unlike this one. The normal numbers are float32.
+    here = sc.simulate(sc.EPISMD(sc.example_problem(), sigma=1), t_end=1, dt=0.1, paths=32)
+    assert float(result.stdout) == pytest.approx(here.final.z.std(), rel=1e-7)
 
 
 def test_a_users_own_integrators_file_is_named(tmp_path):

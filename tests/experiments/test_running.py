@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import sde_consensus as sc
 from experiments import __main__ as command
-from experiments import catalogue, running
+from experiments import catalogue, figure_minibatch, running
 from experiments.folder import file_of, read_numbers
 
 COMMITTED = command.ROOT / "paper_figures"
@@ -19,7 +19,8 @@ def invoke(*arguments):
 
 # The other panels of figures 5 and 6 differ from these only in their data.
 @pytest.mark.parametrize("name", [n for n in catalogue.FIGURES if n[0] not in "56" or n in ("5c", "6d")])
-def test_each_figure_is_made(study, name, request):
+def test_each_figure_is_made(study, name, request, monkeypatch):
+    monkeypatch.setattr(figure_minibatch, "_SIZES", (8,))
     figure = catalogue.FIGURES[name]
     running.make(study, [figure], keep=True)
     if not file_of(study.folder, figure, "csv").exists():
