@@ -69,7 +69,7 @@ def draw(table: pd.DataFrame) -> Picture:
             axes.errorbar(list(means), value, bars, marker="o", ms=4, capsize=3, label=method.label, **method.line)
             axes.scatter(rows.p, rows[column], s=6, color=method.colour, alpha=0.4, linewidths=0)
         for p, failed in rows[rows.needed.isna()].groupby("p").size().items():
-            effort.text(p, most * (1.09 - 0.06 * offset), f"{failed}", color=method.colour, ha="center", weight="bold")
+            effort.text(p, most * (1.09 - 0.06 * offset), f"{failed}", color=method.colour, ha="center", size=8)
     effort.axhline(most, color=style.GREY, linestyle=":", linewidth=1)
     effort.text(1, most * 1.06, "graphs that do\nnot converge", ha="left", va="center", fontsize=8.5)
     accuracy.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel=ERROR_LABEL, yscale="log")

@@ -41,11 +41,11 @@ def plot_decay(checks: Sequence["DecayCheck"], path: str | Path | None, title: s
     for check, each in zip(checks, axes, strict=False):
         _draw(each, check, window if check.rate else whole, (style.BLUE, style.VERMILION))
     if window < whole and not has_overview:
-        _draw_strip(axes[0].inset_axes((0, -0.55, 1, 0.3)), first)
-        figure.set_figheight(1.3 * figure.get_figheight())
+        _draw_strip(figure, first)
     if has_overview:
-        _draw(axes[len(checks)], first, whole, (style.BLUE, style.VERMILION))
-        axes[len(checks)].set_title(f"{style.literal(first.result)}, over the whole run", fontsize=10)
+        bounded = next((check for check in checks if check.bound is not None), first)
+        _draw(axes[len(checks)], bounded, whole, (style.BLUE, style.VERMILION))
+        axes[len(checks)].set_title(f"{style.literal(bounded.result)}, over the whole run", fontsize=10)
     if first.parts:
         _draw_parts(axes[-1], first, window)
     if title:
@@ -81,7 +81,7 @@ def _draw(axes: Axes, check: "DecayCheck", window: float, colours: tuple[str, st
     if check.exact is not None and not shared:
         axes.plot(times, check.exact, color=style.BLACK, linestyle=(0, (4, 4)), linewidth=1, label="exact mean")
     if check.bound is not None:
-        rate = f", r = {check.rate:.3g}" * bool(check.rate)
+        rate = f",\nr = {check.rate:.3g}" * bool(check.rate)
         kind = "" if check.rate_kind in ("user", "none") else f" ({check.rate_kind})"
         label = f"{'your' if check.rate_kind == 'user' else check.claim.owner} bound{rate}{kind}"
         axes.plot(times, check.bound, color=colours[1], linewidth=1.8, linestyle="--" if shared else "-", label=label)
@@ -93,12 +93,16 @@ def _draw(axes: Axes, check: "DecayCheck", window: float, colours: tuple[str, st
     if check.run.diverged_at is not None:
         axes.axvline(check.run.diverged_at, color=style.GREY, linestyle=":", label="diverged")
     axes.set_ylabel(style.literal(check.claim.statistic))
-    axes.set_title(style.literal(f"{check.result}: {check.verdict}"), fontsize=10)
+    verdict = "no bound" if check.bound is None and check.verdict == "inconclusive" else check.verdict
+    axes.set_title(style.literal(f"{check.result}: {verdict}"), fontsize=10)
     _frame(axes, window, bottom, top)
 
 
-def _draw_strip(axes: Axes, check: "DecayCheck") -> None:
+def _draw_strip(figure: Figure, check: "DecayCheck") -> None:
     """The whole run, small. As an inset it leaves `figure.axes` the same for every horizon."""
+    figure.set_figheight(figure.get_figheight() / 0.7)
+    figure.set_layout_engine("constrained", rect=(0, 0.3, 1, 0.7))
+    axes = figure.axes[0].inset_axes((0.12, 0.09, 0.8, 0.19), transform=figure.transFigure, in_layout=False)
     _draw(axes, check, check.run.t_end, (style.BLUE, style.VERMILION))
     axes.set(title="", xlabel="time t, over the whole run")
     axes.spines[["top", "right"]].set_visible(False)
