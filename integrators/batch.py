@@ -115,7 +115,7 @@ class BatchRunner:
         padded = np.zeros(self.capacity, np.int64)
         padded[: len(stops)] = stops
         model = plan.sde, plan.steppers[which], plan.monitors, self.brownian
-        return visit(*model, plan.grid.stretches[which], plan.limit, start, padded, len(stops))
+        return visit(*model, plan.grid.stretches[which], plan.limit, start, padded, len(stops), plan.is_brief)
 
     def advance(self) -> None:
         """Take the next piece of the run."""

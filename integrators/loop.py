@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.brownian import BrownianPaths
-from integrators.compiled import Compiled, accepted
+from integrators.compiled import UNOPTIMISED, Compiled, accepted
 from integrators.grid import Stretch
 from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor, first_totals, observe
@@ -54,9 +54,11 @@ def _visit(
 
 
 @functools.cache
-def _compiled_visit(on_one_core: bool) -> Callable[..., _Visiting]:
+def _compiled_visit(on_one_core: bool, is_brief: bool) -> Callable[..., _Visiting]:
     # XLA prefers 256-bit vectors even where 512-bit ones exist, which makes the noise markedly slower.
     options: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
+    if is_brief:
+        options |= UNOPTIMISED
     if on_one_core:
         options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
     return Compiled(_visit, accepted(**options))
@@ -72,6 +74,7 @@ def visit(
     position: Position,
     stops: np.ndarray,
     count: int,
+    is_brief: bool = False,
 ) -> tuple[int, Position, dict[str, jax.Array]]:
     """Visit the first `count` of `stops`. Returns how many were reached, the position, and a record for each.
 
@@ -85,7 +88,7 @@ def visit(
         # A run that records something is apt to be repeated with half the step, which then needs no program of its own.
         brownian = brownian.at_any_level() if monitors else brownian
         arguments = (sde, integrator, monitors, brownian, stretch, limit, position, stops, count)
-        visited, _, position, records = _compiled_visit(on_one_core)(*arguments)
+        visited, _, position, records = _compiled_visit(on_one_core, is_brief)(*arguments)
         return int(visited), position, records
     rows = []
     for stop in stops[:count]:

@@ -19,6 +19,7 @@ from integrators.value import float64, holds_tracer
 _CACHE_COORDINATES = 2**15
 _MEMORY_COORDINATES = 2**21
 _MOST_WORKING_BYTES = 2**29
+_BRIEF_BYTES = 2**28
 
 
 def batch_width(size: int, paths: int, working_bytes: int = 0) -> int:
@@ -36,7 +37,10 @@ def batch_width(size: int, paths: int, working_bytes: int = 0) -> int:
 
 
 class Plan:
-    """An ensemble cut into batches, each of which can run alone, anywhere. `monitors` are already bound."""
+    """An ensemble cut into batches, each of which can run alone, anywhere. `monitors` are already bound.
+
+    A run made `aside` need not match another to the last bit, so a brief one gets a loop that is quick to compile.
+    """
 
     @float64
     def __init__(
@@ -50,6 +54,7 @@ class Plan:
         monitors: Sequence[Monitor] = (),
         batch: int | None = None,
         summary: bool = False,
+        aside: bool = False,
     ) -> None:
         self.paths, self.seed = whole("paths", paths, 1, 2**32), whole("seed", seed, 0)
         width = None if batch is None else min(whole("batch", batch, 1), self.paths)
@@ -68,6 +73,9 @@ class Plan:
             found = once(outline, self.model)
         self.record_shapes, self.working_bytes = found.record_shapes, found.working_bytes
         self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
+        self.is_brief = (
+            aside and self.working_bytes * self.paths * grid.stretches[-1].last <= _BRIEF_BYTES << grid.refine
+        )
 
     @property
     def model(self) -> Model:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.extend import core
 
 from integrators.arguments import TracedError, is_traced
-from integrators.compiled import HEAVY_BYTES, Compiled, accepted, live_form, once, static_form
+from integrators.compiled import HEAVY_BYTES, UNOPTIMISED, Compiled, accepted, live_form, once, static_form
 from integrators.digest import Digest, digest_of
 
 Array: TypeAlias = jax.Array | np.ndarray
@@ -200,14 +200,14 @@ def for_set_up(function: Callable[..., object], *args: object) -> Any:
 
 
 def quick_options(args: object) -> Mapping[str, object]:
-    """Options that compile three times as fast, if `args` are so small that the slower code does not matter."""
+    """`UNOPTIMISED`, if `args` are so small that the slower code does not matter."""
     if sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(args)) > _FEW_NUMBERS:
         return {}
     state = core.get_opaque_trace_state()
     with jax.core.eval_context():
         if state != core.get_opaque_trace_state():  # only the outermost `jit` takes options
             return {}
-    return accepted(xla_backend_optimization_level=0, xla_cpu_use_fusion_emitters=False)
+    return accepted(**UNOPTIMISED)
 
 
 @float64

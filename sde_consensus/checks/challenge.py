@@ -129,7 +129,7 @@ def _follow(run: Run, sde: AbstractSDE, claim: _Claim) -> tuple[np.ndarray, dict
     t_end = step * math.ceil(max(run.t_end / step, affordable))
     grid = Grid(t_end, step, t_end * np.linspace(0, 1, _STATES) ** 2)
     integrator = run.integrator if run.integrator.traceable and not run.integrator.is_euler else GaussSeidel()
-    path, _ = solve(Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)]))
+    path, _ = solve(Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)], aside=True))
     values = {name: record[0] for name, record in path.values.items()}
     return grid.times, values, np.concatenate([part.ravel() for part in path.final])
 

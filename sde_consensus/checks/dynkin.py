@@ -1,6 +1,7 @@
 """Check Dynkin's identity, E V_T = E V_t + ∫ E[−𝒟 + ½σ²M] ds, along an ensemble."""
 
 import dataclasses
+import functools
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -221,7 +222,8 @@ class _Test:
         """The runs with the steps `dt` and `dt`/2, or a little less."""
         pairs = max(_WINDOWS, math.ceil(self.t_end / (2 * dt)))
         grids = (Grid(self.t_end, self.t_end / pairs, _WINDOWS + 1, refine) for refine in (1, 2))
-        return [Plan(self.sde, self.integrator, g, paths=self.paths, seed=seed, monitors=[self.tally]) for g in grids]
+        plan = functools.partial(Plan, paths=self.paths, seed=seed, monitors=[self.tally], aside=True)
+        return [plan(self.sde, self.integrator, grid) for grid in grids]
 
     def run(self, seed: int) -> DynkinCheck:
         first = self._once(self.dt, seed)

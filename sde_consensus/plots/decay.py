@@ -37,10 +37,12 @@ def plot_decay(checks: Sequence["DecayCheck"], path: str | Path | None, title: s
     window = _descent(first)
     has_overview = window < whole and len(checks) > 1
     count = len(checks) + has_overview + bool(first.parts)
-    figure, axes = style.new_figure(*((2, 2) if count == 4 else (count, 1)))
+    has_strip = window < whole and not has_overview
+    figure, axes = style.new_figure(*((2, 2) if count == 4 else (count, 1)), layout=None)
+    _set_margins(figure, bool(title), has_strip)
     for check, each in zip(checks, axes, strict=False):
         _draw(each, check, window if check.rate else whole, (style.BLUE, style.VERMILION))
-    if window < whole and not has_overview:
+    if has_strip:
         _draw_strip(figure, first)
     if has_overview:
         bounded = next((check for check in checks if check.bound is not None), first)
@@ -51,6 +53,14 @@ def plot_decay(checks: Sequence["DecayCheck"], path: str | Path | None, title: s
     if title:
         figure.suptitle(style.literal(title), fontsize=11)
     return style.finish(figure, path)
+
+
+def _set_margins(figure: Figure, has_title: bool, has_strip: bool) -> None:
+    """Fixed margins, in inches. An automatic layout would draw everything twice."""
+    width, height = figure.get_size_inches() + np.array([0, 1.6 * has_strip])
+    figure.set_figheight(height)
+    bottom, top = (0.55 + 1.6 * has_strip) / height, 1 - (0.35 + 0.3 * has_title) / height
+    figure.subplots_adjust(0.8 / width, bottom, 1 - 0.2 / width, top, wspace=0.2, hspace=0.28)
 
 
 def _descent(check: "DecayCheck") -> float:
@@ -100,9 +110,8 @@ def _draw(axes: Axes, check: "DecayCheck", window: float, colours: tuple[str, st
 
 def _draw_strip(figure: Figure, check: "DecayCheck") -> None:
     """The whole run, small. As an inset it leaves `figure.axes` the same for every horizon."""
-    figure.set_figheight(figure.get_figheight() / 0.7)
-    figure.set_layout_engine("constrained", rect=(0, 0.3, 1, 0.7))
-    axes = figure.axes[0].inset_axes((0.12, 0.09, 0.8, 0.19), transform=figure.transFigure, in_layout=False)
+    left, right, height = figure.subplotpars.left, figure.subplotpars.right, figure.get_figheight()
+    axes = figure.axes[0].inset_axes((left, 0.55 / height, right - left, 1 / height), transform=figure.transFigure)
     _draw(axes, check, check.run.t_end, (style.BLUE, style.VERMILION))
     axes.set(title="", xlabel="time t, over the whole run")
     axes.spines[["top", "right"]].set_visible(False)

@@ -2,6 +2,7 @@
 
 import itertools
 from pathlib import Path
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex
@@ -23,6 +24,7 @@ def new_figure(
     ax: Axes | None = None,
     sharex: bool = False,
     sharey: bool = False,
+    layout: Literal["constrained"] | None = "constrained",
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. `panel` is the size of each in inches.
 
@@ -32,7 +34,7 @@ def new_figure(
         if not isinstance(ax, Axes) or (owner := ax.get_figure()) is None:
             raise ValueError(f"ax must be one matplotlib Axes, such as axes[0] of several; got {type(ax).__name__}")
         return owner.figure, [ax]  # a subfigure's `figure` is the whole one
-    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
+    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout=layout)
     axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

@@ -97,7 +97,8 @@ def suggested_rho(sde: EPISMD) -> float:
     steps = math.ceil(min(horizon / dt, _PILOT_STEPS, max(_PILOT_WORK / (_PILOT_PATHS * sde.work_per_step), 500)))
     grid = Grid(steps * dt, dt, saves=2)
     steady = sde.with_attributes(given_noise=sde.given_noise.held())  # σ(t) need not be defined this far
-    pilot, _ = solve(Plan(steady, scheme, grid, paths=_PILOT_PATHS, seed=_PILOT_SEED, monitors=[Excursion(sde)]))
+    plan = Plan(steady, scheme, grid, paths=_PILOT_PATHS, seed=_PILOT_SEED, monitors=[Excursion(sde)], aside=True)
+    pilot, _ = solve(plan)
     widest = pilot.values["excursion"].max()
     if not np.isfinite(widest):
         raise AssumptionError("the pilot paths that choose the region blew up; lower σ, or give rho=")
