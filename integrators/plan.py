@@ -73,9 +73,8 @@ class Plan:
             found = once(outline, self.model)
         self.record_shapes, self.working_bytes = found.record_shapes, found.working_bytes
         self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
-        self.is_brief = (
-            aside and self.working_bytes * self.paths * grid.stretches[-1].last <= _BRIEF_BYTES << grid.refine
-        )
+        unrefined_steps = grid.stretches[-1].last >> grid.refine  # so that a run and its half step share a loop
+        self.is_brief = aside and self.working_bytes * self.paths * unrefined_steps <= _BRIEF_BYTES
 
     @property
     def model(self) -> Model:

@@ -154,7 +154,9 @@ def test_the_theory_follows_a_subclass_or_refuses_it_by_name():
         sc.simulate(sde, sc.ExactSampler(), t_end=1, dt=0.1)
 
 
-@pytest.mark.parametrize("sigma", [LEVELS, sc.Annealed(1.0, 2.0), sc.Minibatch(2, 0.1), cooling], ids=str)
+@pytest.mark.parametrize(
+    "sigma", [LEVELS, sc.Annealed(1.0, 2.0), sc.Minibatch(2, 0.1), cooling], ids=lambda sigma: type(sigma).__name__
+)
 def test_each_kind_is_stored_and_resumed(sigma, tmp_path):
     sde, options = sc.ISMD(SQUARES, sigma=sigma), {"t_end": 1, "dt": 0.1, "paths": 2, "checkpoint": tmp_path / "kept"}
     run = sc.simulate(sde, **options)
