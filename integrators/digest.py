@@ -1,5 +1,6 @@
 """A digest of a traced program and its constants, which is the same in every process."""
 
+import functools
 import hashlib
 import re
 from collections.abc import Iterator
@@ -43,6 +44,9 @@ def inner_programs(equation: core.JaxprEqn) -> Iterator[core.Jaxpr]:
                 yield each.jaxpr if isinstance(each, core.ClosedJaxpr) else each
 
 
+_name_of = functools.cache(str)  # NumPy takes long to name a dtype
+
+
 class _Reader:
     # JAX's printed form would not do: it holds addresses, and leaves out the constants of inner programs.
 
@@ -79,7 +83,7 @@ class _Reader:
             item = jax.random.key_data(item)
         array = np.asarray(item)
         self.constants += array.nbytes
-        self.write(array.dtype, array.shape)
+        self.write(_name_of(array.dtype), array.shape)
         self.hash.update(array.ravel().view(np.uint8).data)
 
     def read_program(self, program: core.Jaxpr) -> None:
@@ -88,7 +92,7 @@ class _Reader:
         def read_atoms(atoms: list[core.Var | core.Literal]) -> None:
             self.write(len(atoms))
             for atom in atoms:
-                self.write(getattr(atom.aval, "dtype", ""), getattr(atom.aval, "shape", ""))
+                self.write(_name_of(getattr(atom.aval, "dtype", "")), getattr(atom.aval, "shape", ""))
                 if isinstance(atom, core.Literal):
                     self.read_numbers(atom.val)
                 else:

@@ -12,7 +12,7 @@ from integrators.compiled import once
 from integrators.grid import Grid
 from integrators.integrator import Integrator
 from integrators.monitor import Monitor
-from integrators.rehearsal import Model, outline, program_digest
+from integrators.rehearsal import Model, outline, step_digest
 from integrators.sde import AbstractSDE, in_calculus
 from integrators.value import float64, holds_tracer
 
@@ -88,7 +88,7 @@ class Plan:
 
     def retrace(self) -> None:
         """Use no loop that was compiled before the user's code, or a global that it reads, last changed."""
-        self.sde = self.sde.with_attributes(_program=program_digest(self.model))
+        self.sde = self.sde.with_attributes(_program=step_digest(self.model))
 
     def with_width(self, width: int) -> "Plan":
         """The same ensemble in batches of `width` paths."""

@@ -133,3 +133,10 @@ def program_digest(model: Model) -> Digest:
     digest = digest_of(trace(_step_and_save, model, t, dt, y, W, H)[0])
     digest.is_opaque |= is_users(type(model.integrator))
     return digest
+
+
+def step_digest(model: Model) -> Digest:
+    """`program_digest` without our own loop and noise, which are most of its cost and cannot change in one process."""
+    if model.integrator.has_own_loop:
+        return program_digest(model)
+    return digest_of(trace(_step_and_save, *_examples(model, 1))[0])
