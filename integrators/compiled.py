@@ -21,7 +21,11 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _MOST_PROGRAMS = 1024
 _PLAIN = frozenset((str, int, bool, type(None)))
-UNOPTIMISED = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+UNOPTIMISED = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 """Options that compile three times as fast, to code that is ten times as slow."""
 HEAVY_BYTES = 2**20
 """A program with this much data in it dies with its digest, since the function may live on and read other data."""

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import sde_consensus as sc
+
 # The tests run in several processes, whose idle BLAS threads would otherwise spin against each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # No test, and no process that a test starts, may touch the user's own cache.
@@ -17,7 +19,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 _QUICK_TO_COMPILE = (
-    "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true --xla_cpu_use_fusion_emitters=false"
+    "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
+    "--xla_cpu_parallel_codegen_split_count=1"
 )
 
 
@@ -28,6 +31,15 @@ def pytest_configure():
         probe, environment = "import jax; jax.devices()", os.environ | {"XLA_FLAGS": _QUICK_TO_COMPILE}
         refused = subprocess.run([sys.executable, "-c", probe], env=environment, capture_output=True).returncode
         os.environ["XLA_FLAGS"] = "" if refused else _QUICK_TO_COMPILE
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_programs(tmp_path_factory):
+    """The workers of one run share what they compile. Each run starts with nothing."""
+    own = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("SDE_CONSENSUS_NO_CACHE")
+        sc.enable_cache((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "programs")
 
 
 @pytest.fixture(scope="session")
