@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import subprocess
@@ -7,10 +8,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-import sde_consensus as sc
-
 # The tests run in several processes, whose idle BLAS threads would otherwise spin against each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The compiler frees and takes memory so often that glibc's giving it back would cost a twelfth of the time.
+os.environ.setdefault("MALLOC_TOP_PAD_", str(2**25))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**24))
 # No test, and no process that a test starts, may touch the user's own cache.
 os.environ["SDE_CONSENSUS_NO_CACHE"] = "1"
 # JAX's caches hold millions of objects, which the collector would keep walking.
@@ -25,7 +27,7 @@ _QUICK_TO_COMPILE = (
 
 
 def pytest_configure():
-    """Most of the suite's time is compilation, so it asks for less optimisation. Set XLA_FLAGS, even to "", for all."""
+    """Most of the suite's time is compilation, so it asks for less optimisation."""
     if "XLA_FLAGS" not in os.environ:
         # XLA ends the process at a flag that it does not know.
         probe, environment = "import jax; jax.devices()", os.environ | {"XLA_FLAGS": _QUICK_TO_COMPILE}
@@ -34,12 +36,14 @@ def pytest_configure():
 
 
 @pytest.fixture(scope="module", autouse=True)
-def shared_programs(tmp_path_factory):
-    """The workers of one run share what they compile. Each run starts with nothing."""
-    own = tmp_path_factory.getbasetemp()
+def brief_runs_compile_quickly(request):
+    """Brief runs skip the optimiser altogether, but not where runs are compared to the last bit."""
+    from integrators import Plan
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.delenv("SDE_CONSENSUS_NO_CACHE")
-        sc.enable_cache((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "programs")
+        if request.path.parent.name != "runs" and not getattr(request.module, "COMPARES_BITS", False):
+            patch.setattr(Plan, "__init__", functools.partialmethod(Plan.__init__, aside=True))
+        yield
 
 
 @pytest.fixture(scope="session")

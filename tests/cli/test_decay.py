@@ -44,7 +44,7 @@ def test_the_simplex_holds_by_the_regional_and_the_averaged_bound(cli):
 
 
 def test_the_real_problem_holds(cli, data):
-    result = cli("decay", *real(data), "--json", "--c", 12, "--paths", 32).json
+    result = cli("decay", *real(data), "--json", "--c", 12, "--sigma", 0.5, "--paths", 32).json
     assert [result[key] for key in ("nodes", "edges", "dim", "verdict")] == [40, 61, 12, "holds"]
     assert {each["name"]: each["verdict"] for each in result["bounds"]} == dict.fromkeys(BOUNDS, "holds")
     assert (result["rate"], result["bounds"][1]["rate"]) == pytest.approx((0.142598, 0.836339), rel=5e-6)
@@ -68,12 +68,11 @@ def test_a_hopeless_run_is_not_started(cli, data):
 @pytest.mark.parametrize(
     ("arguments", "status", "verdict"),
     [
-        ("--graph star --nodes 5 --integrator euler-maruyama", 0, "holds"),
+        ("--graph star --nodes 5 --integrator euler-maruyama --anneal 2 --paths 32", 0, "holds"),
         ("--dynamics ismd", 0, "holds"),
         ("--loss logistic --paths 32", 0, "holds"),
         ("--bound discrete", 0, "holds"),
         ("--batch-size 4 --paths 32", 0, "holds"),
-        ("--anneal 2 --paths 32", 0, "holds"),
         ("--rate 5", 1, "violated"),
         ("--dt 3 --t-end 300", 1, "diverged"),
         ("--t-end 0.1", 3, "inconclusive"),

@@ -17,8 +17,12 @@ def invoke(*arguments):
     return CliRunner().invoke(command.app, list(map(str, arguments)))
 
 
+CHEAP = ["1a", "1b", "2", "3", "4", "decay", "rates"]
 # The other panels of figures 5 and 6 differ from these only in their data.
-@pytest.mark.parametrize("name", [n for n in catalogue.FIGURES if n[0] not in "56" or n in ("5c", "6d")])
+COSTLY = [n for n in catalogue.FIGURES if n not in CHEAP and (n[0] not in "56" or n in ("5c", "6d"))]
+
+
+@pytest.mark.parametrize("name", CHEAP + [pytest.param(name, marks=pytest.mark.slow) for name in COSTLY])
 def test_each_figure_is_made(study, name, request, monkeypatch):
     monkeypatch.setattr(figure_minibatch, "_SIZES", (8,))
     figure = catalogue.FIGURES[name]

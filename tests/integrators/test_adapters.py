@@ -11,6 +11,7 @@ import pytest
 import sde_consensus as sc
 from tests.problems import preconditioned, random_problem, small_problem
 
+COMPARES_BITS = True
 MIXING = np.array([[1.0, 0.3, 0.0], [0.2, -0.5, 0.7]])
 forced = sc.SDE(
     lambda t, y: jnp.cos(3 * t) - y**3, lambda t, y: (1 + t) * MIXING, [1, -1], noise_dim=3, noise="additive"
@@ -68,7 +69,7 @@ def test_nan_comes_back_as_diverged(name):
     assert ("shortest adaptive step" in run.message) == name.endswith("adaptive")
 
 
-@pytest.mark.parametrize("name", ["diffrax-shark", "sdeint-ito-euler"])
+@pytest.mark.parametrize("name", ["diffrax-shark", pytest.param("sdeint-ito-euler", marks=pytest.mark.slow)])
 def test_a_hundred_thousand_steps_fit_in_little_memory(name):
     size, process, done = 512, psutil.Process(), threading.Event()  # all steps together would take 410 MB
     sde = sc.SDE(lambda t, y: -y, lambda t, y: 1.0, np.zeros(size), linear=True)

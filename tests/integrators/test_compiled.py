@@ -15,6 +15,14 @@ from tests.problems import small_problem
 OPTIONS = {"t_end": 0.2, "dt": 0.1}
 
 
+@pytest.fixture(autouse=True)
+def young_objects_only():
+    """A collection would otherwise walk all that earlier tests have left."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
 def with_sde(scale):
     sc.simulate(sc.SDE(lambda t, y: -scale(y), lambda t, y: 1.0, [1.0], linear=True), sc.ExactSampler(), **OPTIONS)
 

@@ -9,6 +9,8 @@ from integrators import BrownianPaths
 from integrators.normals import box_muller, threefry
 from integrators.value import on_host
 
+COMPARES_BITS = True
+
 
 def increments(seed=0, paths=range(1000), shape=(50,), refine=0, steps=1, dt=1.0):
     brownian = BrownianPaths(seed, np.array(paths), shape, refine)

@@ -60,7 +60,7 @@ def test_ornstein_uhlenbeck(name, order, ornstein_uhlenbeck_at_one):
     [
         ("euler-maruyama", "ito", 2048),
         ("diffrax-ito-milstein", "stratonovich", 2048),
-        ("sdeint-ito-sri2", "ito", 64),
+        pytest.param("sdeint-ito-sri2", "ito", 64, marks=pytest.mark.slow),
     ],
 )
 def test_geometric_brownian_motion_in_either_calculus(name, calculus, paths):
