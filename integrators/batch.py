@@ -110,7 +110,7 @@ class BatchRunner:
         return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.layout, self.batch.state))
 
     @float64
-    def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, Array]]:
+    def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, jax.Array]]:
         plan = self.plan
         padded = np.zeros(self.capacity, np.int64)
         padded[: len(stops)] = stops

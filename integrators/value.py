@@ -5,7 +5,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar
+from typing import Any, ClassVar, ParamSpec, Self, TypeAlias, TypeVar, cast
 
 import jax
 import numpy as np
@@ -46,7 +46,7 @@ class Value:
 
     def settings(self) -> dict[str, Any]:
         """The constructor's arguments, by name."""
-        return {name: getattr(self, name) for name in _arguments(type(self))}
+        return {name: getattr(self, name) for name in _arguments(cast(type, type(self)))}
 
     def replace(self, **changes: object) -> Self:
         """A new object built from the same arguments, with some changed."""
@@ -60,7 +60,7 @@ class Value:
         return other
 
     def __repr__(self) -> str:
-        shown = (name for name in _arguments(type(self)) if getattr(self, name, None) is not None)
+        shown = (name for name in _arguments(cast(type, type(self))) if getattr(self, name, None) is not None)
         return f"{type(self).__name__}({', '.join(f'{name}={_brief(getattr(self, name))}' for name in shown)})"
 
 
@@ -96,7 +96,7 @@ def _compiled_names(cls: type, names: tuple[str, ...]) -> list[str]:
 
 def _flatten(value: Value) -> tuple[list[object], _Layout]:
     attributes = vars(value)
-    names = _compiled_names(type(value), tuple(attributes))
+    names = _compiled_names(cast(type, type(value)), tuple(attributes))
     # JAX rebuilds pytrees around placeholders, so a rebuilt value remembers which attributes were traced.
     traced = attributes.get("_traced") or tuple([name for name in names if _is_traced(attributes[name])])
     static = tuple([(name, static_form(attributes[name])) for name in names if name not in traced])

@@ -22,8 +22,8 @@ def plot_curve(curve: "Curve", path: str | Path | None, title: str | None, ax: A
         colour = style.unused_colour(axes)
         axes.plot(curve.x, values, "." if curve.dots else "o-" if len(values) < 12 else "-", color=colour, label=label)
     colour = style.unused_colour(axes, style.VERMILION)
-    for (label, values), dashes in zip(curve.bounds.items(), _DASHES, strict=False):
-        axes.plot(curve.x, values + 0 * curve.x, color=colour, linestyle=dashes, label=label)
+    for (label, bound), dashes in zip(curve.bounds.items(), _DASHES, strict=False):
+        axes.plot(curve.x, bound + 0 * curve.x, color=colour, linestyle=dashes, label=label)
     axes.set(xlabel=curve.x_label, ylabel=curve.y_label)
     low, high = axes.dataLim.intervaly
     axes.set_yscale("log" if 0 < 10 * low < high else "linear")

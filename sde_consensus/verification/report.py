@@ -79,7 +79,9 @@ class Verification:
         files = [folder / "report.md"]
         for result in self.results:
             lines += _section(result)
-            pictures = [(re.sub(r"\W", "-", result.name.lower()) + ".png", result.name, result)] * bool(result.curve)
+            pictures: list[tuple[str, str, Result | BiasStudy | ItoStudy]] = []
+            if result.curve:
+                pictures.append((re.sub(r"\W", "-", result.name.lower()) + ".png", result.name, result))
             if studies and result.name in _STUDIES:
                 name, caption, study = _STUDIES[result.name]
                 pictures.append((name, caption, study()))
