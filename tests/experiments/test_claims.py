@@ -15,6 +15,7 @@ def curve(study, case, method):
     return convergence.repeated(study, case, method, 1)[0]
 
 
+@pytest.mark.slow
 def test_the_ring_slows_a_rival_but_not_full_preconditioning(study):
     ours, rival = (
         convergence.slowdown(curve(study, RING, each), curve(study, RING._replace(family="complete"), each))
