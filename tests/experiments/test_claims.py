@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pytest
 
 from experiments import convergence, figure_3, trials
 from experiments.convergence import Case
