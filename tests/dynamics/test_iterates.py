@@ -43,9 +43,9 @@ def test_both_schemes_match_dense_numpy(primal, dual):
     (domain, primal_map, to_x), (dual_map, R_inverse) = PRIMALS[primal], DUALS[dual]
     problem = random_problem(domain=domain)
     sde, dense = sc.EPISMD(problem, primal_map, dual_map, eta=0.8, epsilon=1.5), dense_of(problem, eta=0.8, epsilon=1.5)
-    split = ([*PRIMALS].index(primal) + [*DUALS].index(dual)) % 2  # so that every map meets both schemes
-    run = sc.simulate(sde, sc.GaussSeidel() if split else sc.EulerMaruyama(), t_end=0.61, dt=0.02)
-    assert_final(run, dense.epismd(lambda z: to_x(dense, z), R_inverse(dense), STEPS, split))
+    for split, integrator in enumerate((sc.EulerMaruyama(), sc.GaussSeidel())):
+        run = sc.simulate(sde, integrator, t_end=0.61, dt=0.02)
+        assert_final(run, dense.epismd(lambda z: to_x(dense, z), R_inverse(dense), STEPS, split))
 
 
 def test_a_sparse_graph_with_larger_blocks_matches_dense_numpy():
