@@ -52,9 +52,9 @@ def cross_step(
 
     def one_path(number: Array, start: Parts, first: Control) -> tuple[Parts, Control]:
         def substep(depth: Array, index: Array, state: Parts) -> Parts:
-            tree = brownian.with_attributes(paths=number[None], refine=brownian.refine + depth)
+            tree = brownian.at_any_level().with_attributes(paths=number[None], refine=brownian.refine + depth)
             length = dt / (1 << depth)
-            return stepper(t + index * length, length, state, tree.refined_increment((step << depth) + index, length))
+            return stepper(t + index * length, length, state, tree.increment((step << depth) + index, length))
 
         def attempt(at: tuple[jax.Array, Parts, Control]) -> tuple[jax.Array, Parts, Control]:
             index, state, (depth, _) = at

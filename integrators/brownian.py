@@ -27,23 +27,12 @@ class Increment(NamedTuple):
     """The space-time Lévy area, with variance h/12 and independent of W."""
 
 
-class Fork(NamedTuple):
-    """What the two halves of an interval share."""
-
-    whole: Increment
-    """The interval's noise, rescaled to unit length."""
-    pair: Array
-    """The normals that split it, in float32 and of shape (2, *noise_shape, P)."""
-
-
 class BrownianPaths(Value):
     """A batch of independent Brownian paths on a grid whose every step is halved `refine` times.
 
     The increments over the unrefined steps do not depend on `refine`. Halves are drawn from their exact law given the
     whole, so runs with different `refine` see one path, Lévy areas included.
     """
-
-    _fork: Fork | None = None
 
     def __init__(self, seed: int, paths: np.ndarray, shape: tuple[int, ...], refine: int = 0) -> None:
         self.key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
@@ -58,43 +47,28 @@ class BrownianPaths(Value):
         return self.with_attributes(may_refine=True)
 
     def increment(self, step: Count, dt: Scalar) -> Increment:
-        """The noise of step number `step`, whose length is `dt`. An unused H costs nothing without refinement."""
-
-        def unrefined() -> Increment:
+        """The noise of step number `step`, whose length is `dt`. An H that is not used is not computed."""
+        if self.may_refine:
+            W, H = self._refined(step)
+        else:
             W, H = (self._draw(step, stream).astype(float) for stream in (0, 1))
-            return Increment(jnp.sqrt(dt) * W, jnp.sqrt(dt) * (H / math.sqrt(12)))
+        return Increment(jnp.sqrt(dt) * W, jnp.sqrt(dt) * (H / math.sqrt(12)))
 
-        if not self.may_refine:
-            return unrefined()
-        return jax.lax.cond(self.refine == 0, unrefined, lambda: self.refined_increment(step, dt))
+    @jax.jit  # traced once for each shape
+    def _refined(self, step: Count) -> tuple[Array, Array]:
+        """W and H, scaled to unit variance. Each is a weighted sum of two draws for each level above the step.
 
-    def refined_increment(self, step: Count, dt: Scalar) -> Increment:
-        """`increment` without its short cut for `refine=0`, for a `refine` that differs along a `vmap`."""
-        fork = self._fork or self.fork_above(step, self.blank_fork(), True)
-        unit = _half(fork, self.refine, step)
-        return Increment(jnp.sqrt(dt) * unit.W, jnp.sqrt(dt) * unit.H)
+        One loop over the draws serves every `refine`, with one copy of the cipher to compile.
+        """
 
-    def blank_fork(self) -> Fork:
-        """Zeros in the shape of a fork."""
-        zero = jnp.zeros((*self.shape, len(self.paths)))
-        return Fork(Increment(zero, zero), jnp.zeros((2, *zero.shape), jnp.float32))
+        def add(term: Count, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+            stream, to_W, to_H = _term(term, step, self.refine)
+            normals = self._draw(step >> self.refine, stream).astype(float)
+            return sums[0] + to_W * normals, sums[1] + to_H * normals
 
-    def fork_above(self, step: Count, last: Fork, needed: Array | bool) -> Fork:
-        """The fork of which `step` is one half, or `last` if no new one is `needed`."""
-
-        def descend(level: Array, fork: Fork) -> Fork:
-            # Intervals are numbered as in a binary heap, and the unrefined step is drawn from the streams of number 0.
-            ancestor = step >> (self.refine - level + 1)
-            leftmost = (1 << level) >> 1
-            interval = leftmost + (ancestor & jnp.maximum(leftmost - 1, 0))
-            pair = jax.vmap(self._draw, (None, 0))(step >> self.refine, 2 * interval + np.arange(2))
-            return Fork(_half(fork, level - 1, ancestor), pair)
-
-        return jax.lax.fori_loop(0, needed * (self.refine + 1), descend, last)
-
-    def knowing(self, fork: Fork) -> Self:
-        """These paths, for the two steps that are the halves of `fork`."""
-        return self.with_attributes(_fork=fork)
+        zero, last = jnp.zeros((*self.shape, len(self.paths))), 2 * self.refine + 1
+        W, H = jax.lax.fori_loop(0, last, add, (zero, zero))
+        return W, add(last, (W, H))[1]  # the last draw has no weight in W
 
     def _draw(self, coarse_step: Count, stream: Count) -> jax.Array:
         offset = jnp.asarray(coarse_step, jnp.uint64) + jnp.asarray(stream, jnp.uint64) * np.uint64(MAX_STEPS)
@@ -107,11 +81,21 @@ class BrownianPaths(Value):
 
 
 @jax.jit
-def _half(fork: Fork, level: Count, number: Count) -> Increment:
-    """The noise of interval `number` at `level`, rescaled to unit length. Level 0 is no half, but the pair itself."""
-    (W, H), (first, second) = fork.whole, fork.pair.astype(float)
-    side, arch, swing = 1.0 - 2.0 * (number & 1), first / 4, second / math.sqrt(12)
-    return Increment(
-        jnp.where(level == 0, first, math.sqrt(2) * (W / 2 + side * (1.5 * H + arch))),
-        jnp.where(level == 0, swing, math.sqrt(2) * (H / 4 - arch / 2 + side * swing / 2)),
-    )
+def _term(term: Count, step: Count, refine: Count) -> tuple[Array, Array, Array]:
+    """The stream of one draw, and its weights in the W and the H of `step`, both of unit variance.
+
+    Draws 0 and 1 are the W and H of the unrefined step. Draws 2k and 2k + 1 split the step's ancestor of level k − 1.
+    """
+    level, is_odd = term >> 1, term & 1
+    depth = refine - level
+    # Intervals are numbered as in a binary heap, after the number 0 of the unrefined step.
+    leftmost = (1 << level) >> 1
+    interval = leftmost + ((step >> (depth + 1)) & jnp.maximum(leftmost - 1, 0))
+    # The draw's weights in the ancestor of this level, which is the left half or the right.
+    side = 1 - 2 * ((step >> depth) & 1)
+    w = (1 - is_odd) * jnp.where(level == 0, 1.0, side * math.sqrt(1 / 8))
+    h = jnp.where(level == 0, is_odd, jnp.where(is_odd, side * math.sqrt(1 / 2), -math.sqrt(3 / 8)))
+    # Given its W and H, the mean path over an interval is a parabola, of which the step takes a share.
+    share = 1 / (1 << depth)
+    slope = math.sqrt(3) * (1 - (2 * (step & ((1 << depth) - 1)) + 1) * share)
+    return 2 * interval + is_odd, jnp.sqrt(share) * (w + slope * h), jnp.sqrt(share) * share * h

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.brownian import BrownianPaths, Count, Fork, Increment
+from integrators.brownian import BrownianPaths, Count, Increment
 from integrators.grid import Stretch
 from integrators.sde import AbstractSDE, Calculus, Noise
 from integrators.value import Array, Carry, Parts, Scalar, Value
@@ -30,7 +30,10 @@ class Position(NamedTuple):
 
 def is_bounded(y: Parts, limit: Scalar) -> jax.Array:
     """Whether every coordinate is smaller than `limit` in size. NaN is not."""
-    return functools.reduce(jnp.logical_and, [jnp.all(jnp.abs(part) < limit) for part in y])
+    inside: dict[tuple[int, ...], jax.Array] = {}
+    for part in y:  # parts of one shape share a reduction, which is slow to compile
+        inside[part.shape] = (jnp.abs(part) < limit) & inside.get(part.shape, True)
+    return functools.reduce(jnp.logical_and, map(jnp.all, inside.values()))
 
 
 class Integrator(Value, abc.ABC):
@@ -133,12 +136,4 @@ def _through_noise(
             return move(step, jax.tree.map(lambda block: pick(block, step - first), drawn), state)
 
         return jax.lax.fori_loop(first, end, look_up, start)
-    if not brownian.may_refine:
-        return jax.lax.fori_loop(first, end, lambda step, state: move(step, brownian.increment(step, dt), state), start)
-
-    def share_fork(step: Array, kept: tuple[_State, Fork]) -> tuple[_State, Fork]:
-        # The second half of an interval needs no new numbers.
-        fork = brownian.fork_above(step, kept[1], (brownian.refine > 0) & ((step & 1 == 0) | (step == first)))
-        return move(step, brownian.knowing(fork).increment(step, dt), kept[0]), fork
-
-    return jax.lax.fori_loop(first, end, share_fork, (start, brownian.blank_fork()))[0]
+    return jax.lax.fori_loop(first, end, lambda step, state: move(step, brownian.increment(step, dt), state), start)

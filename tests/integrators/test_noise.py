@@ -6,7 +6,8 @@ from jax.extend.random import threefry_2x32
 
 import sde_consensus as sc
 from integrators import BrownianPaths
-from integrators.normals import box_muller, threefry
+from integrators.brownian import MAX_STEPS
+from integrators.normals import box_muller, normals, threefry
 from integrators.value import on_host
 
 COMPARES_BITS = True
@@ -70,6 +71,20 @@ def test_two_halves_merge_into_their_whole(refine):
     w, h = increments(paths=range(5), refine=refine + 1, steps=16, dt=0.15)
     np.testing.assert_allclose(w[::2] + w[1::2], W, atol=1e-13)
     np.testing.assert_allclose((h[::2] + h[1::2]) / 2 + (w[::2] - w[1::2]) / 4, H, atol=1e-13)
+
+
+def test_the_halves_are_those_of_the_bridge_level_by_level():
+    brownian, refine, step = BrownianPaths(3, np.arange(4), (2,)), 20, 5 * 2**20 + 0b1011_0010_0111_0100_1101
+    draw = jax.jit(lambda stream: normals(brownian.key + 5 + stream * MAX_STEPS, (2,), brownian.paths))
+    with jax.enable_x64(True):
+        W, H, interval, length = np.array(draw(np.uint64(0))), np.array(draw(np.uint64(1))) / np.sqrt(12), 1, 1.0
+        for is_right in (step >> np.arange(refine)[::-1]) & 1:
+            first, second = (np.sqrt(length) * np.array(draw(np.uint64(2 * interval + k))) for k in (0, 1))
+            side = 1 - 2 * is_right
+            W, H = W / 2 + side * (1.5 * H + first / 4), H / 4 - first / 8 + side * second / np.sqrt(48)
+            interval, length = 2 * interval + is_right, length / 2
+    found = on_host(BrownianPaths(3, np.arange(4), (2,), refine).increment, step, length)
+    np.testing.assert_allclose(found, (W, H), rtol=0, atol=1e-13 * np.sqrt(length))
 
 
 def test_a_path_does_not_depend_on_its_batch():
