@@ -110,7 +110,7 @@ class BatchRunner:
         return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.layout, self.batch.state))
 
     @float64
-    def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, jax.Array]]:
+    def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, np.ndarray]]:
         plan = self.plan
         padded = np.zeros(self.capacity, np.int64)
         padded[: len(stops)] = stops
@@ -137,7 +137,7 @@ class BatchRunner:
             batch.diverged = True
         recorded = min(visited, len(saves))
         for name, values in records.items():
-            batch.records[name][batch.saved : batch.saved + recorded] = np.asarray(values)[:recorded]
+            batch.records[name][batch.saved : batch.saved + recorded] = values[:recorded]
         batch.step, batch.saved = int(position.step) if batch.diverged else stops[-1], batch.saved + recorded
         batch.state = jax.tree.leaves((position.y, position.carry))
         batch.finished = batch.diverged or batch.saved == len(plan.grid.times)

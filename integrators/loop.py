@@ -1,6 +1,7 @@
 """The compiled loop: step a batch to each of a few stops, and evaluate the monitors there."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -14,11 +15,11 @@ from integrators.integrator import Integrator, Position, is_bounded
 from integrators.monitor import Monitor, first_totals, observe
 from integrators.sde import AbstractSDE, in_calculus
 from integrators.tally import Carried, advance
-from integrators.value import Parts, Scalar, on_host
+from integrators.value import Array, Parts, Scalar, on_host
 
 _MOST_ON_ONE_CORE = 2**18
-_Visiting = tuple[jax.Array, jax.Array, Position, dict[str, jax.Array]]
-"""How many stops were reached, whether the state is bounded, the position, and the records."""
+_Visiting = tuple[jax.Array, jax.Array, Position, jax.Array]
+"""How many stops were reached, whether the state is bounded, the position, and a row of records for each stop."""
 
 
 def first_carry(
@@ -39,22 +40,40 @@ def _visit(
     position: Position,
     stops: jax.Array,
     count: Scalar,
-) -> _Visiting:
-    def visit_next(state: _Visiting) -> _Visiting:
-        visited, _, at, records = state
-        at = advance(sde, integrator, monitors, brownian, stretch, at, stops[visited], limit)
-        values = observe(monitors, sde, stretch.time(at.step), at.y, at.carry.totals)
-        bounded = is_bounded(at.y, limit)
-        return visited + bounded, bounded, at, {name: records[name].at[visited].set(values[name]) for name in values}
+) -> tuple[_Visiting, dict[str, Array]]:
+    @jax.jit  # traced once, for its shapes and for the loop
+    def look(at: Position) -> dict[str, Array]:
+        return observe(monitors, sde, stretch.time(at.step), at.y, at.carry.totals)
 
-    shapes = jax.eval_shape(lambda at: observe(monitors, sde, stretch.start, at.y, at.carry.totals), position)
-    records = {name: jnp.zeros((len(stops), *value.shape)) for name, value in shapes.items()}
-    start = (jnp.zeros((), int), jnp.array(True), position, records)
-    return jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
+    def visit_next(state: _Visiting) -> _Visiting:
+        visited, _, at, table = state
+        stop = jax.lax.dynamic_index_in_dim(stops, visited, keepdims=False, allow_negative_indices=False)
+        at = advance(sde, integrator, monitors, brownian, stretch, at, stop, limit)
+        if values := look(at):
+            row = jnp.concatenate([values[name].ravel() for name in sorted(values)])
+            table = jax.lax.dynamic_update_index_in_dim(table, row, visited, 0, allow_negative_indices=False)
+        bounded = is_bounded(at.y, limit)
+        return visited + bounded, bounded, at, table
+
+    # Each array that the loop writes is a kernel to compile, so the records share one table.
+    shapes = look.eval_shape(position)
+    table = jnp.zeros((len(stops), sum(each.size for each in shapes.values())))
+    start = (jnp.zeros((), int), jnp.array(True), position, table)
+    end = jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
+    return end, {name: np.zeros((0, *each.shape)) for name, each in shapes.items()}
+
+
+def _records(table: np.ndarray, empty: dict[str, Array]) -> dict[str, np.ndarray]:
+    """The columns of `table` under their names, each shaped like its `empty` record."""
+    records, first = {}, 0
+    for name in sorted(empty):
+        size = math.prod(shape := empty[name].shape[1:])
+        records[name], first = table[:, first : first + size].reshape(len(table), *shape), first + size
+    return records
 
 
 @functools.cache
-def _compiled_visit(on_one_core: bool, is_brief: bool) -> Callable[..., _Visiting]:
+def _compiled_visit(on_one_core: bool, is_brief: bool) -> Callable[..., tuple[_Visiting, dict[str, Array]]]:
     # XLA prefers 256-bit vectors even where 512-bit ones exist, which makes the noise markedly slower.
     options: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
     if is_brief:
@@ -75,7 +94,7 @@ def visit(
     stops: np.ndarray,
     count: int,
     is_brief: bool = False,
-) -> tuple[int, Position, dict[str, jax.Array]]:
+) -> tuple[int, Position, dict[str, np.ndarray]]:
     """Visit the first `count` of `stops`. Returns how many were reached, the position, and a record for each.
 
     Fewer than `count` means divergence. `stops` has a fixed length and all numbers are traced, so neither the horizon,
@@ -88,8 +107,8 @@ def visit(
         # A run that records something is apt to be repeated with half the step, which then needs no program of its own.
         brownian = brownian.at_any_level() if monitors else brownian
         arguments = (sde, integrator, monitors, brownian, stretch, limit, position, stops, count)
-        visited, _, position, records = _compiled_visit(on_one_core, is_brief)(*arguments)
-        return int(visited), position, records
+        (visited, _, position, table), empty = _compiled_visit(on_one_core, is_brief)(*arguments)
+        return int(visited), position, _records(np.asarray(table), empty)
     rows = []
     for stop in stops[:count]:
         position = advance(sde, integrator, monitors, brownian, stretch, position, stop, limit)

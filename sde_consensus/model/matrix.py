@@ -21,7 +21,8 @@ def along_nodes(matrix: Array, v: Array) -> Array:
 def total(v: Array) -> Array:
     """The sum over nodes and variables: (N, d, P) gives (P,)."""
     rows = jnp.reshape(v, (-1, v.shape[-1]))
-    return along_nodes(jnp.ones((1, len(rows))), rows)[0]
+    # For a product with one row XLA compiles a kernel each time. With two it calls a library, which runs as fast.
+    return along_nodes(jnp.ones((1 + (rows.size > _TINY_PRODUCT), len(rows))), rows)[0]
 
 
 def block_times(blocks: Array, v: Array) -> Array:
