@@ -2,11 +2,12 @@ import decimal
 
 import jax
 import numpy as np
+import pytest
 import scipy.special
 
 import sde_consensus as sc
 from integrators.value import on_host
-from sde_consensus.model.objectives.sigmoid import sigmoid
+from sde_consensus.model.objectives.elementary import expm1, log1p, sigmoid
 
 
 def test_the_sigmoid_and_its_slope_are_accurate_into_both_tails():
@@ -16,6 +17,18 @@ def test_the_sigmoid_and_its_slope_are_accurate_into_both_tails():
     np.testing.assert_allclose(slope[:-2], scipy.special.expit(x) * scipy.special.expit(-x), rtol=2e-15, atol=1e-307)
     assert (np.abs(value[-2:]) < 1e-307).all()
     np.testing.assert_allclose(sigmoid(x[::9000]), scipy.special.expit(x[::9000]), atol=1e-6)  # outside float64
+
+
+@pytest.mark.parametrize(
+    ("function", "exact", "slope", "lowest", "highest"),
+    [(expm1, np.expm1, np.exp, -700, 709), (log1p, np.log1p, lambda x: 1 / (1 + x), -0.5, 1e307)],
+    ids=["expm1", "log1p"],
+)
+def test_expm1_and_log1p_are_accurate_over_their_whole_range(function, exact, slope, lowest, highest):
+    sizes = np.geomspace(1e-300, highest, 20_001)
+    x = np.r_[sizes, -sizes[sizes < -lowest], np.linspace(lowest, 3, 20_001), np.linspace(-0.5, 3, 20_001), 0, np.nan]
+    found = on_host(jax.vmap(jax.value_and_grad(function)), x)
+    np.testing.assert_allclose(found, (exact(x), slope(x)), rtol=1e-15)
 
 
 def test_the_divergence_is_accurate_near_and_far():

@@ -6,10 +6,10 @@ import numpy as np
 
 from integrators.arguments import real
 from integrators.value import Array
-from sde_consensus.model.matrix import block_times, inner
+from sde_consensus.model.matrix import block_times, inner, total
+from sde_consensus.model.objectives.elementary import expm1, log1p, sigmoid
 from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
 from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded, row_mask
-from sde_consensus.model.objectives.sigmoid import sigmoid
 
 _FAR = 300.0
 
@@ -56,9 +56,9 @@ class Logistic(Objective):
         start = jnp.maximum(margins, -_FAR)
         moved = change - (start - margins)
         curved = jnp.minimum(moved, 2 * _FAR)
-        rise = jnp.log1p(sigmoid(start) * jnp.expm1(curved)) + (moved - curved)
+        rise = log1p(sigmoid(start) * expm1(curved)) + (moved - curved)
         losses = jnp.maximum(rise - sigmoid(margins) * change, 0)
-        return losses.sum(axis=(0, 1)) + self.ridge * inner(x - centre, x - centre)
+        return total(losses) + self.ridge * inner(x - centre, x - centre)
 
     def curvature(self) -> Curvature:
         lower = 2 * self.ridge * np.eye(self.dim)[None]
