@@ -13,6 +13,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # The compiler frees and takes memory so often that glibc's giving it back would cost a twelfth of the time.
 os.environ.setdefault("MALLOC_TOP_PAD_", str(2**25))
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**24))
+# Without bytecode files, each process that a test starts would compile the source of JAX and SciPy again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # No test, and no process that a test starts, may touch the user's own cache.
 os.environ["SDE_CONSENSUS_NO_CACHE"] = "1"
 # JAX's caches hold millions of objects, which the collector would keep walking.
