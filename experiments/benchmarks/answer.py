@@ -42,6 +42,7 @@ def _seconds(arguments: tuple[object, ...], cache: Path, fonts: Path, checkout: 
     """The time of a process, or NaN if it fails. Matplotlib's list of fonts is kept apart, so that none rebuilds it."""
     cache.mkdir(parents=True, exist_ok=True)
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     environment |= {"XDG_CACHE_HOME": str(cache), "MPLCONFIGDIR": str(fonts), "PYTHONPATH": str(checkout)}
     with tempfile.TemporaryDirectory() as folder:
         command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
@@ -52,6 +53,7 @@ def _seconds(arguments: tuple[object, ...], cache: Path, fonts: Path, checkout: 
     return np.nan if result.returncode else seconds
 
 
+@functools.cache
 def _decay_commands() -> list[_Command]:
     decay = (*_PROGRAM, "decay")
     commands = [
@@ -124,7 +126,10 @@ def main(
     print(machine("jax", "numpy", "scipy", "matplotlib"), flush=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _seconds(("-c", _FLOOR), folder / "warm-up", folder)
+        for checkout in filter(None, (_CHECKOUT, against)):
+            _seconds(("-m", "compileall", "-q", checkout / "sde_consensus", checkout / "integrators"), folder, folder)
+        for command in _decay_commands():  # writes the bytecode of the libraries, and the list of fonts
+            _seconds(command.arguments, folder / "warm-up", folder)
         _print_decay(folder, rounds)
         if studies:
             _print_studies(folder, against)
