@@ -1,5 +1,6 @@
 """The best r with 𝒟 ≥ rV for linear dynamics, and the weight c that maximises it."""
 
+import hashlib
 import math
 
 import numpy as np
@@ -8,6 +9,9 @@ import scipy.optimize
 
 from sde_consensus.theory.constants import Constants
 from sde_consensus.theory.linearisation import Linearisation
+
+_BEST_C: dict[tuple[tuple[int, ...], bytes], float] = {}
+"""By the digest of the drift. The search is most of the cost of `certify`, and a sweep over σ would repeat it."""
 
 
 def sharp_rate(linear: Linearisation, c: float) -> float:
@@ -26,6 +30,13 @@ def best_sharp_c(linear: Linearisation) -> float:
 
     𝒟 ≥ rV is a linear matrix inequality in c, so the rate is unimodal, and zero on an interval at the left.
     """
+    key = linear.S.shape, hashlib.sha256(linear.F.tobytes()).digest()
+    if key not in _BEST_C:
+        _BEST_C[key] = _search(linear)
+    return _BEST_C[key]
+
+
+def _search(linear: Linearisation) -> float:
     (softest, stiffest), s_low, s_high = linear.stiffness, float(linear.s[-1]), float(linear.s[0])
     closed_form = Constants(max(softest, 1e-14 * stiffest), stiffest, stiffest, max(s_low, 1e-14 * s_high), s_high)
     safe = closed_form.best_c()

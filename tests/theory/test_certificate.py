@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from sde_consensus.theory import linearisation
+from sde_consensus.theory import linearisation, sharp_rate
 from tests.problems import preconditioned, random_problem, random_rows, random_spd, small_problem
 
 PATH = sc.graph_family("path", 4)
@@ -22,6 +22,16 @@ def test_the_chosen_c_beats_every_other(build):
     best = sc.certify(sde)
     others = [sc.certify(sde, best.c * factor).rate for factor in np.geomspace(0.01, 100, 60)]
     assert best.proved and 0 < max(others) <= best.rate and min(others) == 0
+
+
+def test_c_is_searched_for_once_for_each_drift(monkeypatch):
+    sde, search, searched = sc.EPISMD(random_problem(), sigma=0.5), sharp_rate._search, []
+    monkeypatch.setattr(sharp_rate, "_BEST_C", {})
+    monkeypatch.setattr(sharp_rate, "_search", lambda linear: searched.append(linear) or search(linear))
+    first, quieter = sc.certify(sde), sc.certify(sde.replace(sigma=0.25))
+    assert len(searched) == 1 and quieter.c == first.c and quieter.floor == pytest.approx(first.floor / 4)
+    for other in (sde.replace(eta=2.0), sde.replace(epsilon=2.0), sde.replace(dual=sc.DualHessian())):
+        assert first.c != sc.certify(other).c == search(linearisation.at_optimum(other))
 
 
 @pytest.mark.parametrize("dual", [sc.Euclidean(), sc.DualHessian(), sc.Quadratic(random_spd(0, 9, 3))], ids=repr)
