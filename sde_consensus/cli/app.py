@@ -1,6 +1,7 @@
 """The program and its commands."""
 
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -41,6 +42,8 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # Imports and traces make many objects that live on, which the collector would keep walking, and once more at exit.
     gc.set_threshold(200_000, 20, 100)
+    # NumPy and SciPy each bring an OpenBLAS, whose idle threads would spin on the cores that the other and XLA need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     try:
         app(prog_name="sde-consensus")
     finally:
