@@ -80,36 +80,45 @@ def _print_decay(folder: Path, rounds: int) -> None:
         print_row(command.label, spread(column), spread(column / seconds[:, 0], 2))
 
 
-def _print_studies(folder: Path, against: Path | None) -> None:
+def _time_study(name: str, folder: Path, fonts: Path, against: Path | None) -> list[float]:
+    """With nothing cached, again, and again in the other checkout."""
+    run = functools.partial(_seconds, (*_PROGRAM, name), fonts=fonts)
+    seconds = [run(folder / "ours"), run(folder / "ours")]
+    if against:
+        seconds.append(run(cache := folder / "other", checkout=against))
+        if any(cache.iterdir()):  # otherwise a second run would do the same work
+            seconds[-1] = run(cache, checkout=against)
+    return seconds
+
+
+def _print_studies(folder: Path, rounds: int, against: Path | None) -> None:
     compared = ("The other checkout, again", "Ratio") if against else ()
-    print_header("Seconds, one run", "Nothing cached", "Run again", *compared)
+    print_header(f"Seconds, {rounds} rounds", "Nothing cached", "Run again", *compared)
     for name in ("verify", "compare"):
-        run = functools.partial(_seconds, (*_PROGRAM, name), fonts=folder)
-        first, again = run(folder / name), run(folder / name)
-        cells = [f"{first:.1f}", f"{again:.1f}"]
-        if against:
-            other = run(cache := folder / f"other-{name}", checkout=against)
-            if any(cache.iterdir()):  # otherwise a second run would do the same work
-                other = run(cache, checkout=against)
-            cells += [f"{other:.1f}", f"{again / other:.2f}"]
-        print_row(f"`{name}`", *cells)
+        columns = np.transpose([_time_study(name, folder / f"{k}-{name}", folder, against) for k in range(rounds)])
+        ratio = [spread(columns[1] / columns[2], 2)] if against else []
+        print_row(f"`{name}`", *map(spread, columns), *ratio)
 
 
 def _print_fixed_cost() -> None:
     problem = sc.example_problem()
     sde = sc.EPISMD(problem, sigma=0.5)
     one_step = functools.partial(sc.simulate, t_end=0.01, dt=0.01, paths=16)
+    sigmas = map(float, np.linspace(0.1, 1, 1000))
+
+    def with_new_sigma(monitor: sc.Lyapunov) -> sc.Run:
+        return one_step(sde.replace(sigma=next(sigmas)), monitors=[monitor])
+
     calls = {
         "No monitor": lambda: one_step(sde),
         "Recording V": lambda: one_step(sde, monitors=[sc.Lyapunov()]),
-        "Recording V, with new dynamics for each call": lambda: one_step(
-            sc.EPISMD(problem, sigma=0.5), monitors=[sc.Lyapunov()]
-        ),
+        "A new σ for each call, with `Lyapunov(c)`": lambda: with_new_sigma(sc.Lyapunov(12.0)),
+        "A new σ for each call, with `Lyapunov()`": lambda: with_new_sigma(sc.Lyapunov()),
     }
-    interleaved_seconds(*calls.values(), repeats=2)
-    print_header("A compiled `simulate` of 16 paths and one step, 50 calls", "Milliseconds")
-    for label, seconds in zip(calls, interleaved_seconds(*calls.values(), repeats=50), strict=True):
-        print_row(label, spread(1e3 * seconds))
+    print_header("A compiled `simulate` of 16 paths and one step, 200 calls in a row", "Milliseconds")
+    # In a row, as in a sweep. Taking turns, each call would pay for the BLAS threads that the last leaves spinning.
+    for label, call in calls.items():
+        print_row(label, spread(1e3 * interleaved_seconds(call, repeats=202)[0, 2:]))
 
 
 def main(
@@ -117,7 +126,7 @@ def main(
         Path | None,
         typer.Option(exists=True, file_okay=False, resolve_path=True, help="Also time this checkout's studies."),
     ] = None,
-    rounds: Annotated[int, typer.Option(min=1, help="Runs of each `decay`.")] = 5,
+    rounds: Annotated[int, typer.Option(min=1, help="Runs of each command.")] = 5,
     studies: Annotated[bool, typer.Option(help="Time `verify` and `compare`.")] = True,
 ) -> None:
     """Print medians, with ranges in brackets."""
@@ -132,7 +141,7 @@ def main(
             _seconds(command.arguments, folder / "warm-up", folder)
         _print_decay(folder, rounds)
         if studies:
-            _print_studies(folder, against)
+            _print_studies(folder, rounds, against)
     _print_fixed_cost()
 
 

@@ -2,6 +2,8 @@
 
 import functools
 
+import numpy as np
+
 import sde_consensus as sc
 from experiments.benchmarks.speed import DT, LARGE, SIGMA, SMALL, problem_of
 from experiments.benchmarks.timing import interleaved_seconds
@@ -13,11 +15,12 @@ def _row(sde: sc.EPISMD, paths: int) -> str:
     run = functools.partial(sc.simulate, sde, sc.GaussSeidel(), dt=DT, paths=paths)
     watched = functools.partial(run, monitors=[sc.Lyapunov(12.0)])
     # Saving at every step makes the monitor's cost stand clear of the machine's timing noise.
-    plain, every_step = interleaved_seconds(
+    seconds = interleaved_seconds(
         functools.partial(run, t_end=_STEPS * DT),
         functools.partial(watched, t_end=_STEPS * DT / 4, saves=_STEPS),
         repeats=6,
-    ).min(axis=1)
+    )
+    plain, every_step = np.median(seconds[:, 1:], axis=1)  # the first round compiles
     cost = 1e9 * plain / (sde.problem.nodes * sde.problem.dim * paths * _STEPS)
     save = 4 * every_step / plain - 1
     return f"{cost:.1f} | {save:.1f} steps | {save * _DEFAULT_SAVES / _STEPS:+.0%}"
