@@ -28,8 +28,17 @@ _QUICK_TO_COMPILE = (
 )
 
 
+def keep_to_one_core():
+    """Where each core has a worker, XLA's own threads only contend. Runs still see every core, and so use threads."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and len(cores) == int(os.environ["PYTEST_XDIST_WORKER_COUNT"]):
+        os.sched_setaffinity(0, {sorted(cores)[int(worker.removeprefix("gw"))]})
+        os.sched_getaffinity = lambda _: cores
+
+
 def pytest_configure():
-    """Most of the suite's time is compilation, so it asks for less optimisation."""
+    """A large part of the suite's time is compilation, so it asks for less optimisation."""
+    keep_to_one_core()
     if "XLA_FLAGS" not in os.environ:
         # XLA ends the process at a flag that it does not know.
         probe, environment = "import jax; jax.devices()", os.environ | {"XLA_FLAGS": _QUICK_TO_COMPILE}
