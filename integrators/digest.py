@@ -59,7 +59,10 @@ class _Reader:
 
     def read(self, item: object) -> None:
         if isinstance(item, core.ClosedJaxpr):
-            self.read((item.jaxpr, item.consts))
+            # Since JAX 0.11 a closed program is its own `jaxpr`, so that must not be read as a closed one again.
+            self.write(2)
+            self.read_program(item.jaxpr)
+            self.read(item.consts)
         elif isinstance(item, core.Jaxpr):
             self.read_program(item)
         elif isinstance(item, tuple | list):
