@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import sde_consensus as sc
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
 
 Domain = Literal["reals", "simplex"]
 

@@ -15,7 +15,7 @@ import numpy as np
 import typer
 
 import sde_consensus as sc
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
 
 LEVEL, TOO_HIGH, PATHS, MOST_STEPS = 0.99, 1.2, 64, 3000
 VERDICTS = "holds", "inconclusive", "violated", "diverged"

@@ -1,20 +1,20 @@
 """Time stepping for any stochastic differential equation, over whole ensembles of paths."""
 
-from integrators.brownian import BrownianPaths, Increment
-from integrators.diffrax_adapter import Diffrax
-from integrators.euler_maruyama import EulerMaruyama
-from integrators.exact_sampler import ExactSampler
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import Grid
-from integrators.integrator import Integrator
-from integrators.monitor import Monitor, Observable
-from integrators.names import integrator_named
-from integrators.plan import Plan
-from integrators.sde import AbstractSDE
-from integrators.sdeint_adapter import Sdeint
-from integrators.solve import solve
-from integrators.theta_method import ImplicitMidpoint, ThetaMethod
-from integrators.user_sde import SDE
+from integrators.brownian.grid import Grid
+from integrators.brownian.paths import BrownianPaths, Increment
+from integrators.engine.monitor import Monitor, Observable
+from integrators.engine.plan import Plan
+from integrators.engine.solve import solve
+from integrators.equations.sde import AbstractSDE
+from integrators.equations.user_sde import SDE
+from integrators.schemes.diffrax_adapter import Diffrax
+from integrators.schemes.euler_maruyama import EulerMaruyama
+from integrators.schemes.exact_sampler import ExactSampler
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
+from integrators.schemes.names import integrator_named
+from integrators.schemes.sdeint_adapter import Sdeint
+from integrators.schemes.theta_method import ImplicitMidpoint, ThetaMethod
 
 __all__ = [
     "SDE",

@@ -6,7 +6,7 @@ import traceback
 from pathlib import Path
 from typing import TypeVar
 
-from integrators.value import float64
+from integrators.tracing.precision import float64
 
 _Kind = TypeVar("_Kind")
 _MODULE = "user_file"

@@ -9,8 +9,6 @@ from .baselines import NewtonEPISMD as NewtonEPISMD
 from .baselines import Tuning as Tuning
 from .baselines import iterate as iterate
 from .baselines import tune_step as tune_step
-from .checks.bias_study import BiasStudy as BiasStudy
-from .checks.bias_study import bias_study as bias_study
 from .checks.decay import check_decay as check_decay
 from .checks.decay_check import DecayCheck as DecayCheck
 from .checks.dynkin import DynkinCheck as DynkinCheck
@@ -18,10 +16,6 @@ from .checks.dynkin import check_dynkin as check_dynkin
 from .checks.every_bound import BoundsCheck as BoundsCheck
 from .checks.every_bound import bound_monitors as bound_monitors
 from .checks.every_bound import check_bounds as check_bounds
-from .checks.ito_study import ItoStudy as ItoStudy
-from .checks.ito_study import ito_study as ito_study
-from .checks.schedule import Schedule as Schedule
-from .checks.schedule import suggest_schedule as suggest_schedule
 from .comparison import Comparison as Comparison
 from .comparison import compare as compare
 from .comparison import convergence as convergence
@@ -77,6 +71,8 @@ from .runs.simulate import replay as replay
 from .runs.simulate import simulate as simulate
 from .runs.sweep import Sweep as Sweep
 from .runs.sweep import sweep as sweep
+from .schedule import Schedule as Schedule
+from .schedule import suggest_schedule as suggest_schedule
 from .stepping import SDE as SDE
 from .stepping import AbstractSDE as AbstractSDE
 from .stepping import Diffrax as Diffrax
@@ -91,6 +87,10 @@ from .stepping import Observable as Observable
 from .stepping import Sdeint as Sdeint
 from .stepping import ThetaMethod as ThetaMethod
 from .stepping import integrator_named as integrator_named
+from .studies.bias_study import BiasStudy as BiasStudy
+from .studies.bias_study import bias_study as bias_study
+from .studies.ito_study import ItoStudy as ItoStudy
+from .studies.ito_study import ito_study as ito_study
 from .theory.certificate import Certificate as Certificate
 from .theory.certificate import certify as certify
 from .theory.constants import Constants as Constants

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from sde_consensus.checks.bias_study import BiasStudy
     from sde_consensus.comparison.bias import StationaryBias
     from sde_consensus.comparison.errors import Convergence
     from sde_consensus.runs.run import Run
+    from sde_consensus.studies.bias_study import BiasStudy
 
 
 def run_frame(run: "Run", paths: bool) -> pd.DataFrame:

@@ -53,7 +53,7 @@ def brief_runs_compile_quickly(request):
 
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name != "runs" and not getattr(request.module, "COMPARES_BITS", False):
-            patch.setattr(Plan, "__init__", functools.partialmethod(Plan.__init__, aside=True))
+            patch.setattr(Plan, "__init__", functools.partialmethod(Plan.__init__, quick_to_compile=True))
         yield
 
 

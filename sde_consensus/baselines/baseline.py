@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import real
-from integrators.brownian import Increment
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE, Noise
-from integrators.value import Array, Parts, Scalar, for_set_up
+from integrators.arrays import Array, Parts, Scalar
+from integrators.brownian.paths import Increment
+from integrators.equations.sde import AbstractSDE, Noise
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.mirror_descent import per_node
 from sde_consensus.model.domain import centre_of
 from sde_consensus.model.problem import Problem
@@ -85,7 +86,7 @@ class Baseline(AbstractSDE):
         raise ValueError(f"{name} is an iteration and not an SDE; run it with iterate(method, step=…, iterations=…)")
 
     def blow_up_limit(self, t_end: float) -> float:
-        scale = np.abs(self.y0[0]).max() + np.abs(for_set_up(self.objective.gradient, self.start()[0])).max()
+        scale = np.abs(self.y0[0]).max() + np.abs(on_host_unoptimised(self.objective.gradient, self.start()[0])).max()
         if not np.isfinite(scale):
             raise ValueError("the gradient of the objective is not finite at the start; choose another x0")
         return 1e14 * (1 + scale + self.sigma) * (1 + t_end)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import real
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
 from sde_consensus.baselines.baseline import Baseline, Gradient
 from sde_consensus.model.domain import Domain
 from sde_consensus.model.problem import Problem

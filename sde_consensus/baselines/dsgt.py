@@ -1,6 +1,6 @@
 """Distributed stochastic gradient tracking."""
 
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
 from sde_consensus.baselines.baseline import Baseline, Gradient, stored
 
 

@@ -1,6 +1,6 @@
 """The exact first-order algorithm."""
 
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
 from sde_consensus.baselines.baseline import Baseline, Gradient
 
 

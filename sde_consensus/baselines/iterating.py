@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from integrators.arguments import finite_array, real, whole
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import DEFAULT_SAVES
-from integrators.monitor import Monitor, PathState
-from integrators.sde import AbstractSDE
-from integrators.value import Scalar
+from integrators.arrays import Scalar
+from integrators.brownian.grid import DEFAULT_SAVES
+from integrators.engine.monitor import Monitor, PathState
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.gauss_seidel import GaussSeidel
 from sde_consensus.baselines.baseline import Baseline, Iteration
 from sde_consensus.monitors.errors import Distance
 from sde_consensus.runs.run import Run

@@ -5,7 +5,7 @@ import jax.scipy.linalg
 from numpy.typing import ArrayLike
 
 from integrators.arguments import real
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
 from sde_consensus.baselines.baseline import Baseline, Gradient
 from sde_consensus.maps.mirror_map import Setting
 from sde_consensus.model.matrix import centred

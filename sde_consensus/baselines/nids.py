@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
 from sde_consensus.baselines.baseline import Baseline, Gradient, stored
 
 

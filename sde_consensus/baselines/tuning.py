@@ -10,8 +10,8 @@ import numpy as np
 import scipy.optimize
 
 from integrators.arguments import real, whole
-from integrators.monitor import Monitor
-from integrators.sde import AbstractSDE
+from integrators.engine.monitor import Monitor
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.baselines.iterating import iterate
 from sde_consensus.monitors.errors import Distance
 

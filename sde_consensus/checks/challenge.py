@@ -13,14 +13,15 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
-from integrators.flat import stacked, unstacked
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import Grid
-from integrators.monitor import Monitor
-from integrators.plan import Plan
-from integrators.sde import AbstractSDE, in_calculus
-from integrators.solve import solve
-from integrators.value import Array, Carry, Parts, Scalar, for_set_up
+from integrators.arrays import Array, Carry, Parts, Scalar
+from integrators.brownian.grid import Grid
+from integrators.engine.monitor import Monitor
+from integrators.engine.plan import Plan
+from integrators.engine.solve import solve
+from integrators.equations.flat import stacked, unstacked
+from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
@@ -129,7 +130,9 @@ def _follow(run: Run, sde: AbstractSDE, claim: _Claim) -> tuple[np.ndarray, dict
     t_end = step * math.ceil(max(run.t_end / step, affordable))
     grid = Grid(t_end, step, t_end * np.linspace(0, 1, _STATES) ** 2)
     integrator = run.integrator if run.integrator.traceable and not run.integrator.is_euler else GaussSeidel()
-    path, _ = solve(Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)], aside=True))
+    path, _ = solve(
+        Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)], quick_to_compile=True)
+    )
     values = {name: record[0] for name, record in path.values.items()}
     return grid.times, values, np.concatenate([part.ravel() for part in path.final])
 
@@ -141,14 +144,14 @@ def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray
         f"without noise, no rest point was found at which {claim.function.name} vanishes, so the rate is not tested "
         "there; use a longer t_end",
     )
-    rest, local = end, for_set_up(_expansion, claim.function, sde, t, end)
+    rest, local = end, on_host_unoptimised(_expansion, claim.function, sde, t, end)
     if not all(np.isfinite(each).all() for each in local):
         # A function such as a norm has no Hessian at its zero, which only the path can then have shown.
         return None if 1e-4 * start >= local.V else untested
     for _ in range(_NEWTON_STEPS):
         basis = _reachable(local.F)
         moved = rest - basis @ np.linalg.lstsq(local.F @ basis, local.drift)[0]
-        better = for_set_up(_expansion, claim.function, sde, t, moved)
+        better = on_host_unoptimised(_expansion, claim.function, sde, t, moved)
         if not (all(np.isfinite(each).all() for each in better) and better.speed < local.speed):
             break
         rest, local = moved, better
@@ -167,7 +170,7 @@ def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray
         reach = np.linalg.norm(np.concatenate([np.ravel(part) for part in sde.y0]) - rest)
         states = np.c_[states, states + np.kron(reach * np.r_[_RADII, -_RADII], directions)]
     descent = _Descent(claim.function, sde)
-    if found := claim.worst(for_set_up(descent.__call__, sde, t, unstacked(sde, states))):
+    if found := claim.worst(on_host_unoptimised(descent.__call__, sde, t, unstacked(sde, states))):
         return Judgement("violated", _near_rest(claim, found[1], -2 * rates.real.max(initial=-math.inf)))
     return None if 1e-4 * start >= local.V else untested
 

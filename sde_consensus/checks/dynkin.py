@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from integrators.arguments import real, whole
-from integrators.batch import Prepared
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import Grid
-from integrators.integrator import Integrator
-from integrators.moments import Moments
-from integrators.plan import Plan
-from integrators.sde import AbstractSDE
-from integrators.solve import solve
+from integrators.brownian.grid import Grid
+from integrators.engine.batch import Prepared
+from integrators.engine.moments import Moments
+from integrators.engine.plan import Plan
+from integrators.engine.solve import solve
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.sampling import half_width
 from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
@@ -222,7 +222,7 @@ class _Test:
         """The runs with the steps `dt` and `dt`/2, or a little less."""
         pairs = max(_WINDOWS, math.ceil(self.t_end / (2 * dt)))
         grids = (Grid(self.t_end, self.t_end / pairs, _WINDOWS + 1, refine) for refine in (1, 2))
-        plan = functools.partial(Plan, paths=self.paths, seed=seed, monitors=[self.tally], aside=True)
+        plan = functools.partial(Plan, paths=self.paths, seed=seed, monitors=[self.tally], quick_to_compile=True)
         return [plan(self.sde, self.integrator, grid) for grid in grids]
 
     def run(self, seed: int) -> DynkinCheck:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from integrators.moments import Moments
-from integrators.monitor import Monitor
+from integrators.engine.moments import Moments
+from integrators.engine.monitor import Monitor
 from integrators.value import Value
 from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.sampling import Bias, half_width

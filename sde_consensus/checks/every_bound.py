@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from integrators.gauss_seidel import GaussSeidel
-from integrators.integrator import Integrator
-from integrators.monitor import Monitor
-from integrators.sde import AbstractSDE
+from integrators.engine.monitor import Monitor
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.bounds import FOR_ANY_RUN, Bound, Subject, bound_named
 from sde_consensus.checks.decay import check_each, subject_of
 from sde_consensus.checks.decay_check import DecayCheck

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from integrators.moments import Moments
+from integrators.engine.moments import Moments
 from sde_consensus.theory.lyapunov import ROUNDING
 
 _VAGUEST = 0.25

@@ -2,9 +2,9 @@
 
 import jax.numpy as jnp
 
-from integrators.monitor import Monitor, Step, Total
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.monitor import Monitor, Step, Total
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.forms import stated
 from sde_consensus.theory.function import LyapunovFunction
 

@@ -78,7 +78,7 @@ def decay(
 
     Without --graph or --data, a built-in part stands in. The plot and the curves go to --out, by default ./results.
     """
-    from integrators.names import integrator_named
+    from integrators.schemes.names import integrator_named
     from sde_consensus.checks.every_bound import planned_bounds
 
     integrator = integrator_named(options.integrator)

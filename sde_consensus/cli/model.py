@@ -119,7 +119,7 @@ class DynamicsOptions:
 
         With `for_bounds`, the default σ suits the regional bound too. `step` gives the step that dynamics are run with.
         """
-        from sde_consensus.checks.schedule import suggest_sigma
+        from sde_consensus.schedule import suggest_sigma
 
         maps: dict[str, Callable[[], sc.MirrorMap]] = {
             "hessian": sc.Hessian,

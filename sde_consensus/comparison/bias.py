@@ -9,10 +9,10 @@ import numpy as np
 import scipy.linalg
 
 from integrators.arguments import real
-from integrators.flat import affine_coefficients, unstacked
-from integrators.monitor import observe
-from integrators.sde import AbstractSDE
-from integrators.value import for_set_up
+from integrators.engine.monitor import observe
+from integrators.equations.flat import affine_coefficients, unstacked
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.comparison.errors import default_observable
 from sde_consensus.comparison.step_map import step_map
 from sde_consensus.comparison.study import (
@@ -97,7 +97,7 @@ def stationary_bias(
         values, vectors = np.linalg.eigh(covariance)
         spread = vectors * np.sqrt(len(mean) * np.maximum(values, 0))
         points = unstacked(sde, mean[:, None] + np.hstack([spread, -spread]))
-        return float(for_set_up(observe, (monitor,), sde, 0.0, points)[record].mean())
+        return float(on_host_unoptimised(observe, (monitor,), sde, 0.0, points)[record].mean())
 
     rates, floors = {}, {}
     for each in tracked(chosen, progress):
@@ -119,7 +119,7 @@ def _exact_values(sde: AbstractSDE) -> tuple[float, float]:
     if mirror_form(sde):
         rate, floor = true_rate(sde), float(exact_mean(sde, math.inf))
     else:
-        A, b, G = for_set_up(affine_coefficients, sde)
+        A, b, G = on_host_unoptimised(affine_coefficients, sde)
         rate, floor = float(-2 * np.linalg.eigvals(A).real.max()), math.nan
         if rate > 1e-12 * np.abs(A).max():
             floor = np.square(np.linalg.solve(A, b)).sum() + np.trace(

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 import scipy.special
 
-from integrators.flat import stacked, unstacked
-from integrators.integrator import Integrator
-from integrators.moments import Moments
-from integrators.monitor import Monitor, Observable, PathState
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar, float64, on_host
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.moments import Moments
+from integrators.engine.monitor import Monitor, Observable, PathState
+from integrators.equations.flat import stacked, unstacked
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiling import on_host
+from integrators.tracing.precision import float64
 from sde_consensus.comparison.order import LEVEL, Order, fit_order
 from sde_consensus.comparison.study import (
     Integrators,

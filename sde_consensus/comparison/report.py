@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from integrators.integrator import Integrator
-from integrators.monitor import PathState
-from integrators.sde import AbstractSDE
-from integrators.value import Scalar
+from integrators.arrays import Scalar
+from integrators.engine.monitor import PathState
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
 from sde_consensus.comparison.bias import StationaryBias, affordable_steps, stationary_bias
 from sde_consensus.comparison.errors import Convergence, convergence
 from sde_consensus.comparison.stable_steps import Limits, stability_limits

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
-from integrators.stability import spectral_limit, start_eigenvalues
+from integrators.equations.sde import AbstractSDE
+from integrators.equations.stability import spectral_limit, start_eigenvalues
+from integrators.schemes.integrator import Integrator
 from sde_consensus.comparison.study import (
     BATCH,
     Integrators,

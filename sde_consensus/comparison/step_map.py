@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.brownian import Increment
-from integrators.exact_sampler import ExactSampler
-from integrators.flat import stacked, unstacked
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Carry, Scalar, float64, on_host
+from integrators.arrays import Array, Carry, Scalar
+from integrators.brownian.paths import Increment
+from integrators.equations.flat import stacked, unstacked
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.exact_sampler import ExactSampler
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiling import on_host
+from integrators.tracing.precision import float64
 
 
 class StepMap(NamedTuple):

@@ -8,15 +8,15 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from integrators.arguments import real, whole
-from integrators.exact_sampler import LARGEST_SIZE
-from integrators.flat import stacked
-from integrators.grid import Grid
-from integrators.integrator import Integrator
-from integrators.monitor import Monitor
-from integrators.names import integrator_named
-from integrators.sde import AbstractSDE
-from integrators.stability import explicit_limit
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.brownian.grid import Grid
+from integrators.engine.monitor import Monitor
+from integrators.equations.flat import stacked
+from integrators.equations.sde import AbstractSDE
+from integrators.equations.stability import explicit_limit
+from integrators.schemes.exact_sampler import LARGEST_SIZE
+from integrators.schemes.integrator import Integrator
+from integrators.schemes.names import integrator_named
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from integrators.arguments import real
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Carry, Parts, Scalar
+from integrators.arrays import Array, Carry, Parts, Scalar
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
 from sde_consensus.comparison.errors import Convergence
 from sde_consensus.comparison.study import Progress, Study, is_adaptive, tracked
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, checked_map, per_node
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.domain import tangent_basis

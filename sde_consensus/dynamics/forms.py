@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from integrators.sde import AbstractSDE, in_calculus
-from integrators.value import Parts
+from integrators.arrays import Parts
+from integrators.equations.sde import AbstractSDE, in_calculus
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, MirrorForm
 from sde_consensus.model.assumptions import AssumptionError

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.problem import Problem

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, real
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar, for_set_up, on_host
+from integrators.arrays import Array, Parts, Scalar
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host, on_host_unoptimised
 from sde_consensus.maps.mirror_map import MirrorMap, Setting
 from sde_consensus.maps.quadratic import Euclidean
 from sde_consensus.model.domain import centre_of, check_inside
@@ -213,7 +214,7 @@ class MirrorDescent(MirrorForm):
 
     def blow_up_limit(self, t_end: float) -> float:
         # z is of the size of the gradients, and on the simplex it grows linearly in time.
-        scale = max(np.abs(part).max() for part in (*self.y0, *for_set_up(self.drift, 0.0, self.start())))
+        scale = max(np.abs(part).max() for part in (*self.y0, *on_host_unoptimised(self.drift, 0.0, self.start())))
         if not np.isfinite(scale):
             raise ValueError("the gradient of the objective is not finite at the start; choose another x0")
         return 1e14 * (1 + scale + self.given_noise.scale(t_end)) * (1 + t_end) / min(self.epsilon, 1)

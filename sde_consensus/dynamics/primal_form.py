@@ -5,8 +5,8 @@ from typing import get_args
 import jax.numpy as jnp
 
 from integrators.arguments import is_traced
-from integrators.sde import Calculus
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.equations.sde import Calculus
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, MirrorForm, per_node
 from sde_consensus.model.problem import Problem
 

@@ -6,12 +6,12 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 
-from integrators.brownian import Increment
-from integrators.euler_maruyama import EulerMaruyama
-from integrators.gauss_seidel import GaussSeidel
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE, Noise
-from integrators.value import Array, Carry, Parts, Scalar
+from integrators.arrays import Array, Carry, Parts, Scalar
+from integrators.brownian.paths import Increment
+from integrators.equations.sde import AbstractSDE, Noise
+from integrators.schemes.euler_maruyama import EulerMaruyama
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.noise.minibatch import RowNoise
 

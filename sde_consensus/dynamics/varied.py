@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import is_traced, real
-from integrators.value import Array, Scalar
+from integrators.arrays import Array, Scalar
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, per_node
 from sde_consensus.maps.mirror_map import Setting
 from sde_consensus.model.domain import check_inside

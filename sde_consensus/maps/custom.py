@@ -6,7 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, fingerprint, float64, for_set_up
+from integrators.arrays import Array
+from integrators.tracing.compiling import fingerprint, on_host_unoptimised
+from integrators.tracing.precision import float64
 from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.model.domain import Domain, checked_domain
 from sde_consensus.model.matrix import inner
@@ -34,11 +36,11 @@ class CustomMap(MirrorMap):
             raise ValueError(f"Φ* must return a scalar, got shape {shape}")
         phi = AutodiffPrimal(self.conjugate, setting.dim)
         z = np.random.default_rng(0).standard_normal((16, setting.dim, 1)) * np.linspace(0, 2, 16)[:, None, None]
-        x = for_set_up(phi.primal, z)
+        x = on_host_unoptimised(phi.primal, z)
         inside = np.isfinite(x).all() and (self.domain == "reals" or (x >= 0).all())
         if not inside or (self.domain == "simplex" and not np.allclose(x.sum(axis=1), 1)):
             raise ValueError(f"the gradient of this Φ* does not map into the domain {self.domain!r}")
-        curvatures = np.linalg.eigvalsh(for_set_up(phi.hessian_blocks, z, x)[..., 0])
+        curvatures = np.linalg.eigvalsh(on_host_unoptimised(phi.hessian_blocks, z, x)[..., 0])
         if not curvatures.min() >= -1e-10 * curvatures.max():
             raise ValueError("Φ* must be convex and twice differentiable")
         return phi

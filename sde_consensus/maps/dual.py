@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from integrators.value import Array, Scalar, Value, on_host
+from integrators.arrays import Array, Scalar
+from integrators.tracing.compiling import on_host
+from integrators.value import Value
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.matrix import Matrix, inner
 from sde_consensus.model.network import Network

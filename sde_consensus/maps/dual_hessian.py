@@ -3,7 +3,8 @@
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array, Scalar, on_host
+from integrators.arrays import Array, Scalar
+from integrators.tracing.compiling import on_host
 from sde_consensus.maps.dual import Dual
 from sde_consensus.maps.mirror_map import MirrorMap, Setting
 from sde_consensus.model.laplacian import Laplacian

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array
+from integrators.arrays import Array
 from sde_consensus.maps.mirror_map import Distortion, MirrorMap, Primal, Setting
 from sde_consensus.model.matrix import Matrix, total
 from sde_consensus.model.objectives.entropy_term import relative_entropy, safe_log

@@ -9,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
-from integrators.value import Array, Value, for_set_up
+from integrators.arrays import Array
+from integrators.tracing.compiling import on_host_unoptimised
+from integrators.value import Value
 from sde_consensus.maps.dual import Dual
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.dependence import COLUMNS, Columns, singular_message
@@ -90,15 +92,15 @@ class Primal(Value, abc.ABC):
 
     def x_of(self, z: np.ndarray) -> np.ndarray:
         """`primal` for one state (N, d), in NumPy."""
-        return for_set_up(self.primal, z[..., None])[..., 0]
+        return on_host_unoptimised(self.primal, z[..., None])[..., 0]
 
     def z_of(self, x: np.ndarray) -> np.ndarray:
         """`mirror` for one state (N, d), in NumPy."""
-        return for_set_up(self.mirror, x[..., None])[..., 0]
+        return on_host_unoptimised(self.mirror, x[..., None])[..., 0]
 
     def hessian_root(self, z: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """E, of shape (Nd, Nk), with EEᵀ = ∇²Φ*(z) at one state (N, d). x moves along the columns (d, k) of `basis`."""
-        blocks = for_set_up(self.hessian_blocks, z[..., None], self.x_of(z)[..., None])[..., 0]
+        blocks = on_host_unoptimised(self.hessian_blocks, z[..., None], self.x_of(z)[..., None])[..., 0]
         values, vectors = np.linalg.eigh(basis.T @ blocks @ basis)
         return scipy.linalg.block_diag(*(basis @ vectors * np.sqrt(np.maximum(values, 0))[:, None]))
 

@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array
-from integrators.value import Array
+from integrators.arrays import Array
 from sde_consensus.maps.dual import Dual
 from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.model.laplacian import Laplacian

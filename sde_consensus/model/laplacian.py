@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 
-from integrators.value import Array, Value
+from integrators.arrays import Array
+from integrators.value import Value
 from sde_consensus.model.matrix import along_nodes
 
 _GATHER_COST, _SCATTER_COST = 6, 48

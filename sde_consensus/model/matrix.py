@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 
-from integrators.value import Array, Value
+from integrators.arrays import Array
+from integrators.value import Value
 
 _UNROLLED_DIM, _UNROLLED_DIM_FEW_PATHS = 4, 12
 _TINY_PRODUCT = 1024

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, for_set_up
+from integrators.arrays import Array
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.model.dependence import Columns
 from sde_consensus.model.domain import Domain, checked_domain, tangent_basis
 from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
@@ -57,18 +58,20 @@ class Problem:
         """∇²fᵢ, of shape (N, d, d), at x of shape (d,) or (N, d)."""
         if self.objective.is_quadratic:
             return np.asarray(self.objective.curvature().lower)
-        return for_set_up(self.objective.hessians, np.broadcast_to(x, (self.nodes, self.dim))[..., None])[..., 0]
+        return on_host_unoptimised(self.objective.hessians, np.broadcast_to(x, (self.nodes, self.dim))[..., None])[
+            ..., 0
+        ]
 
     def _minimise(self, objective: Objective) -> np.ndarray:
-        oracle = functools.partial(for_set_up, _summed, objective)
+        oracle = functools.partial(on_host_unoptimised, _summed, objective)
         return minimise(oracle, self.domain, self.dim, objective.entropy_weight * objective.nodes)
 
     @functools.cached_property
     def solution(self) -> Solution:
         """x* and f*, to near machine precision. Raises `ValueError` unless the minimiser is unique."""
         x = self._minimise(self.objective)
-        value, _, hessian = for_set_up(_summed, self.objective, x)
-        gradient = for_set_up(self.objective.gradient, np.tile(x[:, None], (self.nodes, 1, 1)))[..., 0]
+        value, _, hessian = on_host_unoptimised(_summed, self.objective, x)
+        gradient = on_host_unoptimised(self.objective.gradient, np.tile(x[:, None], (self.nodes, 1, 1)))[..., 0]
         support = (x > 0) | (self.domain == "reals")
         if not self.objective.entropy_weight:
             _check_unique(hessian[np.ix_(support, support)], self.domain)
@@ -83,10 +86,10 @@ class Problem:
             hessians = self.hessians(np.zeros(self.dim))
             scale = unit_diagonal_scale(hessians)[..., None]  # or pinv would drop variables in small units
             inverse = scale * np.linalg.pinv(scale * hessians * scale.mT, hermitian=True) * scale.mT
-            x = -inverse @ for_set_up(self.objective.gradient_at_origin)
+            x = -inverse @ on_host_unoptimised(self.objective.gradient_at_origin)
         else:
             x = np.array([self._minimise(self.objective.of_node(i)) for i in range(self.nodes)])[..., None]
-        return float(for_set_up(self.objective.values, x).sum())
+        return float(on_host_unoptimised(self.objective.values, x).sum())
 
     def __repr__(self) -> str:
         return f"Problem({self.objective!r}, {self.network!r}, domain={self.domain!r})"

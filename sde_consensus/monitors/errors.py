@@ -4,9 +4,9 @@ from typing import Protocol, Self, runtime_checkable
 
 import jax.numpy as jnp
 
-from integrators.monitor import Monitor
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.monitor import Monitor
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.model.matrix import centred, inner
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem

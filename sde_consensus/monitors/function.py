@@ -5,9 +5,9 @@ from typing import Self
 import jax.numpy as jnp
 
 from integrators.arguments import real
-from integrators.monitor import Monitor, Step, Total
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.monitor import Monitor, Step, Total
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.theory.function import LyapunovFunction
 from sde_consensus.theory.own import OwnFunction, UsersFunction
 

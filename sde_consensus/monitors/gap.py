@@ -4,9 +4,9 @@ from typing import Self
 
 import jax.numpy as jnp
 
-from integrators.monitor import Step, Total
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.monitor import Step, Total
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.forms import with_multipliers
 from sde_consensus.monitors.function import FunctionMonitor
 from sde_consensus.theory.lyapunov import Divergences

@@ -3,8 +3,8 @@
 from typing import Self
 
 from integrators.arguments import real
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.forms import native, with_multipliers
 from sde_consensus.monitors.function import FunctionMonitor
 from sde_consensus.theory.certificate import paper_function

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, is_traced, real
-from integrators.value import Scalar, holds_tracer
+from integrators.arrays import Scalar
+from integrators.value import holds_tracer
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.constant import Constant, check_levels
 from sde_consensus.noise.diffusion import Diffusion, NoiseSetting

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, Scalar
+from integrators.arrays import Array, Scalar
 from sde_consensus.noise.diffusion import Diffusion, Driven, node_pattern
 
 

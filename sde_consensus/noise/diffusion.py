@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.sde import Noise
-from integrators.value import Array, Scalar, Value
+from integrators.arrays import Array, Scalar
+from integrators.equations.sde import Noise
+from integrators.value import Value
 from sde_consensus.maps.mirror_map import Primal
 from sde_consensus.model.problem import Problem
 

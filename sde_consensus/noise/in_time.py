@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array, Scalar, Value, fingerprint, for_set_up
+from integrators.arrays import Array, Scalar
+from integrators.tracing.compiling import fingerprint, on_host_unoptimised
+from integrators.value import Value
 from sde_consensus.noise.constant import Constant, check_levels
 
 _CHECKED_TIMES, _MOST_CHECKED = 4097, 2**22
@@ -39,7 +41,7 @@ class InTime(Constant):
 
     def _at(self, t_end: float) -> tuple[np.ndarray, np.ndarray]:
         times = np.linspace(0, t_end, min(_CHECKED_TIMES, max(3, _MOST_CHECKED // self.shape[0])))
-        return times, for_set_up(self._sampled, times)
+        return times, on_host_unoptimised(self._sampled, times)
 
     @property
     def variances(self) -> None:

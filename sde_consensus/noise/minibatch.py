@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from integrators.arguments import real, whole
-from integrators.value import Array, Scalar
+from integrators.arrays import Array, Scalar
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.diffusion import Diffusion, Driven, NoiseSetting
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from sde_consensus.plots import style
 
 if TYPE_CHECKING:
-    from sde_consensus.checks.bias_study import BiasStudy
-    from sde_consensus.checks.ito_study import ItoStudy
+    from sde_consensus.studies.bias_study import BiasStudy
+    from sde_consensus.studies.ito_study import ItoStudy
 
 _DYNAMICS = {"ISMD": (style.VERMILION, "s"), "EPISMD": (style.BLUE, "o")}
 _WITH, _WITHOUT = "in $x$, with the correction", "in $x$, without it"

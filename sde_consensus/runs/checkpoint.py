@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from integrators.arguments import real
-from integrators.batch import Batch
-from integrators.ensemble import Ensemble
-from integrators.plan import Plan
-from integrators.value import Array
+from integrators.arrays import Array
+from integrators.engine.batch import Batch
+from integrators.engine.ensemble import Ensemble
+from integrators.engine.plan import Plan
 from sde_consensus.runs.archive import read_archive, write_archive
 from sde_consensus.runs.encoding import differences, encode, holds_code
 from sde_consensus.runs.identity import Identity, edited, identify, note_unproved

@@ -11,9 +11,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from integrators.batch import Batch
-from integrators.plan import Plan
-from integrators.rehearsal import program_digest
+from integrators.engine.batch import Batch
+from integrators.engine.plan import Plan
+from integrators.engine.rehearsal import program_digest
 from sde_consensus.runs import worker
 from sde_consensus.runs.build import BUILD, environment
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory

@@ -21,12 +21,15 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from integrators.digest import Digest, digest_of
-from integrators.integrator import Integrator
-from integrators.monitor import Monitor
-from integrators.rehearsal import Model, one_step, program_digest
-from integrators.sde import AbstractSDE, in_calculus
-from integrators.value import Array, Parts, Scalar, contents, float64, is_users, on_host, trace
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.monitor import Monitor
+from integrators.engine.rehearsal import Model, one_step, program_digest
+from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiling import on_host, trace
+from integrators.tracing.digest import Digest, digest_of
+from integrators.tracing.precision import float64
+from integrators.value import contents, is_users
 from sde_consensus.runs.build import BUILD, environment
 
 _TIMES = 24

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
-from integrators.solve import Timing
+from integrators.engine.solve import Timing
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
 from sde_consensus.runs.archive import read_archive
 from sde_consensus.runs.encoding import Unavailable, decode, differences, encode, holds_code
 from sde_consensus.runs.identity import Identity, edited, identify, note_unproved

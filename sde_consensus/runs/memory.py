@@ -9,8 +9,8 @@ from pathlib import Path
 import jax
 import psutil
 
-from integrators.plan import Plan
-from integrators.rehearsal import compiled_working_bytes
+from integrators.engine.plan import Plan
+from integrators.engine.rehearsal import compiled_working_bytes
 
 _WORKING_COPIES = 8
 """Of a batch's state, inside the compiled loop."""

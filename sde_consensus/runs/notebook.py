@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from integrators.arguments import whole
-from integrators.monitor import Observable, PathState
-from integrators.value import Array
+from integrators.arrays import Array
+from integrators.engine.monitor import Observable, PathState
 from sde_consensus.runs.encoding import Unavailable
 
 if TYPE_CHECKING:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from integrators.monitor import Monitor, observe
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, on_host
+from integrators.arrays import Array, Parts
+from integrators.engine.monitor import Monitor, observe
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host
 
 
 def probe(sde: AbstractSDE, monitors: tuple[Monitor, ...] = ()) -> np.ndarray:

@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import is_traced, whole
-from integrators.brownian import BrownianPaths
-from integrators.compiled import Compiled
-from integrators.differentiable import Course
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import Grid
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
-from integrators.value import Scalar, Value
+from integrators.arrays import Scalar
+from integrators.brownian.grid import Grid
+from integrators.brownian.paths import BrownianPaths
+from integrators.engine.differentiable import Course
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiled import Compiled
+from integrators.value import Value
 from sde_consensus.dynamics.forms import required_form
 from sde_consensus.dynamics.varied import varied
 from sde_consensus.noise.argument import Sigma

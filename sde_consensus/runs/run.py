@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from integrators.grid import Grid
-from integrators.integrator import Integrator
-from integrators.moments import Moments
-from integrators.monitor import Monitor
-from integrators.sde import AbstractSDE
-from integrators.solve import Timing
-from integrators.value import Parts
+from integrators.arrays import Parts
+from integrators.brownian.grid import Grid
+from integrators.engine.moments import Moments
+from integrators.engine.monitor import Monitor
+from integrators.engine.solve import Timing
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
 from sde_consensus.dynamics.mirror_descent import read_field
 from sde_consensus.runs import notebook, storage
 from sde_consensus.runs.encoding import Unavailable

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import DEFAULT_SAVES, Grid
-from integrators.integrator import Integrator
-from integrators.moments import Moments
-from integrators.monitor import Monitor, Observable, PathState
-from integrators.plan import Plan
-from integrators.sde import AbstractSDE
-from integrators.solve import available_cores, solve
-from integrators.stability import explicit_limit
-from integrators.undefined import UNDEFINED
-from integrators.value import Scalar
+from integrators.arrays import Scalar
+from integrators.brownian.grid import DEFAULT_SAVES, Grid
+from integrators.engine.moments import Moments
+from integrators.engine.monitor import Monitor, Observable, PathState
+from integrators.engine.plan import Plan
+from integrators.engine.solve import available_cores, solve
+from integrators.engine.undefined import UNDEFINED
+from integrators.equations.sde import AbstractSDE
+from integrators.equations.stability import explicit_limit
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
 from sde_consensus.monitors.lyapunov import Lyapunov, LyapunovMonitor
 from sde_consensus.runs.checkpoint import Checkpoint, held
 from sde_consensus.runs.cluster import Cluster, DaskRemote

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from integrators.moments import Moments
+from integrators.engine.moments import Moments
 from sde_consensus.runs.archive import write_archive
 from sde_consensus.runs.encoding import Unavailable, encode, holds_code
 from sde_consensus.runs.identity import identify

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
 from sde_consensus.runs.cluster import Cluster
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate, with_weights

@@ -8,9 +8,9 @@ import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
-from integrators.batch import Batch, BatchRunner, Prepared
-from integrators.plan import Plan
-from integrators.rehearsal import program_digest
+from integrators.engine.batch import Batch, BatchRunner, Prepared
+from integrators.engine.plan import Plan
+from integrators.engine.rehearsal import program_digest
 from sde_consensus.runs.build import environment
 
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from integrators.arguments import real
-from integrators.sde import AbstractSDE
-from integrators.value import for_set_up
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import native, with_multipliers
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
@@ -179,7 +179,9 @@ def _proved(sde: EPISMD, certificate: Certificate) -> Certificate:
     if sde.variances is None:
         return _with_noise(sde, certificate, None)
     upper = np.asarray(sde.objective.curvature().upper)[..., None]
-    noise = float(for_set_up(EPISMDLyapunov(sde, certificate.c or 0.0).trace_term, sde, 0.0, sde.start(), upper)[0])
+    noise = float(
+        on_host_unoptimised(EPISMDLyapunov(sde, certificate.c or 0.0).trace_term, sde, 0.0, sde.start(), upper)[0]
+    )
     return _with_noise(sde, certificate, noise)
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from integrators.sde import AbstractSDE
-from integrators.value import for_set_up
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import with_multipliers
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
@@ -96,7 +96,7 @@ def check_curvature(sde: MirrorDescent) -> None:
     scattered = (centre + scale * random.standard_normal((problem.nodes, problem.dim)) for scale in (0.1, 1, 3, 10))
     for x in (centre, 0 * centre, *scattered):
         inside = np.broadcast_to(into(problem.domain, x), (problem.nodes, problem.dim))
-        hessians = for_set_up(objective.hessians, inside[..., None])[..., 0]
+        hessians = on_host_unoptimised(objective.hessians, inside[..., None])[..., 0]
         hessians = np.where(np.isfinite(hessians), hessians, 0 if lower is None else lower)
         for name, bound, sign in (("convexity", lower, 1), ("smoothness", upper, -1)):
             if (

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, real
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, for_set_up
+from integrators.arrays import Array, Parts
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.forms import native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.model.domain import check_inside
@@ -63,7 +64,7 @@ def evaluate(
     states, is_batch = _checked_states(dynamics, {"x": x, **given})
     function = paper_function(dynamics, None if c is None else real("c", c))
     y = _native_state(dynamics, states)
-    values = for_set_up(_everything, function, dynamics, y) | {"z": y[0]}
+    values = on_host_unoptimised(_everything, function, dynamics, y) | {"z": y[0]}
     count = len(states["x"])
     batched = {name: np.moveaxis(np.broadcast_to(v, (*v.shape[:-1], count)), -1, 0) for name, v in values.items()}
     return Evaluation(function.c, **{name: value if is_batch else value[0] for name, value in batched.items()})
@@ -89,7 +90,7 @@ def _checked_states(sde: MirrorDescent, given: dict[str, ArrayLike]) -> tuple[di
 
 
 def _native_state(sde: MirrorDescent, states: dict[str, np.ndarray]) -> Parts:
-    z = for_set_up(sde.phi.mirror, np.moveaxis(states["x"], 0, -1))
+    z = on_host_unoptimised(sde.phi.mirror, np.moveaxis(states["x"], 0, -1))
     if not np.isfinite(z).all():
         raise ValueError("x is outside the range of ∇Φ*")
     if (exact := sde.epismd) is None:

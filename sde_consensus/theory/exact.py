@@ -9,8 +9,8 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, real
-from integrators.sde import AbstractSDE
-from integrators.value import for_set_up
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.forms import mirror_form, native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.model.assumptions import AssumptionError
@@ -56,7 +56,7 @@ class _Process:
         self.start = linear.E.T @ (sde.y0[0] - sde.optimal_state[0]).ravel()
         self.rest = np.zeros(len(self.F))
         if exact := sde.epismd:
-            force = for_set_up(exact.psi.force, (sde.y0[1] - sde.optimal_state[1])[..., None], sde.laplacian)
+            force = on_host_unoptimised(exact.psi.force, (sde.y0[1] - sde.optimal_state[1])[..., None], sde.laplacian)
             self.start = np.r_[self.start, linear.U.T @ linear.E.T @ force.ravel() / linear.s]
         else:
             self.rest = -np.linalg.solve(linear.K, linear.E.T @ (sde.eta * sde.problem.solution.gradient.ravel()))

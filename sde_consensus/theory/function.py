@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar, Value, for_set_up
+from integrators.arrays import Array, Parts, Scalar
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import on_host_unoptimised
+from integrators.value import Value
 from sde_consensus.dynamics.forms import stated
 from sde_consensus.theory.linearisation import Linearisation
 
@@ -80,7 +82,7 @@ class LyapunovFunction(Value, abc.ABC):
 
     def value_at(self, sde: AbstractSDE, y: Parts) -> np.ndarray:
         """`value` at time 0, from and to NumPy."""
-        return for_set_up(self.value, sde, 0.0, y)
+        return on_host_unoptimised(self.value, sde, 0.0, y)
 
     def rounding(self, sde: AbstractSDE) -> float:
         """The V below which all is rounding. Nothing is known of how it is computed, so half the digits are spared."""

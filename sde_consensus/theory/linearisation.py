@@ -5,7 +5,8 @@ import functools
 import numpy as np
 import scipy.linalg
 
-from integrators.value import Parts, for_set_up
+from integrators.arrays import Parts
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.model.domain import tangent_basis
 
@@ -36,7 +37,7 @@ class Linearisation:
         self.LE = sde.epsilon * (problem.network.laplacian @ columns.reshape(problem.nodes, -1)).reshape(self.E.shape)
         if exact := sde.epismd:
             self.consensus = self.E.T @ self.LE
-            coupled = for_set_up(exact.psi.coupling, columns, sde.laplacian).reshape(self.E.shape)
+            coupled = on_host_unoptimised(exact.psi.coupling, columns, sde.laplacian).reshape(self.E.shape)
             vectors, values, _ = scipy.linalg.svd(coupled.T @ np.linalg.cholesky(exact.psi.metric.dense()), False)
             rank = size - size // problem.nodes
             self.U, self.s = vectors[:, :rank], values[:rank]

@@ -5,8 +5,8 @@ import abc
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar
+from integrators.arrays import Array, Parts, Scalar
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import native, required_form, with_multipliers
 from sde_consensus.dynamics.mirror_descent import MirrorDescent

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from integrators.monitor import Observable, PathState
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts, Scalar, trace
+from integrators.arrays import Array, Parts, Scalar
+from integrators.engine.monitor import Observable, PathState
+from integrators.equations.sde import AbstractSDE
+from integrators.tracing.compiling import trace
 from sde_consensus.theory.function import LyapunovFunction
 
 UsersFunction = Observable | Callable[[PathState], Scalar]

@@ -5,13 +5,14 @@ import math
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.gauss_seidel import GaussSeidel
-from integrators.grid import Grid
-from integrators.monitor import Monitor, Step, Total
-from integrators.plan import Plan
-from integrators.sde import AbstractSDE
-from integrators.solve import solve
-from integrators.value import Array, Parts, Scalar, for_set_up
+from integrators.arrays import Array, Parts, Scalar
+from integrators.brownian.grid import Grid
+from integrators.engine.monitor import Monitor, Step, Total
+from integrators.engine.plan import Plan
+from integrators.engine.solve import solve
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import required_form
 from sde_consensus.dynamics.mirror_descent import remembered
@@ -86,7 +87,7 @@ def regional_rate(sde: EPISMD, rho: float) -> TightRate:
 
 def first_excursion(sde: EPISMD) -> float:
     """The least ρ whose region holds the start."""
-    return float(for_set_up(Excursion(sde).__call__, sde, 0.0, sde.start())["excursion"][0])
+    return float(on_host_unoptimised(Excursion(sde).__call__, sde, 0.0, sde.start())["excursion"][0])
 
 
 @remembered
@@ -97,7 +98,9 @@ def suggested_rho(sde: EPISMD) -> float:
     steps = math.ceil(min(horizon / dt, _PILOT_STEPS, max(_PILOT_WORK / (_PILOT_PATHS * sde.work_per_step), 500)))
     grid = Grid(steps * dt, dt, saves=2)
     steady = sde.with_attributes(given_noise=sde.given_noise.held())  # σ(t) need not be defined this far
-    plan = Plan(steady, scheme, grid, paths=_PILOT_PATHS, seed=_PILOT_SEED, monitors=[Excursion(sde)], aside=True)
+    plan = Plan(
+        steady, scheme, grid, paths=_PILOT_PATHS, seed=_PILOT_SEED, monitors=[Excursion(sde)], quick_to_compile=True
+    )
     pilot, _ = solve(plan)
     widest = pilot.values["excursion"].max()
     if not np.isfinite(widest):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy.optimize
 
-from integrators.integrator import Integrator
-from integrators.sde import AbstractSDE
-from integrators.stability import euler_limit, explicit_limit, spectral_limit, spectral_radius
+from integrators.equations.sde import AbstractSDE
+from integrators.equations.stability import euler_limit, explicit_limit, spectral_limit, spectral_radius
+from integrators.schemes.integrator import Integrator
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
 from sde_consensus.model.assumptions import AssumptionError

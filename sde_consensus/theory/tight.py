@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.sde import AbstractSDE
-from integrators.value import Array, Parts
+from integrators.arrays import Array, Parts
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.maps.mirror_map import Distortion
 from sde_consensus.model.assumptions import AssumptionError

@@ -5,12 +5,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from integrators.monitor import Monitor
-from integrators.value import Parts, for_set_up
+from integrators.arrays import Parts
+from integrators.engine.monitor import Monitor
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.decay import check_decay
-from sde_consensus.checks.schedule import suggest_schedule
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.runs.simulate import simulate
+from sde_consensus.schedule import suggest_schedule
 from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Finding, Measurement, Undecided
 
@@ -49,7 +50,7 @@ def start_above(sde: MirrorDescent, monitor: Monitor, record: str, least: float)
     direction, length = -np.linspace(1, 0, z.size).reshape(z.shape[::-1]).T, 1.0
     while True:
         moved = sde if z is sde.y0[0] else started_at(sde, (z, *sde.y0[1:]))
-        value = float(for_set_up(monitor.__call__, moved, 0.0, moved.start())[record][0])
+        value = float(on_host_unoptimised(monitor.__call__, moved, 0.0, moved.start())[record][0])
         if value > least or not math.isfinite(value) or (not sde.phi.is_quadratic and length > _DEEPEST):
             return moved, value
         z, length = sde.optimal_state[0] + length * direction, 2 * length

@@ -4,10 +4,11 @@ import functools
 
 import numpy as np
 
-from integrators.brownian import Increment
-from integrators.gauss_seidel import GaussSeidel
-from integrators.integrator import Integrator
-from integrators.value import Array, Parts, for_set_up
+from integrators.arrays import Array, Parts
+from integrators.brownian.paths import Increment
+from integrators.schemes.gauss_seidel import GaussSeidel
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.ismd import ISMD
 from sde_consensus.model.assumptions import AssumptionError
@@ -97,7 +98,7 @@ class Instance:
         for _ in range(count):
             shape = *sde.noise_shape, y[0].shape[-1]
             dW = np.sqrt(delta) * random.standard_normal(shape) if noisy else np.zeros(shape)
-            states.append(for_set_up(_step, self.scheme, sde, float(delta), states[-1], dW))
+            states.append(on_host_unoptimised(_step, self.scheme, sde, float(delta), states[-1], dW))
         return states
 
 

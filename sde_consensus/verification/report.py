@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sde_consensus.checks.bias_study import BiasStudy, bias_study
-from sde_consensus.checks.ito_study import ItoStudy, ito_study
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.files import printable
+from sde_consensus.studies.bias_study import BiasStudy, bias_study
+from sde_consensus.studies.ito_study import ItoStudy, ito_study
 from sde_consensus.verification.outcome import SEVERITY, Measurement, Result, Verdict
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from integrators.arguments import real, whole
-from integrators.sde import AbstractSDE
+from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.maps.dual_hessian import DualHessian

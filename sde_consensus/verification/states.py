@@ -6,7 +6,8 @@ import functools
 import numpy as np
 import scipy.linalg
 
-from integrators.value import Array, Parts, for_set_up
+from integrators.arrays import Array, Parts
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.model.matrix import inner
 from sde_consensus.theory.linearisation import at_optimum, is_small
@@ -34,11 +35,11 @@ class States:
             count = tight.shape[-1]
             x_hat[..., :count], potential[..., :count] = tight.reshape(2, *sde.y0[0].shape, count)
             distance[:count] = np.repeat([1e-2, 1.0], count // 2)
-        self.y = for_set_up(_placed, sde, EPISMDLyapunov(sde, c), x_hat, potential, distance)
+        self.y = on_host_unoptimised(_placed, sde, EPISMDLyapunov(sde, c), x_hat, potential, distance)
 
     def measure(self, y: Parts | None = None, c: float | None = None) -> dict[str, np.ndarray]:
         """V, V1, V2, V3, D and AV at the states `y`, by default these, and the terms named in `_terms`."""
-        return for_set_up(_terms, self.sde, EPISMDLyapunov(self.sde, c or self.c), y or self.y)
+        return on_host_unoptimised(_terms, self.sde, EPISMDLyapunov(self.sde, c or self.c), y or self.y)
 
     @functools.cached_property
     def values(self) -> dict[str, np.ndarray]:

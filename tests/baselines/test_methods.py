@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from sde_consensus.baselines.dpgd import project
 from tests.problems import random_problem
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from sde_consensus.checks.bias_study import bias_study
+from sde_consensus.studies.bias_study import bias_study
 
 
 def test_ismd_stalls_and_both_floors_grow_as_the_variance():

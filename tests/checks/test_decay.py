@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.moments import Moments
+from integrators.engine.moments import Moments
 from sde_consensus.checks.sampling import half_width
 from tests.problems import preconditioned, random_problem, small_problem
 

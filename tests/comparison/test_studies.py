@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.stability import spectral_limit
+from integrators.equations.stability import spectral_limit
 from sde_consensus.comparison.order import fit_order
 from sde_consensus.comparison.step_map import step_map
 from sde_consensus.comparison.study import plan_study

@@ -9,7 +9,7 @@ import scipy.linalg
 
 import sde_consensus as sc
 from integrators import BrownianPaths
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from sde_consensus.theory.function import LyapunovFunction
 from tests.dense import Dense
 from tests.problems import preconditioned, random_rows, random_spd, small_problem

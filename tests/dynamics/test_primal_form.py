@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.sde import AbstractSDE, in_calculus
-from integrators.value import on_host
-from sde_consensus.checks.ito_study import ito_study
+from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.tracing.compiling import on_host
+from sde_consensus.studies.ito_study import ito_study
 from tests.problems import preconditioned, random_problem
 
 

@@ -135,7 +135,7 @@ def test_without_sdeint_the_error_says_how_to_install_it(monkeypatch):
 def test_the_libraries_are_imported_only_when_used():
     code = "import sys, sde_consensus as sc; sc.compare; sc.integrator_named('implicit-midpoint'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "integrators.diffrax_adapter" in loaded
+    assert "integrators.schemes.diffrax_adapter" in loaded
     assert not {"diffrax", "optimistix", "lineax", "sdeint"} & set(loaded)
 
 

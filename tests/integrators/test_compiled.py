@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.value import fingerprint, on_host
+from integrators.tracing.compiling import fingerprint, on_host
 from tests.problems import small_problem
 
 OPTIONS = {"t_end": 0.2, "dt": 0.1}

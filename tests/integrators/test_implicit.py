@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.exact_sampler import transition
+from integrators.schemes.exact_sampler import transition
 from tests.problems import small_problem
 
 stiff = sc.EPISMD(small_problem(), sigma=0.5)

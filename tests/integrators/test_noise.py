@@ -6,9 +6,9 @@ from jax.extend.random import threefry_2x32
 
 import sde_consensus as sc
 from integrators import BrownianPaths
-from integrators.brownian import MAX_STEPS
-from integrators.normals import box_muller, normals, threefry
-from integrators.value import on_host
+from integrators.brownian.normals import box_muller, normals, threefry
+from integrators.brownian.paths import MAX_STEPS
+from integrators.tracing.compiling import on_host
 
 COMPARES_BITS = True
 

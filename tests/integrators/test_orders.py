@@ -6,7 +6,7 @@ import pytest
 
 import sde_consensus as sc
 from integrators import BrownianPaths
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from tests.problems import random_problem
 
 DT, LEVELS = 0.125, np.arange(2, 6)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.pace import Pace
+from integrators.engine.pace import Pace
 
 
 @pytest.mark.parametrize(("step", "save"), [(1e-7, 1e-5), (1e-2, 1e-2), (1e-7, 0.3), (5.0, 0.0)])

@@ -6,7 +6,7 @@ import pytest
 import scipy.special
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from sde_consensus.model.objectives.elementary import expm1, log1p, sigmoid
 
 

@@ -5,7 +5,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from sde_consensus.model import laplacian_algebra
 from tests.dense import metropolis_laplacian
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from tests.problems import random_problem, random_rows, random_spd
 
 PATH = sc.graph_family("path", 4)

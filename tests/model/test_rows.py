@@ -5,7 +5,7 @@ import pytest
 import scipy.special
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 
 RANDOM = np.random.default_rng(0)
 COUNTS = [3, 5, 3, 1]

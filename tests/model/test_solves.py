@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from sde_consensus.model import laplacian
 from tests.problems import preconditioned
 

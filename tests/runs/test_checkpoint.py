@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.batch import BatchRunner
+from integrators.engine.batch import BatchRunner
 from tests.problems import preconditioned, small_problem
 
 FIXTURES = Path(__file__).parent / "fixtures"

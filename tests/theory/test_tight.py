@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sde_consensus as sc
-from integrators.value import on_host
+from integrators.tracing.compiling import on_host
 from sde_consensus.maps.mirror_map import Distortion
 from sde_consensus.theory import linearisation
 from sde_consensus.theory.region import constants_at_optimum

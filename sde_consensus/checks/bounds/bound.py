@@ -7,9 +7,9 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from integrators.integrator import Integrator
-from integrators.monitor import Monitor
-from integrators.sde import AbstractSDE
+from integrators.engine.monitor import Monitor
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.dynamics.forms import native
 from sde_consensus.monitors.function import FunctionMonitor, NoiseIntegral

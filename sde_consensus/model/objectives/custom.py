@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import finite_array, real, whole
-from integrators.digest import Digest
-from integrators.value import Array, fingerprint, trace
+from integrators.arrays import Array
+from integrators.tracing.compiling import fingerprint, trace
+from integrators.tracing.digest import Digest
 from sde_consensus.model.objectives.function_rows import NodeFunction, function_rows
 from sde_consensus.model.objectives.objective import Curvature, Objective
 from sde_consensus.model.objectives.rows import PerNode, Rows

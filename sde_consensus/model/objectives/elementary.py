@@ -9,7 +9,7 @@ import math
 import jax
 import jax.numpy as jnp
 
-from integrators.value import Array
+from integrators.arrays import Array
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 """ln 2 in two parts, the first short enough for its whole multiples to be exact."""

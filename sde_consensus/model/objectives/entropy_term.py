@@ -7,7 +7,7 @@ import numpy as np
 from jax.scipy.special import xlogy
 
 from integrators.arguments import real
-from integrators.value import Array
+from integrators.arrays import Array
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.objectives.rows import Rows
 

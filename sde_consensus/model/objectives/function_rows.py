@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.digest import Digest
-from integrators.value import Array, for_set_up
+from integrators.arrays import Array
+from integrators.tracing.compiling import on_host_unoptimised
+from integrators.tracing.digest import Digest
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.objectives.rows import PerNode, Rows
 
@@ -64,7 +65,7 @@ def function_rows(
         )
     rows = FunctionRows(function, data, fingerprint)
     try:
-        without_regulariser, summed, size = for_set_up(_both_sides, objective, rows, _test_points(objective))
+        without_regulariser, summed, size = on_host_unoptimised(_both_sides, objective, rows, _test_points(objective))
     except Exception as error:  # a user's function can fail in any way on shapes that it did not expect
         raise ValueError(
             f"minibatches call the CustomObjective's function on one row and on no rows, which failed ({error}); "

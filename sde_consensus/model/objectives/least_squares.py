@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array
+from integrators.arrays import Array
 from sde_consensus.model.matrix import block_times, inner
 from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
 from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded

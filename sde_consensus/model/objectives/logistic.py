@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import real
-from integrators.value import Array
+from integrators.arrays import Array
 from sde_consensus.model.matrix import block_times, inner, total
 from sde_consensus.model.objectives.elementary import expm1, log1p, sigmoid
 from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows

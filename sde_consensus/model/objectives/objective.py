@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arguments import finite_array
-from integrators.value import Array, Value
+from integrators.arrays import Array
+from integrators.value import Value
 from sde_consensus.model.objectives.rows import PerNode, Rows
 
 

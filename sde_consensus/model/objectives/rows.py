@@ -4,7 +4,8 @@ import abc
 
 import numpy as np
 
-from integrators.value import Array, Value
+from integrators.arrays import Array
+from integrators.value import Value
 from sde_consensus.model.matrix import block_times
 
 PerNode = np.ndarray | list[np.ndarray]

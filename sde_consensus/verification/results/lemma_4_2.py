@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.value import Array, for_set_up
+from integrators.arrays import Array
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.model.matrix import inner
 from sde_consensus.verification.instance import Instance
@@ -21,7 +22,9 @@ def _products(sde: EPISMD, z: Array, z_star: Array) -> tuple[Array, ...]:
 
 def check(instance: Instance) -> Finding:
     known, sde = instance.convex_constants, instance.sde
-    square, mixed, distance, size = for_set_up(_products, sde, instance.states.y[0], sde.optimal_state[0][..., None])
+    square, mixed, distance, size = on_host_unoptimised(
+        _products, sde, instance.states.y[0], sde.optimal_state[0][..., None]
+    )
     apart = distance > 1e-10 * size + 1e-20 * distance.max()
     upper, lower = square[apart] / mixed[apart], mixed[apart] / distance[apart]
     return Finding(

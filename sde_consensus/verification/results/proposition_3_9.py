@@ -3,7 +3,8 @@
 import jax
 import jax.numpy as jnp
 
-from integrators.value import Array, Parts, for_set_up
+from integrators.arrays import Array, Parts
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.dynkin import check_dynkin
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.maps.entropy import Entropy
@@ -53,7 +54,7 @@ def printed_noise_term() -> list[Measurement]:
     """The printed M adds a vector to scalars. It is read here as the sum of that vector's entries."""
     problem = example_problem(graph_family("path", 2), dim=2, domain="simplex")
     sde = EPISMD(problem, Entropy(), x0=[0.8, 0.2])
-    as_printed, laplacian = for_set_up(_noise_terms, sde, EPISMDLyapunov(sde, 1.0), sde.start())
+    as_printed, laplacian = on_host_unoptimised(_noise_terms, sde, EPISMDLyapunov(sde, 1.0), sde.start())
     return [Measurement("the printed M, beside ΔV by autodiff (entropy map)", float(as_printed), "=", float(laplacian))]
 
 

@@ -1,0 +1,67 @@
+"""The time grid. Steps are counted in integers, and times are derived from them."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from integrators.arguments import finite_array, real, whole
+from integrators.arrays import Scalar
+from integrators.brownian.paths import MAX_REFINE, MAX_STEPS, Count
+
+DEFAULT_SAVES = 101
+_MOST_SAVES = 10**8
+
+
+class Stretch(NamedTuple):
+    """Steps `first` to `last` of a grid, all of length `dt`, the first of which begins at time `start`."""
+
+    first: int
+    last: int
+    start: float
+    dt: float
+
+    def time(self, step: Count | Scalar) -> Scalar:
+        """The time at which `step` begins."""
+        return self.start + (step - self.first) * self.dt
+
+
+class Grid:
+    """Steps of `dt` from 0, with one shorter step if that is needed to end at `t_end`, each halved `refine` times.
+
+    `saves` is a number of evenly spread save times, or the times themselves. Each is moved to the nearest unrefined
+    step, repeats are merged, and 0 and `t_end` are added. `times` is the result, and `save_steps` its step numbers.
+    """
+
+    def __init__(
+        self, t_end: float, dt: float, saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES, refine: int = 0
+    ) -> None:
+        self.t_end, self.dt = real("t_end", t_end), real("the step dt", dt)
+        self.refine = whole("refine", refine, 0, MAX_REFINE)
+        ratio = self.t_end / self.dt
+        if ratio >= MAX_STEPS:
+            raise ValueError(f"t_end / dt is {ratio:.3g} steps, above the limit of {MAX_STEPS:.3g}; raise dt")
+        divides = abs(ratio - round(ratio)) <= 1e-12 * ratio
+        full = round(ratio) if divides else math.floor(ratio)
+        count, pieces = full + (not divides), 2**self.refine
+        self.steps = count * pieces
+        stretches = (
+            Stretch(0, full * pieces, 0.0, self.dt / pieces),
+            Stretch(full * pieces, self.steps, full * self.dt, (self.t_end - full * self.dt) / pieces),
+        )
+        self.stretches = tuple(stretch for stretch in stretches if stretch.last > stretch.first)
+        if np.ndim(saves) == 0:
+            wanted = np.linspace(0, count, min(whole("saves", saves, 2, _MOST_SAVES), count + 1))
+        else:
+            times = finite_array("saves", saves).ravel()
+            if ((times < 0) | (times > self.t_end * (1 + 1e-12))).any():
+                raise ValueError(f"save times must lie between 0 and t_end = {self.t_end:g}")
+            wanted = np.where(times > (full * self.dt + self.t_end) / 2, count, times / self.dt)
+        marks = np.unique(np.round(np.r_[0, wanted, count]).astype(np.int64))
+        self.save_steps = marks * pieces
+        self.times = np.append(marks[:-1] * self.dt, self.t_end)
+
+    def time(self, step: int) -> float:
+        """The time after `step` steps."""
+        return min(self.t_end, float(next(each for each in self.stretches if step <= each.last).time(step)))

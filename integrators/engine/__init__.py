@@ -1,0 +1,1 @@
+"""What runs a scheme over an ensemble: the plan, the compiled loop, its batches and their gathering."""

@@ -1,0 +1,112 @@
+"""Everything that determines an ensemble's result, checked before any step is taken."""
+
+import copy
+import math
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from integrators.arguments import TracedError, whole
+from integrators.brownian.grid import Grid
+from integrators.engine.monitor import Monitor
+from integrators.engine.rehearsal import Model, outline, step_digest
+from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.schemes.integrator import Integrator
+from integrators.tracing.compiled import once
+from integrators.tracing.precision import float64
+from integrators.value import holds_tracer
+
+_CACHE_COORDINATES = 2**15
+_MEMORY_COORDINATES = 2**21
+_MOST_WORKING_BYTES = 2**29
+_BRIEF_BYTES = 2**28
+
+
+def batch_width(size: int, paths: int, working_bytes: int = 0) -> int:
+    """How many paths move together: few enough to stay in cache, but enough for efficient matrix products.
+
+    The width ignores the cores, the workers and the free memory, because the rounding of a product depends on it.
+    """
+    fitting = min(_MEMORY_COORDINATES // size, _MOST_WORKING_BYTES // max(working_bytes, 1))
+    widest = 2 ** int(math.log2(min(max(_CACHE_COORDINATES // size, 32), max(fitting, 1))))
+    batches = math.ceil(paths / widest)
+    if paths >= 16 or (paths > 1 and size * paths > _CACHE_COORDINATES):
+        batches += batches % 2
+    width = math.ceil(paths / batches)
+    return width if width < 16 else 8 * math.ceil(width / 8)
+
+
+class Plan:
+    """An ensemble cut into batches, each of which can run alone, anywhere. `monitors` are already bound.
+
+    A run that is `quick_to_compile` need not match another to the last bit, so a brief one skips the optimiser.
+    """
+
+    @float64
+    def __init__(
+        self,
+        sde: AbstractSDE,
+        integrator: Integrator,
+        grid: Grid,
+        *,
+        paths: int = 1,
+        seed: int = 0,
+        monitors: Sequence[Monitor] = (),
+        batch: int | None = None,
+        summary: bool = False,
+        quick_to_compile: bool = False,
+    ) -> None:
+        self.paths, self.seed = whole("paths", paths, 1, 2**32), whole("seed", seed, 0)
+        width = None if batch is None else min(whole("batch", batch, 1), self.paths)
+        self.grid, self.summary = grid, summary
+        if holds_tracer((sde, integrator, tuple(monitors))):
+            raise TracedError("a parameter of the SDE")
+        integrator.check(sde)
+        stepped = in_calculus(sde, integrator.calculus)
+        steppers = tuple(integrator.prepare(stepped, stretch.dt) for stretch in grid.stretches)
+        self.limit = sde.blow_up_limit(grid.t_end)
+        # The round trip drops host-only attributes, so that workers are sent only what the loop reads.
+        self.sde, self.steppers, self.monitors = jax.tree.map(_strongly_typed, (sde, steppers, tuple(monitors)))
+        found = once(outline, self.model)
+        if found.has_users_class:  # whose methods, unlike functions, have no fingerprint
+            self.retrace()
+            found = once(outline, self.model)
+        self.record_shapes, self.working_bytes = found.record_shapes, found.working_bytes
+        self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
+        unrefined_steps = grid.stretches[-1].last >> grid.refine  # so that a run and its half step share a loop
+        self.is_brief = quick_to_compile and self.working_bytes * self.paths * unrefined_steps <= _BRIEF_BYTES
+
+    @property
+    def model(self) -> Model:
+        """What the loop runs."""
+        return Model(self.sde, self.steppers[0], self.monitors)
+
+    @property
+    def batches(self) -> int:
+        """How many batches there are."""
+        return math.ceil(self.paths / self.width)
+
+    def retrace(self) -> None:
+        """Use no loop that was compiled before the user's code, or a global that it reads, last changed."""
+        self.sde = self.sde.with_attributes(_program=step_digest(self.model))
+
+    def with_width(self, width: int) -> "Plan":
+        """The same ensemble in batches of `width` paths."""
+        other = copy.copy(self)
+        other.width = width
+        return other
+
+    def path_numbers(self, index: int) -> range:
+        """The paths of one batch."""
+        return range(index * self.width, min((index + 1) * self.width, self.paths))
+
+    @property
+    def record_size(self) -> int:
+        """How many numbers are recorded for one path at one save time."""
+        return sum(map(math.prod, self.record_shapes.values()))
+
+
+def _strongly_typed(leaf: object) -> object:
+    # JAX compiles separately for Python floats and NumPy floats.
+    return np.float64(leaf) if isinstance(leaf, float) else leaf

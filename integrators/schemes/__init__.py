@@ -1,0 +1,1 @@
+"""The time-stepping schemes, one in each file. `integrator.py` is their interface."""

@@ -1,0 +1,158 @@
+"""The schemes of sdeint as integrators. sdeint is GPL-3, so it is an extra, imported only here and only when used."""
+
+import functools
+import math
+from collections.abc import Callable
+from types import ModuleType
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from integrators.arrays import Array, Parts, Scalar
+from integrators.brownian.grid import Stretch
+from integrators.brownian.paths import BrownianPaths, Increment
+from integrators.equations.flat import diffusion_columns, stacked, unstacked
+from integrators.equations.sde import AbstractSDE, Noise
+from integrators.schemes.diffrax_solvers import spelling
+from integrators.schemes.integrator import Integrator, Position
+from integrators.tracing.compiled import Compiled
+from integrators.tracing.compiling import on_host
+
+METHODS = {"itoEuler": "sdeint-ito-euler", "stratHeun": "sdeint-strat-heun", "itoSRI2": "sdeint-ito-sri2"}
+# sdeint stores every step, so it is called on chunks.
+_CHUNK_STEPS, _CHUNK_NUMBERS = 128, 2**20
+
+
+def _library() -> ModuleType:
+    try:
+        import sdeint
+    except ImportError:
+        raise ValueError("sdeint is not installed; install it with: pip install sdeint") from None
+    return sdeint
+
+
+class Sdeint(Integrator):
+    """sdeint's "itoEuler", "stratHeun" or "itoSRI2", driven by the same Brownian paths as every other integrator.
+
+    Those paths have no Lévy areas between components, so itoSRI2 has strong order 1 only on commutative noise.
+    """
+
+    traceable = False
+
+    def __init__(self, name: str = "itoEuler") -> None:
+        known = {spelling(each): method for method, full in METHODS.items() for each in (method, full)}
+        if not isinstance(name, str) or spelling(name) not in known:
+            raise ValueError(f"Sdeint takes one of {', '.join(METHODS)}, got {name!r}")
+        _library()
+        self.method = known[spelling(name)]
+        self.name = METHODS[self.method]
+        self.calculus = "stratonovich" if self.method == "stratHeun" else "ito"
+
+    def orders(self, noise: Noise) -> tuple[float, float]:
+        if noise == "additive":
+            return 1.0, 2.0 if self.method == "stratHeun" else 1.0
+        return (1.0 if noise == "commutative" and self.method != "itoEuler" else 0.5), 1.0
+
+    def evaluations(self, sde: AbstractSDE) -> float:
+        return 1 if self.method == "itoEuler" else 2
+
+    def amplification(self, z: np.ndarray) -> np.ndarray:
+        return 1 + z if self.method == "itoEuler" else 1 + z + z * z / 2
+
+    def step(
+        self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: None, noise: Increment
+    ) -> tuple[Parts, None]:
+        return self._steps(sde, Stretch(0, 1, float(t), float(dt)), 0, y, np.asarray(noise.W)[None]), None
+
+    def advance(
+        self,
+        sde: AbstractSDE,
+        brownian: BrownianPaths,
+        stretch: Stretch,
+        position: Position,
+        stop: Scalar,
+        limit: Scalar,
+    ) -> Position:
+        step, y = int(position.step), position.y
+        count = math.prod(sde.noise_shape)
+        per_step = max(y[0].shape[-1] * max(sde.size, count), count**2 if self._is_pathwise(sde) else 0)
+        chunk = np.arange(min(_CHUNK_STEPS, max(1, _CHUNK_NUMBERS // per_step)))
+        while step < stop and all((np.abs(np.asarray(part)) < limit).all() for part in y):
+            dW = on_host(_increments, brownian, step + chunk, stretch.dt)
+            # sdeint divides a chunk's length by its number of steps, which gives dt exactly for a power of two.
+            dW = dW[: 2 ** int(math.log2(min(len(dW), int(stop) - step)))]
+            y, step = self._steps(sde, stretch, step, y, dW), step + len(dW)
+        return Position(np.int64(step), y, None)
+
+    def _is_pathwise(self, sde: AbstractSDE) -> bool:
+        return self.method == "itoSRI2" and sde.noise != "additive"
+
+    def _steps(self, sde: AbstractSDE, stretch: Stretch, step: int, y: Parts, dW: np.ndarray) -> Parts:
+        """The state after the increments `dW`, of shape (steps, *noise_shape, P), from step number `step` on."""
+        dt = float(stretch.dt)
+        scheme, times = getattr(_library(), self.method), dt * np.arange(len(dW) + 1)
+        start = np.concatenate([np.reshape(part, (-1, dW.shape[-1])) for part in map(np.asarray, y)])
+        drift, shock, matrix = (
+            _callback(function, arrays, sde, stretch, step)
+            for function, arrays in ((_drift, 1), (_shock, 2), (_matrix, 1))
+        )
+        with np.errstate(all="ignore"):
+            if self._is_pathwise(sde):
+                paths = zip(start.T, np.moveaxis(dW, -1, 0).reshape(start.shape[1], len(dW), -1), strict=True)
+                ends = [scheme(drift, matrix, y0, times, dW=w, I=_repeated(w, dt))[-1] for y0, w in paths]
+                return unstacked(sde, np.stack(ends, axis=-1))
+            # The whole batch is one system, since the cost of a step in Python hardly depends on its size.
+            flat, dW = start.ravel(), dW.reshape(len(dW), -1)
+            if self.method == "itoSRI2":
+                # It wants a dense matrix. On additive noise its stages cancel, and one column g ΔW gives the same step.
+                def column(state: np.ndarray, s: float) -> np.ndarray:
+                    return shock(state, s, dW[min(round(s / dt), len(dW) - 1)])[:, None]
+
+                end = scheme(drift, column, flat, times, dW=np.ones((len(dW), 1)), I=np.zeros((len(dW), 1, 1)))
+            else:
+
+                def operator(state: np.ndarray, s: float) -> LinearOperator:
+                    return LinearOperator((flat.size, dW.shape[1]), functools.partial(shock, state, s), dtype=float)
+
+                end = scheme(drift, operator, flat, times, dW=dW)
+        return unstacked(sde, end[-1].reshape(start.shape))
+
+
+def _repeated(dW: np.ndarray, dt: float) -> np.ndarray:
+    """The symmetric part of the repeated Itô integrals, of shape (steps, m, m)."""
+    return (dW[:, :, None] * dW[:, None, :] - dt * np.eye(dW.shape[1])) / 2
+
+
+def _increments(brownian: BrownianPaths, steps: Array, dt: Scalar) -> Array:
+    return jax.vmap(lambda step: brownian.increment(step, dt).W)(steps)
+
+
+def _parts(sde: AbstractSDE, flat: Array) -> Parts:
+    return unstacked(sde, jnp.reshape(flat, (sde.size, -1)))
+
+
+def _drift(sde: AbstractSDE, t: Scalar, flat: Array) -> Array:
+    return stacked(sde.drift(t, _parts(sde, flat))).ravel()
+
+
+def _shock(sde: AbstractSDE, t: Scalar, flat: Array, dW: Array) -> Array:
+    return stacked(sde.diffusion(t, _parts(sde, flat), dW.reshape(*sde.noise_shape, -1))).ravel()
+
+
+def _matrix(sde: AbstractSDE, t: Scalar, flat: Array) -> Array:
+    return stacked(diffusion_columns(sde, t, _parts(sde, flat)))
+
+
+def _callback(
+    function: Callable[..., Array], arrays: int, sde: AbstractSDE, stretch: Stretch, step: int
+) -> Callable[..., np.ndarray]:
+    """`function` of time and some arrays as sdeint calls it: with a flat state, and then the time since `step`.
+
+    Times are derived from whole steps, so that they do not depend on where a chunk begins.
+    """
+    compiled = Compiled(function).given(sde, *[0.0] * (1 + arrays))
+    return lambda state, s, *rest: np.asarray(
+        compiled(np.float64(stretch.time(step + round(s / stretch.dt))), state, *rest)
+    )

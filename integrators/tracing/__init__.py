@@ -1,0 +1,1 @@
+"""How code reaches JAX: in float64, through one door, and as the user wrote it."""

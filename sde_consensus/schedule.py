@@ -1,0 +1,122 @@
+"""A horizon, a step, an ensemble size and a noise level that suit given dynamics."""
+
+import contextlib
+import math
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from integrators.arguments import real, whole
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
+from sde_consensus.dynamics.forms import native
+from sde_consensus.dynamics.mirror_descent import MirrorDescent
+from sde_consensus.model.assumptions import AssumptionError
+from sde_consensus.runs.simulate import two_digits
+from sde_consensus.theory.certificate import Certificate, certified_function, certify
+from sde_consensus.theory.constants import constants
+from sde_consensus.theory.stability import fastest_rate, stable_step
+
+_FINE, _COARSE = 0.05, 0.4
+"""The range of the step, in units of the fastest time scale."""
+_STEPS, _SAVES = 4000, 200
+_PATHS = 16, 256
+_COMFORTABLE_WORK, _MOST_WORK = 1e9, 1e11
+"""Coordinates times paths times steps: a few seconds, and many minutes."""
+
+
+class _Arguments(TypedDict):
+    t_end: float
+    dt: float
+    paths: int
+    saves: np.ndarray
+
+
+class Schedule(NamedTuple):
+    """Arguments for `simulate`, which `simulate(sde, **schedule.arguments)` passes on."""
+
+    t_end: float
+    dt: float
+    paths: int
+    affordable: bool
+    """False if the run would take many minutes or more."""
+
+    @property
+    def steps(self) -> int:
+        return math.ceil(self.t_end / self.dt)
+
+    @property
+    def arguments(self) -> _Arguments:
+        # Saves are denser at first, where V falls much faster than its bound.
+        saves = self.t_end * np.linspace(0, 1, _SAVES + 1) ** 2
+        return {"t_end": self.t_end, "dt": self.dt, "paths": self.paths, "saves": saves}
+
+
+def suggest_schedule(
+    sde: AbstractSDE,
+    integrator: Integrator | None = None,
+    *,
+    c: float | None = None,
+    bound: str = "continuous",
+    t_end: float | None = None,
+    dt: float | None = None,
+    paths: int | None = None,
+) -> Schedule:
+    """Fill in what is not given: a horizon on which the bound reaches its floor, and a step from the spectrum."""
+    dynamics = native(sde, "suggest_schedule")
+    t_end = None if t_end is None else real("t_end", t_end)
+    dt = None if dt is None else real("the step dt", dt)
+    paths = None if paths is None else whole("paths", paths, 1)
+    if bound == "discrete":
+        with contextlib.suppress(AssumptionError):  # check_decay reports an assumption that fails
+            known = constants(dynamics)
+            dt = dt or (two_digits(known.step_limit() / 2, math.floor) if known.mu_f else None)
+            if dt and dt < known.step_limit():
+                t_end = t_end or dt * math.ceil(10 / known.contraction_gap(dt))
+    t_end = t_end or two_digits(_horizon(dynamics, c, bound), math.ceil)
+    if dt is None:
+        fastest = fastest_rate(dynamics)
+        steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.work_per_step * 4 * _PATHS[0]))
+        step = min(max(t_end / steps, _FINE / fastest), _COARSE / fastest, t_end / 20)
+        dt = two_digits(min(step, stable_step(dynamics, integrator) / 4), math.floor)
+    work = t_end / dt * dynamics.work_per_step
+    paths = paths or (
+        1 if dynamics.is_silent else int(np.clip(2 ** round(math.log2(_COMFORTABLE_WORK / work)), *_PATHS))
+    )
+    return Schedule(t_end, dt, paths, t_end / dt * (dynamics.work_per_step * paths + 300) <= _MOST_WORK)
+
+
+def suggest_sigma(sde: MirrorDescent, sigma: float, regional: bool = False) -> float:
+    """`sigma`, the level of `sde`, lowered if need be to leave the paper's bound room to fall a hundredfold.
+
+    Where the paper has none, `regional` leaves the regional bound room to fall fivefold; its floor is generous.
+    """
+    certificate, fall = certify(sde), 100
+    if regional and not certificate.proved:
+        certificate, fall = certify(sde, bound="tight"), 5
+    if not (certificate.proved and certificate.noise):
+        return sigma
+    largest = math.sqrt(max(0.0, _first_value(sde, certificate)) / fall * 2 * certificate.rate / certificate.noise)
+    return two_digits(largest, math.floor) if 0 < largest < sigma else sigma
+
+
+def _first_value(sde: MirrorDescent, certificate: Certificate) -> float:
+    return float(certified_function(sde, certificate).value_at(sde, sde.start())[0])
+
+
+def _horizon(sde: MirrorDescent, c: float | None, bound: str) -> float:
+    paper, is_ours = certify(sde, c), bound in ("tight", "averaged")
+    if (paper.proved and not is_ours) or not (tight := certify(sde, bound="tight")).proved:
+        return _time_to_floor(sde, paper)
+    # Without a bound of the paper's, the verdict is the regional bound's, which must have time to halve.
+    return _time_to_floor(sde, tight) if is_ours else max(_time_to_floor(sde, paper), 2 / tight.rate)
+
+
+def _time_to_floor(sde: MirrorDescent, certificate: Certificate) -> float:
+    if certificate.rate == 0:
+        return 400 / fastest_rate(sde)
+    if certificate.floor is None:
+        return 8 / certificate.rate
+    start = _first_value(sde, certificate)
+    fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
+    return (math.log(max(fall, math.e)) + 2) / certificate.rate
