@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from sde_consensus.plots.decay import Decay
+
 
 @dataclasses.dataclass(repr=False, eq=False)
 class DecayCheck:
@@ -109,7 +111,7 @@ class DecayCheck:
         """
         from sde_consensus.plots.decay import plot_decay
 
-        return plot_decay([self], path, title, ax)
+        return plot_decay([for_plot(self)], path, title, ax)
 
     def columns(self) -> dict[str, np.ndarray]:
         """The curves, by name."""
@@ -129,3 +131,35 @@ class DecayCheck:
 
     def __repr__(self) -> str:
         return f"DecayCheck({self.verdict}: {self.reason})"
+
+
+def for_plot(check: DecayCheck) -> "Decay":
+    """The numbers and the words that the plot of a check shows."""
+    from sde_consensus.plots.decay import Decay
+
+    claim = check.claim
+    symbol = claim.record
+    if check.name != "own":  # a record of ours, such as "V_discrete", is shown as "V"
+        symbol = symbol.partition("_")[0]
+    return Decay(
+        times=check.times,
+        mean=check.mean,
+        band=check.band,
+        bound=check.bound,
+        exact=check.exact,
+        parts=check.parts,
+        c=check.c,
+        rate=check.rate,
+        rate_kind=check.rate_kind,
+        floor=check.floor,
+        level=check.level,
+        paths=check.run.paths,
+        t_end=check.run.t_end,
+        diverged_at=check.run.diverged_at,
+        shows_decay=claim.shows_decay,
+        verdict=check.verdict,
+        result=check.result,
+        owner=claim.owner,
+        symbol=symbol,
+        statistic=claim.statistic,
+    )

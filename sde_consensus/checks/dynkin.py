@@ -93,15 +93,29 @@ class DynkinCheck:
         """The residual inside its tolerance. Saved to `path`, if given."""
         from sde_consensus.plots.verification import plot_dynkin
 
-        return plot_dynkin(self, path, ax)
+        return plot_dynkin(
+            self.times,
+            self.t_end,
+            residual=self.residual,
+            band=self.band,
+            tolerance=self.tolerance,
+            verdict=self.verdict,
+            path=path,
+            ax=ax,
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """The curves, one row for each stretch."""
         import pandas as pd
 
-        return pd.DataFrame(
-            {"t": self.times} | {name: getattr(self, name) for name in ("residual", "band", "bias", "scale")}
-        )
+        columns = {
+            "t": self.times,
+            "residual": self.residual,
+            "band": self.band,
+            "bias": self.bias,
+            "scale": self.scale,
+        }
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         return f"DynkinCheck({self.verdict}: {self.reason})"

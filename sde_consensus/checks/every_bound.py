@@ -14,7 +14,7 @@ from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.bounds import FOR_ANY_RUN, Bound, Subject, bound_named
 from sde_consensus.checks.decay import check_each, subject_of
-from sde_consensus.checks.decay_check import DecayCheck
+from sde_consensus.checks.decay_check import DecayCheck, for_plot
 from sde_consensus.checks.ensembles import monitors_for
 from sde_consensus.checks.verdict import Verdict
 from sde_consensus.files import write_csv
@@ -85,7 +85,8 @@ class BoundsCheck:
         from sde_consensus.plots.decay import plot_decay
 
         others = [check for check in (self.deciding, *self.checks.values()) if check is not self.main]
-        return plot_decay([self.main, *others[:1]], path, title, ax)
+        shown = [self.main, *others[:1]]
+        return plot_decay([for_plot(check) for check in shown], path, title, ax)
 
     def columns(self) -> dict[str, np.ndarray]:
         """The curves of `main`, and those of each other bound under its name. NaN marks a time that a bound omits."""

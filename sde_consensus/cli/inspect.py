@@ -42,7 +42,7 @@ def _draw(network: "sc.Network", title: str, folder: Path) -> list[Path]:
     if network.edges > MOST_DRAWN_EDGES:
         notify([f"The graph is not drawn: it has more than {MOST_DRAWN_EDGES:,} edges."])
         return []
-    plot_network(network, folder / "graph.png", title)
+    plot_network(network.adjacency, network.names, network.edges, folder / "graph.png", title)
     return [folder / "graph.png"]
 
 

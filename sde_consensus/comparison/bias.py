@@ -59,9 +59,18 @@ class StationaryBias:
 
     def to_frame(self) -> "pd.DataFrame":
         """Rates, floors and their relative errors, with one row for each integrator and step."""
-        from sde_consensus.frames import stationary_frame
+        from sde_consensus import tables
 
-        return stationary_frame(self)
+        columns = {}
+        for name in self.rates:
+            columns[name] = {
+                "dt": self.steps,
+                "rate": self.rates[name],
+                "floor": self.floors[name],
+                "rate_bias": self.rate_bias(name),
+                "floor_bias": self.floor_bias(name),
+            }
+        return tables.stacked_by("integrator", columns)
 
     def __repr__(self) -> str:
         return f"StationaryBias(exact rate {self.rate:.4g}, exact floor {self.floor:.4g}; {', '.join(self.rates)})"

@@ -80,13 +80,30 @@ class Convergence:
 
     def to_frame(self) -> "pd.DataFrame":
         """The errors and the fitted orders, with one row for each integrator and step."""
-        from sde_consensus.frames import convergence_frame
+        from sde_consensus import tables
 
-        return convergence_frame(self)
+        columns = {}
+        for name, errors in self.errors.items():
+            columns[name] = {
+                "dt": errors.steps,
+                "strong_error": errors.strong,
+                "strong_band": errors.strong_band,
+                "weak_error": errors.weak,
+                "weak_band": errors.weak_band,
+                "strong_order": _value_or_nan(errors.strong_order),
+                "weak_order": _value_or_nan(errors.weak_order),
+            }
+        return tables.stacked_by("integrator", columns)
 
     def __repr__(self) -> str:
         orders = "; ".join(f"{name}: {each.strong_order}" for name, each in self.errors.items())
         return f"Convergence(strong orders: {orders})"
+
+
+def _value_or_nan(order: Order) -> float:
+    if order.value is None:
+        return np.nan
+    return order.value
 
 
 class SquaredNorm(Monitor):

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from sde_consensus.plots.comparison import Scheme
+
 
 @dataclasses.dataclass(frozen=True, repr=False)
 class Comparison:
@@ -67,9 +69,10 @@ class Comparison:
 
     def to_frame(self) -> "pd.DataFrame":
         """`curves`, with one row for each integrator and step."""
-        from sde_consensus.frames import by_integrator
+        from sde_consensus import tables
 
-        return by_integrator({name: self.curves(name) for name in self.stability})
+        columns = {name: self.curves(name) for name in self.stability}
+        return tables.stacked_by("integrator", columns)
 
     def to_csv(self, path: str | Path) -> None:
         """Write `curves`, with one row for each integrator and step."""
@@ -79,9 +82,57 @@ class Comparison:
 
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Errors, work, stable steps and biases, side by side; in `ax`, the strong errors. Saved to `path`."""
-        from sde_consensus.plots.comparison import plot_comparison
+        from sde_consensus.plots.comparison import Bias, Task, plot_comparison
 
-        return plot_comparison(self, path, title, ax)
+        schemes = [self._scheme(name) for name in self.stability]
+        task = Task(
+            t_end=self.convergence.study.t_end,
+            paths=self.convergence.study.paths,
+            observable=self.convergence.observable,
+            accuracy=self.accuracy,
+            criterion=self.criterion,
+            recommended=self._recommended_point(),
+        )
+        rate_bias = None
+        floor_bias = None
+        if self.bias is not None:
+            bias = self.bias
+            rate_bias = Bias(bias.rate, bias.steps, {name: bias.rate_bias(name) for name in bias.rates})
+            floor_bias = Bias(bias.floor, bias.steps, {name: bias.floor_bias(name) for name in bias.rates})
+        return plot_comparison(schemes, task, rate_bias=rate_bias, floor_bias=floor_bias, title=title, path=path, ax=ax)
+
+    def _scheme(self, name: str) -> "Scheme":
+        """What the plot shows of one integrator."""
+        from sde_consensus.plots.comparison import Scheme
+
+        errors = self.convergence.errors[name]
+        cost = self.work.costs[name]
+        limits = self.stability[name]
+        return Scheme(
+            name=name,
+            steps=errors.steps,
+            strong=errors.strong,
+            weak=errors.weak,
+            weak_band=errors.weak_band,
+            strong_order=errors.strong_order.value,
+            weak_order=errors.weak_order.value,
+            seconds=cost.seconds,
+            evaluations=cost.evaluations,
+            measured_limit=limits.measured,
+            predicted_limit=limits.predicted,
+            proved_limit=limits.proved,
+            limit_note=limits.note,
+        )
+
+    def _recommended_point(self) -> tuple[float, float] | None:
+        """The seconds and the measured error of the recommended run. Its own `error` is a bound, which lies higher."""
+        best = self.recommendation
+        if best is None:
+            return None
+        curves = self.curves(best.integrator.name)
+        errors = curves[f"{self.criterion}_error"]
+        (error,) = errors[curves["dt"] == best.dt]
+        return best.seconds, error
 
     def __repr__(self) -> str:
         best = self.recommendation

@@ -1,9 +1,9 @@
 """A mean under its bound. Labels are plain Unicode, since matplotlib's mathtext would double the time of the plot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -12,133 +12,285 @@ from matplotlib.figure import Figure
 
 from sde_consensus.plots import style
 
-if TYPE_CHECKING:
-    from sde_consensus.checks.decay_check import DecayCheck
-
-_PARTS = {
-    "V1": ("cV₁, the error in x", style.GREEN, "-"),
-    "V2": ("cV₂, the error in λ", style.ORANGE, "--"),
-    "V3": ("|V₃|, the Lagrangian's gap", style.PURPLE, "-."),
-}
-_MOST_DECADES = 20
+_DEPTH = 10.0**-20
+"""A curve is shown down to this share of its first value."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
+# In inches.
+_BOTTOM_MARGIN = 0.55
+_STRIP_HEIGHT = 1.0
+_STRIP_ROOM = 1.6
 
-def plot_decay(checks: Sequence["DecayCheck"], path: str | Path | None, title: str | None, ax: Axes | None) -> Figure:
-    """One panel for each check, on the time of the descent; then the first over the whole run, and its parts."""
-    first, whole = checks[0], checks[0].run.t_end
+
+class Decay(NamedTuple):
+    """A mean and its bound, with the words for them. Curves have shape (saves,).
+
+    Attributes:
+        band: the half-width of the mean's simultaneous band at `level`.
+        parts: the means of "V1", "V2" and "V3", where V = c(V₁ + V₂) + V₃; empty for another function.
+        shows_decay: whether the mean is expected to fall and then level off.
+        result, owner: the name of the bound, as "Proposition 3.9", and whose it is, as in "the paper's bound".
+        symbol, statistic: what was averaged, as "V", and the label of the vertical axis.
+    """
+
+    times: np.ndarray
+    mean: np.ndarray
+    band: np.ndarray
+    bound: np.ndarray | None
+    exact: np.ndarray | None
+    parts: Mapping[str, np.ndarray]
+    c: float | None
+    rate: float
+    rate_kind: str
+    floor: float | None
+    level: float
+    paths: int
+    t_end: float
+    diverged_at: float | None
+    shows_decay: bool
+    verdict: str
+    result: str
+    owner: str
+    symbol: str
+    statistic: str
+
+
+def plot_decay(decays: Sequence[Decay], path: str | Path | None, title: str | None, ax: Axes | None) -> Figure:
+    """One panel for each decay, on the time of the descent; then the first over the whole run, and its parts.
+
+    In `ax`, they are drawn over each other, for the whole run.
+    """
     if ax is not None:
-        figure, _ = style.new_figure(ax=ax)
-        for check in checks:
-            colour = style.unused_colour(ax)
-            _draw(ax, check, whole, (colour, colour), shared=True)
-        ax.set_title(style.literal(title or f"{first.result}: {first.verdict}"), fontsize=10)
-        return style.finish(figure, path)
-    window = _descent(first)
-    has_overview = window < whole and len(checks) > 1
-    count = len(checks) + has_overview + bool(first.parts)
-    has_strip = window < whole and not has_overview
-    figure, axes = style.new_figure(*((2, 2) if count == 4 else (count, 1)), layout=None)
+        return style.finish(_overlay(decays, title, ax), path)
+    return style.finish(_panels(decays, title), path)
+
+
+def _overlay(decays: Sequence[Decay], title: str | None, axes: Axes) -> Figure:
+    figure, _ = style.new_figure(ax=axes)
+    first = decays[0]
+    for decay in decays:
+        _draw_shared(axes, decay, first.t_end)
+    title = title or f"{first.result}: {first.verdict}"
+    axes.set_title(style.literal(title), fontsize=10)
+    return figure
+
+
+def _panels(decays: Sequence[Decay], title: str | None) -> Figure:
+    first = decays[0]
+    whole = first.t_end
+    descent = _descent(first)
+
+    # If the panels show only the descent, the whole run gets a further panel, or a strip below a single one.
+    is_zoomed = descent < whole
+    has_overview = is_zoomed and len(decays) > 1
+    has_strip = is_zoomed and len(decays) == 1
+
+    count = len(decays)
+    if has_overview:
+        count += 1
+    if first.parts:
+        count += 1
+    if count == 4:
+        figure, panels = style.new_figure(2, 2, layout=None)
+    else:
+        figure, panels = style.new_figure(count, 1, layout=None)
     _set_margins(figure, bool(title), has_strip)
-    for check, each in zip(checks, axes, strict=False):
-        _draw(each, check, window if check.rate else whole, (style.BLUE, style.VERMILION))
+
+    for decay, axes in zip(decays, panels, strict=False):
+        window = descent if decay.rate else whole
+        _draw_alone(axes, decay, window)
     if has_strip:
         _draw_strip(figure, first)
     if has_overview:
-        bounded = next((check for check in checks if check.bound is not None), first)
-        _draw(axes[len(checks)], bounded, whole, (style.BLUE, style.VERMILION))
-        axes[len(checks)].set_title(f"{style.literal(bounded.result)}, over the whole run", fontsize=10)
+        _draw_overview(panels[len(decays)], decays)
     if first.parts:
-        _draw_parts(axes[-1], first, window)
+        _draw_parts(panels[-1], first, descent)
     if title:
         figure.suptitle(style.literal(title), fontsize=11)
-    return style.finish(figure, path)
+    return figure
 
 
 def _set_margins(figure: Figure, has_title: bool, has_strip: bool) -> None:
     """Fixed margins, in inches. An automatic layout would draw everything twice."""
-    width, height = figure.get_size_inches() + np.array([0, 1.6 * has_strip])
+    width, height = figure.get_size_inches()
+    below = _BOTTOM_MARGIN
+    above = 0.35
+    if has_strip:
+        height += _STRIP_ROOM
+        below += _STRIP_ROOM
+    if has_title:
+        above += 0.3
     figure.set_figheight(height)
-    bottom, top = (0.55 + 1.6 * has_strip) / height, 1 - (0.35 + 0.3 * has_title) / height
-    figure.subplots_adjust(0.8 / width, bottom, 1 - 0.2 / width, top, wspace=0.2, hspace=0.28)
+    figure.subplots_adjust(
+        left=0.8 / width,
+        right=1 - 0.2 / width,
+        bottom=below / height,
+        top=1 - above / height,
+        wspace=0.2,
+        hspace=0.28,
+    )
 
 
-def _descent(check: "DecayCheck") -> float:
+def _descent(decay: Decay) -> float:
     """Twice the time that the mean takes to come near its lowest level, if that is well within the run."""
-    mean, whole = check.mean, check.run.t_end
-    if check.verdict in ("diverged", "violated") or not check.claim.shows_decay or len(mean) < 10:
-        return whole
-    lowest = max(np.median(mean[-len(mean) // 5 :]), mean[0] * 10.0**-_MOST_DECADES)
-    if mean[0] < 4 * lowest:
-        return whole
-    window = 2 * check.times[max(int((mean <= 1.5 * lowest).argmax()), 3)]
-    return window if window < 0.7 * whole else whole
+    mean = decay.mean
+    has_failed = decay.verdict in ("diverged", "violated")
+    if has_failed or not decay.shows_decay or len(mean) < 10:
+        return decay.t_end
+
+    last_fifth = mean[-len(mean) // 5 :]
+    lowest = max(np.median(last_fifth), mean[0] * _DEPTH)
+    if mean[0] < 4 * lowest:  # it hardly falls
+        return decay.t_end
+
+    is_near = mean <= 1.5 * lowest
+    arrival = max(int(is_near.argmax()), 3)  # a window needs a few saves to show a curve
+    window = 2 * decay.times[arrival]
+    if window < 0.7 * decay.t_end:
+        return window
+    return decay.t_end
 
 
-def _draw(axes: Axes, check: "DecayCheck", window: float, colours: tuple[str, str], shared: bool = False) -> None:
-    times, mean, paths = check.times, check.mean, check.run.paths
-    shown = [curve[times <= window] for curve in (mean, check.bound) if curve is not None]
-    bottom, top = _limits(np.concatenate(shown))
-    if shared and axes.lines:
-        bottom, top = min(bottom, axes.get_ylim()[0]), max(top, axes.get_ylim()[1])
-        window = max(window, axes.get_xlim()[1])
-    symbol = style.literal(check.claim.record.partition("_")[0] if check.name != "own" else check.claim.record)
-    axes.plot(times, mean, color=colours[0], linewidth=2, label=f"mean {symbol} of {paths:,} path{'s' * (paths > 1)}")
-    if np.nanmax(check.band, initial=0) > 0:
-        band = np.maximum(mean - check.band, bottom), mean + check.band
-        label = None if shared else f"{100 * check.level:g}% simultaneous band"
-        axes.fill_between(times, *band, color=colours[0], alpha=0.25, linewidth=0, label=label)
-    if check.exact is not None and not shared:
-        axes.plot(times, check.exact, color=style.BLACK, linestyle=(0, (4, 4)), linewidth=1, label="exact mean")
-    if check.bound is not None:
-        rate = f",\nr = {check.rate:.3g}" * bool(check.rate)
-        kind = "" if check.rate_kind in ("user", "none") else f" ({check.rate_kind})"
-        label = f"{'your' if check.rate_kind == 'user' else check.claim.owner} bound{rate}{kind}"
-        axes.plot(times, check.bound, color=colours[1], linewidth=1.8, linestyle="--" if shared else "-", label=label)
-    elif check.rate_kind == "local":
-        label = f"local rate {check.rate:.3g} (no bound)"
-        axes.plot(times, mean[0] * np.exp(-check.rate * times), color=style.GREY, linestyle="--", label=label)
-    if check.floor and bottom < check.floor < top and not shared:
-        axes.axhline(check.floor, color=colours[1], linestyle=":", linewidth=1.2, label="floor of the bound")
-    if check.run.diverged_at is not None:
-        axes.axvline(check.run.diverged_at, color=style.GREY, linestyle=":", label="diverged")
-    axes.set_ylabel(style.literal(check.claim.statistic))
-    verdict = "no bound" if check.bound is None and check.verdict == "inconclusive" else check.verdict
-    axes.set_title(style.literal(f"{check.result}: {verdict}"), fontsize=10)
+def _draw_alone(axes: Axes, decay: Decay, window: float) -> None:
+    """Everything about one decay, in axes of its own."""
+    bottom, top = _limits_of(decay, window)
+    band_label = f"{100 * decay.level:g}% simultaneous band"
+    _draw_mean(axes, decay, style.BLUE, bottom, band_label)
+    if decay.exact is not None:
+        axes.plot(decay.times, decay.exact, color=style.BLACK, linestyle=(0, (4, 4)), linewidth=1, label="exact mean")
+    _draw_bound(axes, decay, style.VERMILION, "-")
+    if decay.floor and bottom < decay.floor < top:
+        axes.axhline(decay.floor, color=style.VERMILION, linestyle=":", linewidth=1.2, label="floor of the bound")
+    _mark_divergence(axes, decay)
+
+    verdict = decay.verdict
+    if decay.bound is None and verdict == "inconclusive":
+        verdict = "no bound"
+    axes.set_title(style.literal(f"{decay.result}: {verdict}"), fontsize=10)
+    axes.set_ylabel(style.literal(decay.statistic))
     _frame(axes, window, bottom, top)
 
 
-def _draw_strip(figure: Figure, check: "DecayCheck") -> None:
+def _draw_shared(axes: Axes, decay: Decay, window: float) -> None:
+    """Only the mean and its bound, in one colour, so that several decays fit in the same axes."""
+    bottom, top = _limits_of(decay, window)
+    if axes.lines:  # what is already there stays in view
+        old_bottom, old_top = axes.get_ylim()
+        bottom = min(bottom, old_bottom)
+        top = max(top, old_top)
+        window = max(window, axes.get_xlim()[1])
+
+    colour = style.unused_colour(axes)
+    _draw_mean(axes, decay, colour, bottom, band_label=None)
+    _draw_bound(axes, decay, colour, "--")
+    _mark_divergence(axes, decay)
+    axes.set_ylabel(style.literal(decay.statistic))
+    _frame(axes, window, bottom, top)
+
+
+def _draw_mean(axes: Axes, decay: Decay, colour: str, bottom: float, band_label: str | None) -> None:
+    noun = "paths" if decay.paths > 1 else "path"
+    label = f"mean {style.literal(decay.symbol)} of {decay.paths:,} {noun}"
+    axes.plot(decay.times, decay.mean, color=colour, linewidth=2, label=label)
+    if np.nanmax(decay.band, initial=0) > 0:
+        low = np.maximum(decay.mean - decay.band, bottom)  # the axis is logarithmic, and the band may pass zero
+        high = decay.mean + decay.band
+        axes.fill_between(decay.times, low, high, color=colour, alpha=0.25, linewidth=0, label=band_label)
+
+
+def _draw_bound(axes: Axes, decay: Decay, colour: str, dashes: str) -> None:
+    if decay.bound is not None:
+        axes.plot(decay.times, decay.bound, color=colour, linewidth=1.8, linestyle=dashes, label=_bound_label(decay))
+    elif decay.rate_kind == "local":
+        guide = decay.mean[0] * np.exp(-decay.rate * decay.times)
+        label = f"local rate {decay.rate:.3g} (no bound)"
+        axes.plot(decay.times, guide, color=style.GREY, linestyle="--", label=label)
+
+
+def _bound_label(decay: Decay) -> str:
+    owner = "your" if decay.rate_kind == "user" else decay.owner
+    label = f"{owner} bound"
+    if decay.rate:
+        label += f",\nr = {decay.rate:.3g}"
+    if decay.rate_kind not in ("user", "none"):
+        label += f" ({decay.rate_kind})"
+    return label
+
+
+def _mark_divergence(axes: Axes, decay: Decay) -> None:
+    if decay.diverged_at is not None:
+        axes.axvline(decay.diverged_at, color=style.GREY, linestyle=":", label="diverged")
+
+
+def _draw_overview(axes: Axes, decays: Sequence[Decay]) -> None:
+    """The whole run, for the first decay that has a bound."""
+    bounded = [decay for decay in decays if decay.bound is not None]
+    shown = bounded[0] if bounded else decays[0]
+    _draw_alone(axes, shown, decays[0].t_end)
+    axes.set_title(f"{style.literal(shown.result)}, over the whole run", fontsize=10)
+
+
+def _draw_strip(figure: Figure, decay: Decay) -> None:
     """The whole run, small. As an inset it leaves `figure.axes` the same for every horizon."""
-    left, right, height = figure.subplotpars.left, figure.subplotpars.right, figure.get_figheight()
-    axes = figure.axes[0].inset_axes((left, 0.55 / height, right - left, 1 / height), transform=figure.transFigure)
-    _draw(axes, check, check.run.t_end, (style.BLUE, style.VERMILION))
+    left = figure.subplotpars.left
+    width = figure.subplotpars.right - left
+    bottom = _BOTTOM_MARGIN / figure.get_figheight()
+    height = _STRIP_HEIGHT / figure.get_figheight()
+    axes = figure.axes[0].inset_axes((left, bottom, width, height), transform=figure.transFigure)
+
+    _draw_alone(axes, decay, decay.t_end)
     axes.set(title="", xlabel="time t, over the whole run")
     axes.spines[["top", "right"]].set_visible(False)
-    if legend := axes.get_legend():
+    legend = axes.get_legend()
+    if legend is not None:
         legend.remove()
 
 
-def _draw_parts(axes: Axes, check: "DecayCheck", window: float) -> None:
-    axes.plot(check.times, check.mean, color=style.BLUE, linewidth=2, label="V")
-    for name, (label, colour, dashes) in _PARTS.items():
-        weighted = np.abs(check.parts[name]) * (1 if name == "V3" else check.c or 1)
-        axes.plot(check.times, weighted, color=colour, linestyle=dashes, label=label)
-    axes.set_title(f"Means of the parts of V = c(V₁ + V₂) + V₃, c = {check.c:.3g}", fontsize=10)
-    bottom, top = _limits(check.mean[check.times <= window])
-    _frame(axes, window, bottom / 10, top)
+def _draw_parts(axes: Axes, decay: Decay, window: float) -> None:
+    times = decay.times
+    weight = decay.c or 1
+    error_in_x = weight * np.abs(decay.parts["V1"])
+    error_in_lam = weight * np.abs(decay.parts["V2"])
+    gap = np.abs(decay.parts["V3"])
+
+    axes.plot(times, decay.mean, color=style.BLUE, linewidth=2, label="V")
+    axes.plot(times, error_in_x, color=style.GREEN, linestyle="-", label="cV₁, the error in x")
+    axes.plot(times, error_in_lam, color=style.ORANGE, linestyle="--", label="cV₂, the error in λ")
+    axes.plot(times, gap, color=style.PURPLE, linestyle="-.", label="|V₃|, the Lagrangian's gap")
+    axes.set_title(f"Means of the parts of V = c(V₁ + V₂) + V₃, c = {decay.c:.3g}", fontsize=10)
+
+    bottom, top = _limits(decay.mean[times <= window])
+    _frame(axes, window, bottom / 10, top)  # the parts lie below V
+
+
+def _limits_of(decay: Decay, window: float) -> tuple[float, float]:
+    """Limits that show the mean and the bound up to the time `window`."""
+    in_window = decay.times <= window
+    shown = decay.mean[in_window]
+    if decay.bound is not None:
+        shown = np.concatenate([shown, decay.bound[in_window]])
+    return _limits(shown)
 
 
 def _limits(values: np.ndarray) -> tuple[float, float]:
+    """The bottom and the top of a logarithmic axis for `values`."""
     values = values[np.isfinite(values) & (values > 0)]
     if not values.size:
         return 0.1, 1.0
-    bottom, top = max(values.min(), values[0] * 10.0**-_MOST_DECADES) / 4, 2 * min(values.max(), 1e200)
-    return bottom, min(top * (top / bottom) ** 0.25, 1e300)  # with room for the legend
+    # The caps keep the axis of a diverging run finite.
+    bottom = max(values.min(), values[0] * _DEPTH) / 4
+    top = 2 * min(values.max(), 1e200)
+    room_for_legend = (top / bottom) ** 0.25
+    return bottom, min(top * room_for_legend, 1e300)
 
 
 def _frame(axes: Axes, window: float, bottom: float, top: float) -> None:
     axes.set(yscale="log", ylim=(bottom, top), xlim=(0, window), xlabel="time t")
-    axes.yaxis.set_major_formatter(lambda value, _: "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS))
+    axes.yaxis.set_major_formatter(_power_of_ten)
     axes.yaxis.set_minor_locator(ticker.NullLocator())
     style.legend(axes, loc="upper center", ncols=2, fontsize=8, columnspacing=1.0, handlelength=1.6)
+
+
+def _power_of_ten(value: float, _position: float) -> str:
+    exponent = round(math.log10(value))
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)

@@ -1,70 +1,120 @@
 """The Itô correction on and off, and ISMD beside EPISMD."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sde_consensus.plots import style
 
-if TYPE_CHECKING:
-    from sde_consensus.studies.bias_study import BiasStudy
-    from sde_consensus.studies.ito_study import ItoStudy
-
-_DYNAMICS = {"ISMD": (style.VERMILION, "s"), "EPISMD": (style.BLUE, "o")}
-_WITH, _WITHOUT = "in $x$, with the correction", "in $x$, without it"
+_WITH = "in $x$, with the correction"
+_WITHOUT = "in $x$, without it"
+_COLOURS = {"ISMD": style.VERMILION, "EPISMD": style.BLUE}
+_MARKERS = {"ISMD": "s", "EPISMD": "o"}
 
 
-def plot_ito_study(study: "ItoStudy", path: str | Path | None, ax: Axes | None = None) -> Figure:
-    """Draw an `ItoStudy`."""
-    figure, (*samples, errors) = style.new_figure(2, ax=ax)
-    for sample in samples:
-        sample.plot(
-            study.times, study.sample["z"], color="0.75", linewidth=4, label=r"$\nabla\Phi^*$ of the run in $z$"
-        )
-        sample.plot(study.times, study.sample["corrected"], color=style.BLUE, label=_WITH)
-        sample.plot(study.times, study.sample["uncorrected"], color=style.VERMILION, linestyle="--", label=_WITHOUT)
-        sample.set(xlabel="time $t$", ylabel="one coordinate of $x$")
-        sample.set_title(f"One Brownian path, step {study.steps[-1]:.2g}", fontsize=10)
-        style.legend(sample)
-    label = f"{_WITH}: order {study.order:.2f}"
-    errors.loglog(study.steps, study.corrected, "o-", color=style.unused_colour(errors), label=label)
-    errors.loglog(
-        study.steps, study.uncorrected, "s--", color=style.unused_colour(errors, style.VERMILION), label=_WITHOUT
-    )
-    errors.set(xlabel="step", ylabel=r"root mean square of $\|x - \nabla\Phi^*(z)\|$")
-    errors.set_title("Distance from the run in $z$ at the final time", fontsize=10)
-    style.legend(errors)
+class ItoPath(NamedTuple):
+    """One coordinate of x along one Brownian path, from the run in z and from the two runs in x. All are (saves,)."""
+
+    times: np.ndarray
+    from_z: np.ndarray
+    corrected: np.ndarray
+    uncorrected: np.ndarray
+
+
+class ItoErrors(NamedTuple):
+    """How far the two runs in x end from the run in z, at each of `steps`. `order` is that of `corrected`."""
+
+    steps: np.ndarray
+    corrected: np.ndarray
+    uncorrected: np.ndarray
+    order: float
+
+
+def plot_ito_study(sample: ItoPath, errors: ItoErrors, path: str | Path | None, ax: Axes | None) -> Figure:
+    """Draw a path at the finest step beside the errors; in `ax`, only the errors."""
+    figure, axes = style.new_figure(2, ax=ax)
+    if ax is None:
+        _draw_ito_path(axes[0], sample, errors.steps[-1])
+    _draw_ito_errors(axes[-1], errors)
     return style.finish(figure, path)
 
 
-def plot_bias_study(study: "BiasStudy", path: str | Path | None, ax: Axes | None = None) -> Figure:
-    """Draw a `BiasStudy`."""
-    figure, (curves, *further) = style.new_figure(2, ax=ax)
-    level = study.sigmas.argmin()
-    for name, (preferred, _) in _DYNAMICS.items():
-        colour = style.unused_colour(curves, preferred)
-        curves.semilogy(study.times, study.noiseless[name], color=colour, label=rf"{name}, $\sigma$ = 0")
-        label = rf"{name}, $\sigma$ = {study.sigmas[level]:g}"
-        curves.semilogy(study.times, study.noisy[name][level], color=colour, linestyle=":", linewidth=2.5, label=label)
-    curves.set(xlabel="time $t$", ylabel=r"$\mathbb{E}\,\|x_i - x^*\|^2$, mean over nodes")
-    curves.margins(x=0)
-    curves.set_title("Distance to the optimum", fontsize=10)
-    style.legend(curves)
-    for floors in further:
-        _draw_floors(floors, study)
+def _draw_ito_path(axes: Axes, sample: ItoPath, step: float) -> None:
+    axes.plot(sample.times, sample.from_z, color="0.75", linewidth=4, label=r"$\nabla\Phi^*$ of the run in $z$")
+    axes.plot(sample.times, sample.corrected, color=style.BLUE, label=_WITH)
+    axes.plot(sample.times, sample.uncorrected, color=style.VERMILION, linestyle="--", label=_WITHOUT)
+    axes.set(xlabel="time $t$", ylabel="one coordinate of $x$")
+    axes.set_title(f"One Brownian path, step {step:.2g}", fontsize=10)
+    style.legend(axes)
+
+
+def _draw_ito_errors(axes: Axes, errors: ItoErrors) -> None:
+    colour = style.unused_colour(axes)
+    axes.loglog(errors.steps, errors.corrected, "o-", color=colour, label=f"{_WITH}: order {errors.order:.2f}")
+    colour = style.unused_colour(axes, style.VERMILION)
+    axes.loglog(errors.steps, errors.uncorrected, "s--", color=colour, label=_WITHOUT)
+    axes.set(xlabel="step", ylabel=r"root mean square of $\|x - \nabla\Phi^*(z)\|$")
+    axes.set_title("Distance from the run in $z$ at the final time", fontsize=10)
+    style.legend(axes)
+
+
+class BiasCurves(NamedTuple):
+    """What was measured of one method.
+
+    Attributes:
+        noiseless, noisy: the mean square distance to x*, of shape (saves,) at σ = 0, and (levels, saves) with noise.
+        floors, floor_errors, exact_floors: the noise floor at each σ, its standard error, and its exact value if known.
+        exponent: the fitted power of σ in `floors`.
+    """
+
+    noiseless: np.ndarray
+    noisy: np.ndarray
+    floors: np.ndarray
+    floor_errors: np.ndarray
+    exact_floors: np.ndarray | None
+    exponent: float
+
+
+def plot_bias_study(
+    times: np.ndarray, sigmas: np.ndarray, methods: Mapping[str, BiasCurves], path: str | Path | None, ax: Axes | None
+) -> Figure:
+    """Draw the distances to x* of "ISMD" and "EPISMD", beside their noise floors; in `ax`, only the distances."""
+    figure, axes = style.new_figure(2, ax=ax)
+    _draw_distances(axes[0], times, sigmas, methods)
+    if ax is None:
+        _draw_floors(axes[1], sigmas, methods)
     return style.finish(figure, path)
 
 
-def _draw_floors(floors: Axes, study: "BiasStudy") -> None:
-    for name, (colour, marker) in _DYNAMICS.items():
-        label = rf"{name}: $\propto \sigma^{{{study.exponents[name]:.2f}}}$"
-        errors = 2 * study.floor_errors[name]
-        floors.errorbar(study.sigmas, study.floors[name], errors, fmt=marker, color=colour, mfc="none", label=label)
-        if name in study.exact_floors:
-            floors.plot(study.sigmas, study.exact_floors[name], color=colour, linewidth=1, label=f"{name}, exact")
-    floors.axhline(study.noiseless["ISMD"][-1], color=style.GREY, linestyle="--", label="squared bias of ISMD")
-    floors.set(xscale="log", yscale="log", xlabel=r"noise level $\sigma$", ylabel="mean square about the noiseless run")
-    floors.set_title("Noise floors, with two standard errors", fontsize=10)
-    style.legend(floors)
+def _draw_distances(axes: Axes, times: np.ndarray, sigmas: np.ndarray, methods: Mapping[str, BiasCurves]) -> None:
+    quietest = sigmas.argmin()
+    for name, preferred in _COLOURS.items():
+        curves = methods[name]
+        colour = style.unused_colour(axes, preferred)
+        axes.semilogy(times, curves.noiseless, color=colour, label=rf"{name}, $\sigma$ = 0")
+        label = rf"{name}, $\sigma$ = {sigmas[quietest]:g}"
+        axes.semilogy(times, curves.noisy[quietest], color=colour, linestyle=":", linewidth=2.5, label=label)
+    axes.set(xlabel="time $t$", ylabel=r"$\mathbb{E}\,\|x_i - x^*\|^2$, mean over nodes")
+    axes.margins(x=0)
+    axes.set_title("Distance to the optimum", fontsize=10)
+    style.legend(axes)
+
+
+def _draw_floors(axes: Axes, sigmas: np.ndarray, methods: Mapping[str, BiasCurves]) -> None:
+    for name, colour in _COLOURS.items():
+        curves = methods[name]
+        label = rf"{name}: $\propto \sigma^{{{curves.exponent:.2f}}}$"
+        bars = 2 * curves.floor_errors
+        axes.errorbar(sigmas, curves.floors, bars, fmt=_MARKERS[name], color=colour, mfc="none", label=label)
+        if curves.exact_floors is not None:
+            axes.plot(sigmas, curves.exact_floors, color=colour, linewidth=1, label=f"{name}, exact")
+    squared_bias = methods["ISMD"].noiseless[-1]
+    axes.axhline(squared_bias, color=style.GREY, linestyle="--", label="squared bias of ISMD")
+    axes.set(xscale="log", yscale="log")
+    axes.set(xlabel=r"noise level $\sigma$", ylabel="mean square about the noiseless run")
+    axes.set_title("Noise floors, with two standard errors", fontsize=10)
+    style.legend(axes)

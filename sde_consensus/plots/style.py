@@ -10,8 +10,15 @@ from matplotlib.figure import Figure
 
 from sde_consensus.files import printable
 
-BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, YELLOW, BLACK, GREY = "#CC79A7", "#56B4E9", "#F0E442", "#000000", "#7F7F7F"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+YELLOW = "#F0E442"
+BLACK = "#000000"
+GREY = "#7F7F7F"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY)
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -31,10 +38,9 @@ def new_figure(
     Given the user's `ax`, the result is its figure and `[ax]` alone, in which the caller draws its main panel.
     """
     if ax is not None:
-        if not isinstance(ax, Axes) or (owner := ax.get_figure()) is None:
-            raise ValueError(f"ax must be one matplotlib Axes, such as axes[0] of several; got {type(ax).__name__}")
-        return owner.figure, [ax]  # a subfigure's `figure` is the whole one
-    figure = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout=layout)
+        return _figure_of(ax), [ax]
+    width, height = panel
+    figure = Figure(figsize=(width * columns, height * rows), layout=layout)
     axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
@@ -44,16 +50,33 @@ def new_figure(
     return figure, axes
 
 
+def _figure_of(ax: Axes) -> Figure:
+    owner = ax.get_figure() if isinstance(ax, Axes) else None
+    if owner is None:
+        raise ValueError(f"ax must be one matplotlib Axes, such as axes[0] of several; got {type(ax).__name__}")
+    return owner.figure  # a subfigure's `figure` is the whole one
+
+
 def unused_colour(axes: Axes, preferred: str = BLUE) -> str:
     """A colour that no line of `axes` has, so that overlays differ: `preferred`, the palette's, or a further hue."""
     used = {to_hex(line.get_color()) for line in axes.lines}
-    hues = (to_hex(tuple(hsv_to_rgb((k * _GOLDEN % 1, 0.8, 0.75)))) for k in range(len(used) + 1))
-    return next((colour for colour in itertools.chain([preferred], PALETTE, hues) if colour.lower() not in used), GREY)
+    further = map(_hue, range(len(used) + 1))
+    for colour in itertools.chain([preferred], PALETTE, further):
+        if colour.lower() not in used:
+            return colour
+    return GREY
+
+
+def _hue(number: int) -> str:
+    # Steps of the golden ratio keep any number of hues well apart.
+    hue = number * _GOLDEN % 1
+    return to_hex(tuple(hsv_to_rgb((hue, 0.8, 0.75))))
 
 
 def legend(axes: Axes, **options: object) -> None:
     """A legend in the common style."""
-    axes.legend(**{"fontsize": 8.5, "framealpha": 0.9, "edgecolor": "none", **options})
+    common = {"fontsize": 8.5, "framealpha": 0.9, "edgecolor": "none"}
+    axes.legend(**(common | options))
 
 
 def literal(text: object) -> str:

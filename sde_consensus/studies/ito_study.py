@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sde_consensus.dynamics.primal_form import PrimalForm
 from sde_consensus.maps.entropy import Entropy
 from sde_consensus.model.examples import example_problem
 from sde_consensus.model.families import graph_family
+from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate
 
 if TYPE_CHECKING:
@@ -46,18 +47,19 @@ class ItoStudy:
     @property
     def order(self) -> float:
         """The fitted order of `corrected` in the step. Euler–Maruyama has ½ on multiplicative noise."""
-        kept = self.corrected > 0
-        return (
-            float(np.polyfit(np.log(self.steps[kept]), np.log(self.corrected[kept]), 1)[0])
-            if kept.sum() > 1
-            else np.nan
-        )
+        kept = self.corrected > 0  # which leaves out NaN too
+        if kept.sum() < 2:
+            return np.nan
+        slope, _ = np.polyfit(np.log(self.steps[kept]), np.log(self.corrected[kept]), 1)
+        return float(slope)
 
     def plot(self, path: str | Path | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """One path in the three forms, beside the errors against the step; in `ax`, the errors. Saved to `path`."""
-        from sde_consensus.plots.studies import plot_ito_study
+        from sde_consensus.plots.studies import ItoErrors, ItoPath, plot_ito_study
 
-        return plot_ito_study(self, path, ax)
+        sample = ItoPath(self.times, self.sample["z"], self.sample["corrected"], self.sample["uncorrected"])
+        errors = ItoErrors(self.steps, self.corrected, self.uncorrected, self.order)
+        return plot_ito_study(sample, errors, path, ax)
 
     def to_frame(self) -> "pd.DataFrame":
         """Both errors, with one row for each step."""
@@ -88,19 +90,47 @@ def ito_study(
     By default `sde` is EPISMD with the entropy map and σ = 1, on the simplex and a path of four nodes.
     """
     if sde is None:
-        sde = EPISMD(example_problem(graph_family("path", 4), domain="simplex"), Entropy(), sigma=1.0)
-    dynamics, levels = native(sde, "ito_study"), whole("levels", levels, 2, 16)
+        problem = example_problem(graph_family("path", 4), domain="simplex")
+        sde = EPISMD(problem, Entropy(), sigma=1.0)
+    dynamics = native(sde, "ito_study")
+    levels = whole("levels", levels, 2, 16)
     if dynamics.phi.is_quadratic or dynamics.is_silent:
         raise ValueError("the Itô correction is zero for a quadratic map or σ = 0; use Entropy() and a positive sigma")
-    forms = {"z": dynamics, "corrected": PrimalForm(dynamics), "uncorrected": PrimalForm(dynamics, correction=False)}
+    forms = {
+        "z": dynamics,
+        "corrected": PrimalForm(dynamics),
+        "uncorrected": PrimalForm(dynamics, correction=False),
+    }
     # Refined runs share one compilation, so the coarsest level is a doubled step, halved once.
-    options: dict[str, Any] = {"t_end": t_end, "dt": 2 * real("dt", dt), "paths": paths, "seed": seed}
-    options["monitors"] = [Observable("x", _position)]
-    errors = []
+    doubled = 2 * real("dt", dt)
+    monitors = [Observable("x", _position)]
+
+    corrected = np.empty(levels)
+    uncorrected = np.empty(levels)
     for level in range(levels):
-        runs = {name: simulate(form, EulerMaruyama(), refine=level + 1, **options) for name, form in forms.items()}
-        gaps = [runs[name].final.x - runs["z"].final.x for name in ("corrected", "uncorrected")]
-        errors.append(np.sqrt(np.square(gaps).sum(axis=(2, 3)).mean(axis=1)))
+        runs = {}
+        for name, form in forms.items():
+            runs[name] = simulate(
+                form,
+                EulerMaruyama(),
+                t_end=t_end,
+                dt=doubled,
+                refine=level + 1,
+                paths=paths,
+                seed=seed,
+                monitors=monitors,
+            )
+        corrected[level] = _final_distance(runs["corrected"], runs["z"])
+        uncorrected[level] = _final_distance(runs["uncorrected"], runs["z"])
+
+    # The finest runs give the sample: on the first path, the first node's last coordinate.
     sample = {name: run["x"][0, :, 0, -1] for name, run in runs.items()}
-    corrected, uncorrected = np.transpose(errors)
-    return ItoStudy(dt / 2.0 ** np.arange(levels), corrected, uncorrected, runs["z"].times, sample)
+    steps = dt / 2.0 ** np.arange(levels)
+    return ItoStudy(steps, corrected, uncorrected, runs["z"].times, sample)
+
+
+def _final_distance(run: Run, other: Run) -> float:
+    """The root mean square, over the paths, of the distance between the final x of two runs."""
+    gap = run.final.x - other.final.x
+    squares = np.square(gap).sum(axis=(1, 2))
+    return float(np.sqrt(squares.mean()))

@@ -58,7 +58,17 @@ class Curve:
         """Draw the curve, and save it to `path`, if given."""
         from sde_consensus.plots.verification import plot_curve
 
-        return plot_curve(self, path, title, ax)
+        return plot_curve(
+            self.x,
+            self.measured,
+            self.bounds,
+            x_label=self.x_label,
+            y_label=self.y_label,
+            dots=self.dots,
+            title=title,
+            path=path,
+            ax=ax,
+        )
 
 
 def ranked(values: np.ndarray, label: str, bounds: dict[str, float]) -> Curve:
@@ -111,15 +121,17 @@ class Result:
         """The measured values beside their bound. Saved to `path`, if given."""
         if self.curve is None:
             raise ValueError(f"{self.name} has no curve here: {self.reason}")
-        title = f"{self.name}: {self.verdict}" if isinstance(self.curve, Curve) else None
+        title = None  # a check of a bound gives the verdict in its own titles
+        if isinstance(self.curve, Curve):
+            title = f"{self.name}: {self.verdict}"
         return self.curve.plot(path, title, ax=ax)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each measurement. `printed` marks those of the printed form."""
         import pandas as pd
 
-        kinds = (False, self.measurements), (True, self.printed_measurements)
-        rows = [(*each, each.holds, printed) for printed, measurements in kinds for each in measurements]
+        rows = [(*each, each.holds, False) for each in self.measurements]
+        rows += [(*each, each.holds, True) for each in self.printed_measurements]
         return pd.DataFrame(rows, columns=[*Measurement._fields, "holds", "printed"])
 
     def to_dict(self) -> dict[str, object]:
