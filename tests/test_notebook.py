@@ -60,6 +60,14 @@ def test_pandas_is_sent_to_to_frame_while_a_run_still_lists_its_names(runs):
     assert np.array(runs).reshape(2, 1)[1, 0] is runs[1] and "Run(" in repr(pd.DataFrame({"run": runs}))
 
 
+def test_numpy_holds_runs_only_as_objects(runs):
+    for data in (runs[0], list(runs)):
+        with pytest.raises(TypeError, match="dtype=object"):
+            np.array(data)
+    assert np.array(list(runs), dtype=object).tolist() == runs
+    assert pd.DataFrame({"run": list(runs)}).run[1] is runs[1]
+
+
 def test_runs_are_overlaid_with_their_means_and_bands(runs, ax):
     for run in runs:
         assert run.plot("distance", ax=ax, label="$a_$") is ax.figure
@@ -84,6 +92,15 @@ def test_the_nodes_are_replayed_if_they_were_not_recorded(runs, ax):
         *nodes, optimum = figure.axes[0].lines
         np.testing.assert_allclose([line.get_ydata() for line in nodes], runs[1]["x"][7, :, :, 2].T, atol=1e-12)
         assert optimum.get_ydata()[0] == SDE.problem.solution.x[2]
+
+
+def test_the_nodes_of_a_loaded_run_need_its_integrator(tmp_path):
+    class Mine(sc.EulerMaruyama):
+        pass
+
+    sc.simulate(SDE, Mine(), **OPTIONS).save(tmp_path / "run.npz")
+    with pytest.raises(ValueError, match="pass the object again"):
+        sc.load(tmp_path / "run.npz").plot_nodes()
 
 
 def test_bad_input(runs):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -11,44 +11,75 @@ from matplotlib.figure import Figure
 
 from sde_consensus.plots import style
 
-if TYPE_CHECKING:
-    from sde_consensus.runs.run import Run
-
 _LEVEL = 0.95
 _MOST_NAMES = 12
-_AXES = {"t": "time $t$", "steps": "steps"}
+_X_LABELS = {"t": "time $t$", "steps": "steps"}
+_OPTIMUM = "$x^*$"
+
+
+class Record(NamedTuple):
+    """The mean of a record over `paths` paths, and its standard error. Both have shape (saves, ...)."""
+
+    name: str
+    mean: np.ndarray
+    standard_error: np.ndarray
+    paths: int
 
 
 def plot_record(
-    run: "Run", name: str | None, path: str | Path | None, ax: Axes | None, label: str | None, against: str
+    record: Record,
+    along: np.ndarray,
+    unit: Literal["t", "steps"],
+    diverged_at: float | None,
+    path: str | Path | None,
+    ax: Axes | None,
+    label: str | None,
 ) -> Figure:
-    """See `Run.plot`."""
-    if name is None:
-        if not (names := list(run)):
-            raise ValueError("the run has no record to draw; give simulate a monitor, or use run.plot_nodes()")
-        name = names[0]
-    along = _abscissa(run, against)
-    mean, error = (each.reshape(len(along), -1) for each in (run.mean(name), run.standard_error(name)))
+    """Draw a line for each entry of a record, in its confidence band. `along` and `diverged_at` are in `unit`."""
     figure, (axes,) = style.new_figure(ax=ax)
-    colour, paths, overlaid = style.unused_colour(axes), run.settings.paths, axes.has_data()
-    lines = axes.plot(along, mean, color=colour, linewidth=1.8 if mean.shape[1] == 1 else 0.9)
-    default = f"{name}: mean of {paths:,} paths, {_LEVEL:.0%} band" if paths > 1 else name
-    lines[0].set_label(style.literal(default if label is None else label))
-    if paths > 1:
-        half = scipy.special.stdtrit(paths - 1, (1 + _LEVEL) / 2) * error
-        for low, high in zip((mean - half).T, (mean + half).T, strict=True):
-            axes.fill_between(along, low, high, color=colour, alpha=0.25, linewidth=0)
-    shown = mean[np.isfinite(mean)]
-    if shown.size and shown.min() < 0:
-        axes.set_yscale("linear")  # a logarithmic axis would hide these values
-    elif not overlaid and shown.size and 0 < 100 * shown.min() < shown.max():
-        axes.set_yscale("log")
-    if run.diverged_at is not None:
-        axes.axvline(np.interp(run.diverged_at, run.times, along), color=colour, linestyle=":", label="diverged")
-    labelled = axes.get_ylabel() in ("", style.literal(name))
-    axes.set(xlabel=_AXES[against], ylabel=style.literal(name) if labelled or not overlaid else "mean")
+    is_overlay = axes.has_data()
+    colour = style.unused_colour(axes)
+
+    mean = record.mean.reshape(len(along), -1)
+    line_width = 1.8 if mean.shape[1] == 1 else 0.9
+    lines = axes.plot(along, mean, color=colour, linewidth=line_width)
+    if label is None:
+        label = _default_label(record)
+    lines[0].set_label(style.literal(label))
+
+    if record.paths > 1:
+        quantile = scipy.special.stdtrit(record.paths - 1, (1 + _LEVEL) / 2)
+        half_width = quantile * record.standard_error.reshape(mean.shape)
+        for centre, half in zip(mean.T, half_width.T, strict=True):
+            axes.fill_between(along, centre - half, centre + half, color=colour, alpha=0.25, linewidth=0)
+
+    _choose_scale(axes, mean, is_overlay)
+    if diverged_at is not None:
+        axes.axvline(diverged_at, color=colour, linestyle=":", label="diverged")
+
+    y_label = style.literal(record.name)
+    if is_overlay and axes.get_ylabel() not in ("", y_label):  # different records share the axes
+        y_label = "mean"
+    axes.set(xlabel=_X_LABELS[unit], ylabel=y_label)
     style.legend(axes)
     return style.finish(figure, path)
+
+
+def _default_label(record: Record) -> str:
+    if record.paths == 1:
+        return record.name
+    return f"{record.name}: mean of {record.paths:,} paths, {_LEVEL:.0%} band"
+
+
+def _choose_scale(axes: Axes, mean: np.ndarray, is_overlay: bool) -> None:
+    shown = mean[np.isfinite(mean)]
+    if not shown.size:
+        return
+    spans_two_decades = 0 < 100 * shown.min() < shown.max()
+    if shown.min() < 0:
+        axes.set_yscale("linear")  # a logarithmic axis would hide these values
+    elif spans_two_decades and not is_overlay:
+        axes.set_yscale("log")
 
 
 def plot_nodes(
@@ -63,21 +94,24 @@ def plot_nodes(
 ) -> Figure:
     """Draw one coordinate x, of shape (saves, N). The nodes share a colour if they are many, or one run of several."""
     figure, (axes,) = style.new_figure(panel=(6.2, 4.0), ax=ax)
-    if label is None and ax is None and len(names) <= _MOST_NAMES:
+    stands_alone = label is None and ax is None
+    if stands_alone and len(names) <= _MOST_NAMES:
         for name, values in zip(names, x.T, strict=True):
-            axes.plot(times, values, color=style.unused_colour(axes), linewidth=1.1, label=f" {style.literal(name)}")
+            # The space keeps a name that begins with an underscore in the legend.
+            entry = f" {style.literal(name)}"
+            axes.plot(times, values, color=style.unused_colour(axes), linewidth=1.1, label=entry)
     else:
         lines = axes.plot(times, x, color=style.unused_colour(axes), linewidth=0.8, alpha=0.7)
-        lines[0].set_label(f"{len(names):,} nodes" if label is None else style.literal(label))
+        if label is None:
+            label = f"{len(names):,} nodes"
+        lines[0].set_label(style.literal(label))
+
     if optimum is not None:
-        known = any(line.get_label() == "$x^*$" for line in axes.lines)
-        axes.axhline(optimum, color=style.BLACK, linestyle="--", linewidth=1, label=None if known else "$x^*$")
-    axes.set(xlabel=_AXES["t"], ylabel=f"coordinate {coordinate} of each node's $x$")
-    style.legend(axes, ncols=1 + len(axes.get_legend_handles_labels()[0]) // 7)
+        is_in_legend = any(line.get_label() == _OPTIMUM for line in axes.lines)
+        optimum_label = None if is_in_legend else _OPTIMUM
+        axes.axhline(optimum, color=style.BLACK, linestyle="--", linewidth=1, label=optimum_label)
+
+    axes.set(xlabel=_X_LABELS["t"], ylabel=f"coordinate {coordinate} of each node's $x$")
+    entries, _ = axes.get_legend_handles_labels()
+    style.legend(axes, ncols=1 + len(entries) // 7)
     return style.finish(figure, path)
-
-
-def _abscissa(run: "Run", against: str) -> np.ndarray:
-    if against not in _AXES:
-        raise ValueError(f"against must be 't' or 'steps', got {against!r}")
-    return run.times if against == "t" else run.steps

@@ -1,49 +1,28 @@
 """The result of a simulation."""
 
 import dataclasses
-from collections.abc import Iterator, KeysView, Sequence
+from collections.abc import Iterator, KeysView
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from integrators.arrays import Parts
-from integrators.brownian.grid import Grid
+from integrators.arguments import whole
+from integrators.arrays import Array, Parts
 from integrators.engine.moments import Moments
-from integrators.engine.monitor import Monitor
+from integrators.engine.monitor import Observable, PathState
 from integrators.engine.solve import Timing
 from integrators.equations.sde import AbstractSDE
-from integrators.schemes.integrator import Integrator
 from sde_consensus.dynamics.mirror_descent import read_field
-from sde_consensus.runs import notebook, storage
+from sde_consensus.runs import storage
 from sde_consensus.runs.encoding import Unavailable
+from sde_consensus.runs.settings import Settings, ensemble_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """The arguments of `simulate` that determine its result."""
-
-    sde: AbstractSDE
-    integrator: Integrator
-    t_end: float
-    dt: float
-    paths: int
-    seed: int
-    monitors: tuple[Monitor, ...]
-    saves: int | Sequence[float] | np.ndarray
-    refine: int
-    batch: int | None
-    summary: bool
-
-    @property
-    def step(self) -> float:
-        """The length of a step after refinement."""
-        return self.dt / 2**self.refine
 
 
 class FinalState:
@@ -53,16 +32,20 @@ class FinalState:
     """
 
     def __init__(self, sde: AbstractSDE, parts: Parts, known: dict[str, np.ndarray]) -> None:
-        self._sde, self._parts = sde, parts
+        self._sde = sde
+        self._parts = parts
         self.fields = tuple(known) or sde.fields
         vars(self).update(known)
 
     def __getattr__(self, name: str) -> np.ndarray:
-        if name not in vars(self).get("fields", ()):
-            raise AttributeError(f"the final state has no {name!r}; it has {', '.join(vars(self).get('fields', ()))}")
+        fields = vars(self).get("fields", ())  # pickle asks for attributes before there are any
+        if name not in fields:
+            raise AttributeError(f"the final state has no {name!r}; it has {', '.join(fields)}")
+        # The SDE has the paths on the last axis, and the user on the first.
         y = tuple(np.moveaxis(part, 0, -1) for part in self._parts)
-        vars(self)[name] = np.moveaxis(read_field(self._sde, name, y), -1, 0)
-        return vars(self)[name]
+        field = np.moveaxis(read_field(self._sde, name, y), -1, 0)
+        setattr(self, name, field)
+        return field
 
     def __repr__(self) -> str:
         return f"FinalState({', '.join(self.fields)}; {len(self._parts[0])} paths)"
@@ -94,8 +77,13 @@ class Run:
     width: int | None = None
     """How many paths moved together, if the run was made in this process."""
 
+    ndim: ClassVar[int] = 2
+    """Tells pandas that a run is no single row, so that a list of runs also comes to `__array__`."""
+
     def __post_init__(self) -> None:
-        self._final = FinalState(self.settings.sde, self.final_parts, self.final_fields) if self.final_parts else None
+        self._final: FinalState | None = None
+        if self.final_parts:
+            self._final = FinalState(self.settings.sde, self.final_parts, self.final_fields)
 
     def __getattr__(self, name: str) -> Any:
         if name not in Settings.__dataclass_fields__:
@@ -110,7 +98,7 @@ class Run:
     @property
     def steps(self) -> np.ndarray:
         """How many steps were taken up to each save time, of shape (saves,)."""
-        return Grid(self.settings.t_end, self.settings.dt, self.settings.saves, self.settings.refine).save_steps
+        return self.settings.grid.save_steps
 
     @property
     def node_names(self) -> tuple[str, ...]:
@@ -129,16 +117,27 @@ class Run:
         return self.moments.keys()
 
     def __iter__(self) -> Iterator[str]:
-        notebook.refuse_pandas()
         return iter(self.moments)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        """Refuse to be read as numbers. pandas would otherwise iterate, and make a table of the names alone."""
+        if dtype is None or np.dtype(dtype) != object:
+            raise TypeError(
+                "a run is not an array or a table; use run.to_frame(), a sweep's to_frame(), or run[name]. "
+                "An array that holds runs needs dtype=object"
+            )
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder
 
     def _moments(self, name: str) -> Moments:
         if name not in self.moments:
-            raise KeyError(f"the run did not record {name!r}; its monitors gave {', '.join(self.moments) or 'nothing'}")
+            recorded = ", ".join(self.moments) or "nothing"
+            raise KeyError(f"the run did not record {name!r}; its monitors gave {recorded}")
         return self.moments[name]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        self._moments(name)
+        self._moments(name)  # an unknown name is refused first
         if self.settings.summary:
             raise ValueError(f"a run with summary=True keeps no single paths; use run.mean({name!r})")
         return self.values[name]
@@ -157,9 +156,32 @@ class Run:
 
     def to_frame(self, paths: bool = False) -> "pd.DataFrame":
         """One row for each save, with each record's mean and standard error; with `paths`, one for each path too."""
-        from sde_consensus.frames import run_frame
+        from sde_consensus import tables
 
-        return run_frame(self, paths)
+        if paths:
+            return tables.from_columns(self._path_columns())
+        return tables.from_columns(self._mean_columns())
+
+    def _mean_columns(self) -> Iterator[tuple[str, np.ndarray]]:
+        yield "t", self.times
+        yield "steps", self.steps
+        for name in self:
+            mean = self.mean(name)
+            error = self.standard_error(name)
+            for index in np.ndindex(mean.shape[1:]):
+                column = _column_name(name, index)
+                yield column, mean[:, *index]
+                yield f"{column}_standard_error", error[:, *index]
+
+    def _path_columns(self) -> Iterator[tuple[str, np.ndarray]]:
+        paths = self.settings.paths
+        yield "path", np.arange(paths).repeat(len(self.times))
+        yield "t", np.tile(self.times, paths)
+        yield "steps", np.tile(self.steps, paths)
+        for name in self:
+            values = self[name]
+            for index in np.ndindex(values.shape[2:]):
+                yield _column_name(name, index), values[:, :, *index].ravel()
 
     def plot(
         self,
@@ -171,9 +193,21 @@ class Run:
         against: Literal["t", "steps"] = "t",
     ) -> "Figure":
         """A record's mean, with a pointwise 95% band; by default the first record's. Saved to `path`, if given."""
-        from sde_consensus.plots.run import plot_record
+        from sde_consensus.plots.run import Record, plot_record
 
-        return plot_record(self, name, path, ax, label, against)
+        if name is None:
+            if not self.moments:
+                raise ValueError("the run has no record to draw; give simulate a monitor, or use run.plot_nodes()")
+            name = next(iter(self.moments))
+        if against not in ("t", "steps"):
+            raise ValueError(f"against must be 't' or 'steps', got {against!r}")
+
+        along = self.times if against == "t" else self.steps
+        diverged_at = None
+        if self.diverged_at is not None:
+            diverged_at = float(np.interp(self.diverged_at, self.times, along))
+        record = Record(name, self.mean(name), self.standard_error(name), self.settings.paths)
+        return plot_record(record, along, against, diverged_at, path, ax, label)
 
     def plot_nodes(
         self,
@@ -185,16 +219,84 @@ class Run:
         label: str | None = None,
     ) -> "Figure":
         """One coordinate of each node's x along the path number `sample`, which is replayed unless "x" was recorded."""
-        return notebook.plot_nodes(self, coordinate, path, sample, ax, label)
+        from sde_consensus.plots.run import plot_nodes
+
+        sde = self.settings.sde
+        if isinstance(sde, Unavailable):
+            raise sde.error()
+        problem = getattr(sde, "problem", None)
+        if problem is None:
+            raise ValueError(
+                "plot_nodes needs a consensus problem; for your own SDE, record the state and use run.plot"
+            )
+        coordinate = whole("coordinate", coordinate, 0, problem.dim - 1)
+        sample = whole("sample", sample, 0, self.settings.paths - 1)
+
+        positions = self.values.get("x")
+        # A user's monitor may have recorded something else under that name.
+        if positions is None or positions.shape[2:] != (problem.nodes, problem.dim):
+            positions = _replayed_positions(self.settings, paths=sample + 1)
+        x = positions[sample, :, :, coordinate]
+
+        try:
+            optimum = float(problem.solution.x[coordinate])
+        except ValueError:  # it is not unique
+            optimum = None
+        return plot_nodes(self.times, x, problem.network.names, optimum, coordinate, path, ax, label)
 
     def save(self, path: str | Path) -> None:
         """Write the run and its settings to one .npz file, atomically and without pickle. `load` reads it."""
-        storage.save_run(self, Path(path))
+        # Without the SDE, a loaded run could not turn its state into x or λ.
+        fields = {}
+        if self.final_parts and not storage.can_be_stored(self.settings.sde):
+            fields = {name: getattr(self.final, name) for name in self.final.fields}
+        storage.save_run(
+            Path(path),
+            self.settings,
+            times=self.times,
+            values=self.values,
+            moments=self.moments,
+            final_parts=self.final_parts,
+            final_fields=fields,
+            diverged_at=self.diverged_at,
+            message=self.message,
+            timing=self.timing,
+            version=self.version,
+        )
 
     def __repr__(self) -> str:
-        s = self.settings
-        kind = s.sde.description if isinstance(s.sde, Unavailable) else type(s.sde).__name__
-        outcome = "ok" if self.diverged_at is None else f"diverged at t={self.diverged_at:g}"
-        outcome += f", but {self.message}" if self.message and self.diverged_at is None else ""
+        settings = self.settings
+        kind = type(settings.sde).__name__
+        if isinstance(settings.sde, Unavailable):
+            kind = settings.sde.description
+
+        if self.diverged_at is not None:
+            outcome = f"diverged at t={self.diverged_at:g}"
+        elif self.message:
+            outcome = f"ok, but {self.message}"
+        else:
+            outcome = "ok"
+
+        size = f"{settings.paths} paths, t_end={settings.t_end:g}, dt={settings.dt:g}"
         records = ", ".join(self.moments) or "none"
-        return f"Run({kind}, {s.paths} paths, t_end={s.t_end:g}, dt={s.dt:g}, records: {records}; {outcome})"
+        return f"Run({kind}, {size}, records: {records}; {outcome})"
+
+
+def _column_name(record: str, index: tuple[int, ...]) -> str:
+    """Such as "V" for a number, and "x[3, 0]" for an entry of an array."""
+    if not index:
+        return record
+    return f"{record}[{', '.join(map(str, index))}]"
+
+
+def _replayed_positions(settings: Settings, paths: int) -> np.ndarray:
+    """x along the first paths of a run, of shape (paths, saves, N, d), simulated again on the same noise."""
+    if isinstance(settings.integrator, Unavailable):
+        raise settings.integrator.error()
+    monitor = Observable("x", _position).bind(settings.sde)
+    again = dataclasses.replace(settings, paths=paths, monitors=(monitor,), summary=False)
+    return ensemble_of(again).values["x"]
+
+
+def _position(state: PathState) -> Array:
+    return state.x

@@ -1,6 +1,5 @@
 """Simulate an ensemble."""
 
-import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -11,10 +10,11 @@ import numpy as np
 
 from integrators.arrays import Scalar
 from integrators.brownian.grid import DEFAULT_SAVES, Grid
+from integrators.engine.ensemble import Ensemble
 from integrators.engine.moments import Moments
 from integrators.engine.monitor import Monitor, Observable, PathState
 from integrators.engine.plan import Plan
-from integrators.engine.solve import available_cores, solve
+from integrators.engine.solve import Timing, available_cores, solve
 from integrators.engine.undefined import UNDEFINED
 from integrators.equations.sde import AbstractSDE
 from integrators.equations.stability import explicit_limit
@@ -25,7 +25,8 @@ from sde_consensus.runs.checkpoint import Checkpoint, held
 from sde_consensus.runs.cluster import Cluster, DaskRemote
 from sde_consensus.runs.encoding import Unavailable, encode, holds_code
 from sde_consensus.runs.memory import fitted
-from sde_consensus.runs.run import Run, Settings
+from sde_consensus.runs.run import Run
+from sde_consensus.runs.settings import Settings, why_width_is_fixed
 from sde_consensus.theory.stability import exact_stability_limit, stable_step
 from sde_consensus.version import __version__
 
@@ -69,111 +70,199 @@ def simulate(
         checkpoint: a folder in which to keep the work every `checkpoint_every` seconds. The same call resumes from it.
         progress: called with the fraction done, possibly from other threads.
     """
-    integrator = GaussSeidel() if integrator is None else integrator
-    for given, kind, example in ((sde, AbstractSDE, "EPISMD(problem)"), (integrator, Integrator, "EulerMaruyama()")):
-        if isinstance(given, Unavailable):
-            raise given.error()
-        if not isinstance(given, kind):
-            raise ValueError(f"simulate needs an object such as {example}, got {given!r}")
+    if integrator is None:
+        integrator = GaussSeidel()
+    _require(sde, AbstractSDE, "EPISMD(problem)")
+    _require(integrator, Integrator, "EulerMaruyama()")
+
+    # The grid and the plan check the numbers, so the settings take them from there.
     grid = Grid(t_end, dt, saves, refine)
     bound = _bind(monitors, sde)
     plan = Plan(sde, integrator, grid, paths=paths, seed=seed, monitors=bound, batch=batch, summary=bool(summary))
-    saves = saves if np.ndim(saves) == 0 else np.array(saves, float)
+    if np.ndim(saves) > 0:
+        saves = np.array(saves, float)  # a copy, which the caller cannot change
     settings = Settings(
-        sde, integrator, grid.t_end, grid.dt, plan.paths, plan.seed, bound, saves, grid.refine, batch, plan.summary
+        sde=sde,
+        integrator=integrator,
+        t_end=grid.t_end,
+        dt=grid.dt,
+        paths=plan.paths,
+        seed=plan.seed,
+        monitors=bound,
+        saves=saves,
+        refine=grid.refine,
+        batch=batch,
+        summary=plan.summary,
     )
-    cluster = client if client is None or isinstance(client, Cluster) else Cluster(client)
-    with contextlib.nullcontext() if checkpoint is None else held(Path(checkpoint)):
-        store = None if checkpoint is None else Checkpoint(Path(checkpoint), settings, plan, checkpoint_every)
-        usual, fixed_by = plan.width, None if batch is None else "batch= asks; lower that"
-        if store and store.width:
-            plan, fixed_by = plan.with_width(store.width), "its checkpoint did; free some memory, or start anew"
-        plan, threads = fitted(plan, 0 if cluster else available_cores(), fixed_by)
-        if plan.width != usual:  # so that a replay rounds alike
-            settings = dataclasses.replace(settings, batch=plan.width)
-        if store:
-            store.begin(plan.width)
-        remote = DaskRemote(cluster, plan, holds_code(encode((sde, integrator, bound), {}))) if cluster else None
-        ensemble, timing = solve(plan, remote=remote, store=store, progress=progress, threads=threads)
-    diverged_at = None if ensemble.diverged_step is None else grid.time(ensemble.diverged_step)
-    notes = _not_finite(ensemble.moments, grid.times, diverged_at)
-    if diverged_at is not None:
-        notes.insert(0, f"diverged at t = {diverged_at:.6g}: {step_advice(settings, ensemble.failure)}")
-    message = "; ".join(notes)
+
+    cluster = _as_cluster(client)
+    if checkpoint is None:
+        ensemble, timing, width = _execute(plan, settings, cluster, None, progress)
+    else:
+        with held(Path(checkpoint)):
+            store = Checkpoint(Path(checkpoint), settings, plan, checkpoint_every)
+            ensemble, timing, width = _execute(plan, settings, cluster, store, progress)
+    if width != plan.width:  # so that a replay rounds alike
+        settings = dataclasses.replace(settings, batch=width)
+
+    diverged_at = None
+    notes = []
+    if ensemble.diverged_step is not None:
+        diverged_at = grid.time(ensemble.diverged_step)
+        notes.append(f"diverged at t = {diverged_at:.6g}: {step_advice(settings, ensemble.failure)}")
+    notes += _not_finite(ensemble.moments, grid.times, diverged_at)
+
     return Run(
-        settings,
-        grid.times,
-        ensemble.values,
-        ensemble.moments,
-        ensemble.final,
-        diverged_at,
-        message,
-        timing,
-        __version__,
-        width=plan.width,
+        settings=settings,
+        times=grid.times,
+        values=ensemble.values,
+        moments=ensemble.moments,
+        final_parts=ensemble.final,
+        diverged_at=diverged_at,
+        message="; ".join(notes),
+        timing=timing,
+        version=__version__,
+        width=width,
     )
+
+
+def _require(given: object, kind: type, example: str) -> None:
+    if isinstance(given, Unavailable):
+        raise given.error()
+    if not isinstance(given, kind):
+        raise ValueError(f"simulate needs an object such as {example}, got {given!r}")
+
+
+def _as_cluster(client: "Client | Cluster | None") -> Cluster | None:
+    if client is None or isinstance(client, Cluster):  # the runs of a sweep share one
+        return client
+    return Cluster(client)
+
+
+def _execute(
+    plan: Plan,
+    settings: Settings,
+    cluster: Cluster | None,
+    store: Checkpoint | None,
+    progress: Callable[[float], None] | None,
+) -> tuple[Ensemble, Timing, int]:
+    """The ensemble, its timing, and the width of its batches, which memory or a checkpoint may have changed."""
+    fixed_by = why_width_is_fixed(settings)
+    if store is not None and store.width:
+        plan = plan.with_width(store.width)
+        fixed_by = "its checkpoint did; free some memory, or start anew"
+
+    local_cores = available_cores() if cluster is None else 0
+    plan, threads = fitted(plan, local_cores, fixed_by)
+    if store is not None:
+        store.begin(plan.width)
+
+    remote = None
+    if cluster is not None:
+        encoded = encode((settings.sde, settings.integrator, settings.monitors), {})
+        remote = DaskRemote(cluster, plan, holds_code(encoded))
+
+    ensemble, timing = solve(plan, remote=remote, store=store, progress=progress, threads=threads)
+    return ensemble, timing, plan.width
 
 
 def _not_finite(moments: dict[str, Moments], times: np.ndarray, diverged_at: float | None) -> list[str]:
     """A phrase for each record that is not finite although the state is."""
     notes = []
     for name, each in moments.items():
-        # On the way to a divergence, a record may well overflow before the state does.
-        faulty = ~np.isfinite(each.mean) if diverged_at is None else np.isnan(each.mean)
-        early = times < (math.inf if diverged_at is None else diverged_at)
-        if (saves := np.flatnonzero(faulty.reshape(len(times), -1).any(axis=1) & early)).size:
-            what = "NaN" if np.isnan(each.mean[saves[0]]).any() else "an infinite value"
-            notes.append(
-                f"the monitor of {name!r} gave {what} at t = {times[saves[0]]:.6g}, where the state is finite, "
-                f"and its mean is not finite at {len(saves)} of {len(times)} saves"
-            )
+        mean = each.mean.reshape(len(times), -1)
+        has_nan = np.isnan(mean).any(axis=1)
+        is_faulty = ~np.isfinite(mean).all(axis=1)
+        if diverged_at is not None:
+            # On the way to a divergence, a record may well overflow before the state does.
+            is_faulty = has_nan & (times < diverged_at)
+        if not is_faulty.any():
+            continue
+        first = is_faulty.argmax()
+        what = "NaN" if has_nan[first] else "an infinite value"
+        notes.append(
+            f"the monitor of {name!r} gave {what} at t = {times[first]:.6g}, where the state is finite, "
+            f"and its mean is not finite at {is_faulty.sum()} of {len(times)} saves"
+        )
     return notes
 
 
 def replay(run: Run, **changes: object) -> Run:
     """Simulate again with the same settings but for `changes`. `refine=run.refine + 1` halves the step on one path."""
-    return simulate(**{**vars(run.settings), **changes})
+    arguments = {**vars(run.settings), **changes}
+    return simulate(**arguments)
 
 
 def with_weights(monitors: Sequence[_Recorded] | _Recorded, sde: AbstractSDE) -> list[_Recorded]:
     """`monitors`, with the default weight c of `sde` fixed in those that have one."""
-    listed = [monitors] if callable(monitors) else list(monitors or ())
-    weighted = iter(_bind([each for each in listed if isinstance(each, LyapunovMonitor)], sde))
-    return [next(weighted) if isinstance(each, LyapunovMonitor) else each for each in listed]
+    weighted = _with_shared_weight(_as_list(monitors))
+    for number, monitor in enumerate(weighted):
+        if isinstance(monitor, LyapunovMonitor):
+            weighted[number] = monitor.bind(sde)
+    return weighted
 
 
 def _bind(monitors: Sequence[_Recorded] | _Recorded, sde: AbstractSDE) -> tuple[Monitor, ...]:
-    listed = [monitors] if callable(monitors) else list(monitors or ())
-    for monitor in listed:
-        if isinstance(monitor, type) or not callable(monitor):
-            raise ValueError(f"a monitor must be an object such as Lyapunov(), or a function, got {monitor!r}")
-    # M, 𝒟 and 𝒜V belong to the V beside them, unless they were given a c of their own.
-    c = next((monitor.c for monitor in listed if isinstance(monitor, Lyapunov)), None)
-    listed = [each.with_attributes(c=each.c or c) if isinstance(each, LyapunovMonitor) else each for each in listed]
-    named = (
-        each if isinstance(each, Monitor) else Observable(getattr(each, "__name__", "custom"), each) for each in listed
-    )
-    return tuple(monitor.bind(sde) for monitor in named)
+    listed = _with_shared_weight(_as_list(monitors))
+    checked = [_as_monitor(each) for each in listed]
+    return tuple(monitor.bind(sde) for monitor in checked)
+
+
+def _as_list(monitors: Sequence[_Recorded] | _Recorded) -> list[_Recorded]:
+    if callable(monitors):  # a single one needs no list
+        return [monitors]
+    return list(monitors or ())
+
+
+def _as_monitor(given: _Recorded) -> Monitor:
+    if isinstance(given, type) or not callable(given):
+        raise ValueError(f"a monitor must be an object such as Lyapunov(), or a function, got {given!r}")
+    if isinstance(given, Monitor):
+        return given
+    return Observable(getattr(given, "__name__", "custom"), given)
+
+
+def _with_shared_weight(monitors: list[_Recorded]) -> list[_Recorded]:
+    """M, 𝒟 and 𝒜V belong to the V beside them, so they take its c unless they were given their own."""
+    weights = [monitor.c for monitor in monitors if isinstance(monitor, Lyapunov)]
+    c = weights[0] if weights else None
+    shared = []
+    for monitor in monitors:
+        if isinstance(monitor, LyapunovMonitor):
+            monitor = monitor.with_attributes(c=monitor.c or c)
+        shared.append(monitor)
+    return shared
 
 
 def step_advice(settings: Settings, failure: str | None = None) -> str:
-    """Why a run with these settings blew up, and which step to try."""
-    is_undefined = bool(failure and failure.startswith(UNDEFINED))
-    step, limit = settings.step, None if failure and not is_undefined else _stability_limit(settings)
-    if is_undefined:
-        unstable = f". The step is also unstable, above about {limit:.3g}" if limit and limit < step else ""
-        return f"{failure}; keep the argument in range, as jnp.sqrt(jnp.maximum(y, 0)) does{unstable}"
-    if limit == 0:
-        return f"{settings.integrator.name} is unstable on these dynamics at any step; choose another integrator"
-    if limit is not None and limit < step:
-        return f"the step is stable up to about {limit:.3g}, so try dt = {two_digits(limit / 2, math.floor):g}"
-    return f"{failure or 'the step may be unstable'}; try dt = {two_digits(step / 4, math.floor):g}"
+    """Why a run with these settings blew up, and which step to try. `failure` is the integrator's own account."""
+    step = settings.step
+    if failure and failure.startswith(UNDEFINED):
+        advice = f"{failure}; keep the argument in range, as jnp.sqrt(jnp.maximum(y, 0)) does"
+        limit = _stability_limit(settings)
+        if limit and limit < step:
+            advice += f". The step is also unstable, above about {limit:.3g}"
+        return advice
+
+    if not failure:
+        limit = _stability_limit(settings)
+        if limit == 0:
+            return f"{settings.integrator.name} is unstable on these dynamics at any step; choose another integrator"
+        if limit < step:
+            half = two_digits(limit / 2, math.floor)
+            return f"the step is stable up to about {limit:.3g}, so try dt = {half:g}"
+
+    cause = failure or "the step may be unstable"
+    quarter = two_digits(step / 4, math.floor)
+    return f"{cause}; try dt = {quarter:g}"
 
 
 def _stability_limit(settings: Settings) -> float:
     try:
         exact = exact_stability_limit(settings.sde, settings.integrator)
-        return stable_step(settings.sde, settings.integrator) if exact is None else exact
+        if exact is not None:
+            return exact
+        return stable_step(settings.sde, settings.integrator)
     except ValueError:  # there is no optimum to linearise at
         return explicit_limit(settings.sde)
 
@@ -181,4 +270,5 @@ def _stability_limit(settings: Settings) -> float:
 def two_digits(value: float, direction: Callable[[float], int]) -> float:
     """`value` to two significant digits, rounded by `math.floor` or `math.ceil`."""
     exponent = math.floor(math.log10(value)) - 1
-    return float(f"{direction(value / 10.0**exponent)}e{exponent}")
+    digits = direction(value / 10.0**exponent)
+    return float(f"{digits}e{exponent}")  # multiplying would leave rounding error in the last digits

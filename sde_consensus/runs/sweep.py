@@ -1,12 +1,14 @@
 """One run for each combination of some parameters."""
 
-import functools
 import inspect
 import itertools
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import DTypeLike
 
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
@@ -29,13 +31,21 @@ class Sweep(list[Run]):
 
     def to_frame(self, paths: bool = False) -> "pd.DataFrame":
         """The tables of `Run.to_frame`, one below the other, with a column for each name that was varied."""
-        from sde_consensus.frames import stacked
+        from sde_consensus import tables
 
-        return stacked((self.varied.get(run, {}), run.to_frame(paths)) for run in self)
+        parts = []
+        for run in self:
+            labels = self.varied.get(run, {})
+            parts.append(tables.labelled(labels, run.to_frame(paths)))
+        return tables.stacked(parts)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        """The runs as objects, so that `np.array(runs).reshape(...)` lays them out by what was varied."""
+        return np.fromiter(self, dtype=object, count=len(self))
 
 
 def sweep(
-    sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[object]], **options: Any
+    sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[object]], **options: object
 ) -> Sweep:
     """Simulate every combination of the values in `over`, with the last name varying fastest.
 
@@ -43,30 +53,51 @@ def sweep(
     `simulate`. Varying numbers compiles only once. With `client=`, the runs share the cluster; with `checkpoint=`, each
     gets a numbered subfolder.
     """
-    own, general = sde.settings(), inspect.signature(simulate).parameters
-    for name in over:
-        if name not in own and name not in general:
+    of_sde = sde.settings().keys()
+    of_simulate = inspect.signature(simulate).parameters.keys()
+    for name, values in over.items():
+        if name not in of_sde and name not in of_simulate:
             raise ValueError(f"cannot sweep over {name!r}: it is an argument of neither the SDE nor simulate")
-        if isinstance(over[name], str) or not isinstance(over[name], Iterable):
-            raise ValueError(f"over[{name!r}] must be a list of values, got {over[name]!r}")
-    if over.keys() & own.keys() <= {"sigma"} and "monitors" in options:  # the best c does not depend on σ
-        options["monitors"] = with_weights(options["monitors"], sde)
-    calls, varied = [], [dict(zip(over, values, strict=True)) for values in itertools.product(*over.values())]
-    for number, chosen in enumerate(map(dict, varied)):
-        changes = {name: chosen.pop(name) for name in over if name in own}
-        call = {"sde": sde.replace(**changes) if changes else sde, "integrator": integrator, **options, **chosen}
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise ValueError(f"over[{name!r}] must be a list of values, got {values!r}")
+
+    # The best c does not depend on σ, so one search for it can serve every run.
+    varied_in_sde = over.keys() & of_sde
+    if varied_in_sde <= {"sigma"} and "monitors" in options:
+        options["monitors"] = with_weights(options["monitors"], sde)  # type: ignore[arg-type]
+
+    combinations = itertools.product(*over.values())
+    varied = [dict(zip(over, values, strict=True)) for values in combinations]
+    calls = []
+    for number, chosen in enumerate(varied):
+        call = {"sde": sde, "integrator": integrator, **options}
+        changes = {name: value for name, value in chosen.items() if name in of_sde}
+        if changes:
+            call["sde"] = sde.replace(**changes)
+        call |= {name: value for name, value in chosen.items() if name not in of_sde}
         if options.get("checkpoint") is not None:
-            call["checkpoint"] = Path(options["checkpoint"]) / str(number)
+            call["checkpoint"] = Path(options["checkpoint"], str(number))  # type: ignore[arg-type]
         calls.append(call)
+
     if options.get("client") is None:
-        return Sweep([simulate(**call) for call in calls], varied)
-    cluster = Cluster(options["client"])
+        runs = [_simulate(call) for call in calls]
+    else:
+        runs = _simulate_together(calls, Cluster(options["client"]))  # type: ignore[arg-type]
+    return Sweep(runs, varied)
+
+
+def _simulate(arguments: Mapping[str, object]) -> Run:
+    return simulate(**arguments)  # type: ignore[arg-type]  # it checks them itself
+
+
+def _simulate_together(calls: list[dict[str, object]], cluster: Cluster) -> list[Run]:
+    """Each run gets a thread, which hands its batches to the cluster and waits."""
     pool = ThreadPoolExecutor(_MOST_AT_ONCE)
     try:
-        futures = [pool.submit(functools.partial(simulate, **call), client=cluster) for call in calls]
+        futures = [pool.submit(_simulate, call | {"client": cluster}) for call in calls]
         for future in as_completed(futures):
             future.result()  # the first failure ends the sweep
-        return Sweep([future.result() for future in futures], varied)
+        return [future.result() for future in futures]
     finally:
         cluster.stop.set()  # Ctrl-C reaches this thread alone
         pool.shutdown(cancel_futures=True)
