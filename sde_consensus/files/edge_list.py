@@ -8,7 +8,7 @@ import numpy as np
 from .columns import find_column
 from .edges import END_COLUMNS, WEIGHT_NAMES, Edges, Request
 from .ends import ROW_NAME, evident_ends, is_fraction, named_ends, starts_with_end, whole
-from .grid import SPACE, Grid, split_text
+from .grid import SPACE, CellGrid, split_text
 from .header import are_numbered, commented_names, find_header, header_or_data, lacks_corner
 from .messages import listing, plain, quote
 from .numbers import is_number, read_weights
@@ -17,7 +17,7 @@ _QUOTES = "Put quotes round names that hold blanks or commas"
 _SPLIT = "If the cells were split wrongly, set --graph-delimiter (delimiter=)"
 
 
-def split_graph_text(text: str, asked: Request, notices: list[str]) -> Grid:
+def split_graph_text(text: str, asked: Request, notices: list[str]) -> CellGrid:
     """The cells of a list or a matrix. networkx quotes no names, and ends each line with a dict of attributes."""
     delimiter, start, weight = asked.delimiter, text[:10_000], asked.weight_names[0]
     if attributes := re.search(r"([ \t,;|])\{('.*)?\}$", text.rstrip().rpartition("\n")[2]):
@@ -36,7 +36,7 @@ def split_graph_text(text: str, asked: Request, notices: list[str]) -> Grid:
     return grid
 
 
-def read_neighbours(grid: Grid, strict: bool) -> Edges:
+def read_neighbours(grid: CellGrid, strict: bool) -> Edges:
     """Each row is a node and then its neighbours. If `strict`, every node must have one row, as networkx writes it."""
     heads, (rows, columns) = np.strings.rstrip(grid.cells[:, 0], ":"), np.nonzero(grid.cells[:, 1:] != "")
     cells = np.column_stack([heads[rows], grid.cells[rows, columns + 1]]).ravel().tolist()
@@ -46,7 +46,7 @@ def read_neighbours(grid: Grid, strict: bool) -> Edges:
     return Edges([*index], np.array([index[name] for name in cells], dtype=int).reshape(-1, 2), None, None)
 
 
-def read_edge_list(grid: Grid, asked: Request, notices: list[str]) -> Edges:
+def read_edge_list(grid: CellGrid, asked: Request, notices: list[str]) -> Edges:
     """One edge a row. Nodes are in order of first appearance."""
     if grid.cells.shape[1] < 2 or (len(grid.cells) == 1 and named_ends(grid.cells[0].tolist())):
         raise grid.refusal("Its rows do not name two nodes", "Check that this is the graph's file")
@@ -85,7 +85,7 @@ def read_edge_list(grid: Grid, asked: Request, notices: list[str]) -> Edges:
     return Edges(*_nodes(body[:, ends].ravel().tolist(), notices), weights, directed)
 
 
-def _header(grid: Grid, asked: Request, notices: list[str]) -> tuple[list[str], int]:
+def _header(grid: CellGrid, asked: Request, notices: list[str]) -> tuple[list[str], int]:
     """A name for each column, "" where the file gives none that means anything, and the index of the first edge."""
     names, start = find_header(grid, asked.header, is_table=False, notices=notices)
     body, width = grid.cells[start:], max(2, grid.extents[start:].max(), len(names) * (grid.delimiter != SPACE))
@@ -112,7 +112,7 @@ def _header(grid: Grid, asked: Request, notices: list[str]) -> tuple[list[str], 
     return [*corner, *([] if is_idle else names), *[""] * width][:width], start
 
 
-def _check_rows(grid: Grid, start: int, header: list[str], ends: np.ndarray, asked: Request) -> None:
+def _check_rows(grid: CellGrid, start: int, header: list[str], ends: np.ndarray, asked: Request) -> None:
     """Refuse a title or a header that names a node, and rows whose cells do not line up."""
     nodes = {*ends.ravel().tolist()} if start else set()
     for row, cells in enumerate(grid.cells[: start - bool(asked.header)].tolist()):

@@ -2,7 +2,7 @@
 
 import re
 
-from .grid import Grid
+from .grid import CellGrid
 
 _SIGNATURES = {
     r"\s*+\?SNDlib": "an SNDlib network. List its links with "
@@ -21,7 +21,7 @@ def refuse_foreign(text: str) -> None:
             raise ValueError(f"It looks like {advice}.")
 
 
-def refuse_foreign_rows(grid: Grid, suffix: str) -> None:
+def refuse_foreign_rows(grid: CellGrid, suffix: str) -> None:
     """Name SIF and METIS, whose rows could pass for edges."""
     counts = grid.cells[0, : grid.extents[0]].tolist()
     if suffix == "sif" or (grid.extents.max() > 2 and set(grid.cells[:1000, 1].tolist()) <= {"", "pp", "pd"}):

@@ -17,7 +17,7 @@ from .edges import Edges, Request
 from .foreign import refuse_foreign, refuse_foreign_rows
 from .gml import read_gml
 from .graphml import read_graphml
-from .grid import Grid
+from .grid import CellGrid
 from .matrices import choose_array, matrix_edges, read_matrix_market
 from .matrix_text import read_matrix_text
 from .messages import listing, naming, quote
@@ -104,7 +104,7 @@ def _parse(path: Path, asked: Request, encoding: str | None, key: str | None, no
         matrix = choose_array(load_arrays(data, binary), key, notices)
         is_list = isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype.kind in "iufU"
         if is_list and (asked.end_columns or len(matrix) > matrix.shape[1] == 2):
-            grid, asked.header = Grid(matrix.astype(TEXT), np.arange(len(matrix)), "row"), False
+            grid, asked.header = CellGrid(matrix.astype(TEXT), np.arange(len(matrix)), "row"), False
             return read_edge_list(grid, asked, notices), binary
         return matrix_edges(matrix, None, notices, base=binary == "mat"), binary
     text = decode(data, encoding, notices)

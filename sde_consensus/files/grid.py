@@ -24,7 +24,7 @@ _COMMENT = re.compile(r"\s*[#%]+(\s|$)?")
 
 
 @dataclass
-class Grid:
+class CellGrid:
     """`cells` (rows, columns) is stripped text, and `lines` (rows,) says where the file has each row."""
 
     cells: np.ndarray
@@ -59,7 +59,7 @@ class Grid:
         return ValueError(f"{cause}. It starts {', '.join(map(self.show, range(len(self.cells))[:3]))}. {remedy}.")
 
 
-def split_text(text: str, delimiter: str | None, notices: list[str]) -> Grid:
+def split_text(text: str, delimiter: str | None, notices: list[str]) -> CellGrid:
     """The cells of `text`, without comments and empty rows. The delimiter is detected if it is None."""
     lines = text.rstrip().split("\n")
     if hint := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's way to name the delimiter
@@ -78,7 +78,7 @@ def split_text(text: str, delimiter: str | None, notices: list[str]) -> Grid:
     return replace(grid, delimiter=delimiter, quoted=lines[grid.lines[-1] - 1].startswith('"'))
 
 
-def gather(rows: Iterator[tuple[int, list[str]]], unit: str, notices: list[str], skipped: int = 0) -> Grid:
+def gather(rows: Iterator[tuple[int, list[str]]], unit: str, notices: list[str], skipped: int = 0) -> CellGrid:
     """Pad numbered rows to one width, and leave out the rows and columns that hold nothing."""
     blocks, numbers, width = [], list[int](), 1
     # Packing a block at a time holds a cell in 16 bytes, a quarter of a Python string.
@@ -100,7 +100,7 @@ def gather(rows: Iterator[tuple[int, list[str]]], unit: str, notices: list[str],
     if not used_columns.all():
         notices.append(f"Skipped {count(np.sum(~used_columns), 'empty column')}.")
         cells = cells[:, used_columns]
-    return Grid(cells if used_rows.all() else cells[used_rows], np.array(numbers)[used_rows], unit)
+    return CellGrid(cells if used_rows.all() else cells[used_rows], np.array(numbers)[used_rows], unit)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -4,17 +4,17 @@ import csv
 
 import numpy as np
 
-from .grid import SPACE, Grid
+from .grid import SPACE, CellGrid
 from .messages import count
 from .numbers import NO_NUMBER, is_number
 
 
-def header_or_data(grid: Grid, row: int, is_table: bool) -> ValueError:
+def header_or_data(grid: CellGrid, row: int, is_table: bool) -> ValueError:
     choice = "Say which with --{0} or --no-{0} (header=True or False).".format("header" if is_table else "graph-header")
     return ValueError(f"{grid.place(row).capitalize()}, {grid.show(row)}, could be a header or data. {choice}")
 
 
-def find_header(grid: Grid, header: bool | None, is_table: bool, notices: list[str]) -> tuple[list[str], int]:
+def find_header(grid: CellGrid, header: bool | None, is_table: bool, notices: list[str]) -> tuple[list[str], int]:
     """The header's cells up to its last name, none if there is no header, and the index of the first row of data."""
     top, filled = grid.cells[:100, :1000], (grid.cells[:100] != "").sum(axis=1)
     number = np.array([[is_number(cell) or cell.lower() == "inf" for cell in row] for row in top.tolist()])
@@ -60,13 +60,13 @@ def find_header(grid: Grid, header: bool | None, is_table: bool, notices: list[s
     return names, start
 
 
-def lacks_corner(grid: Grid, names: list[str], start: int) -> bool:
+def lacks_corner(grid: CellGrid, names: list[str], start: int) -> bool:
     """Whether the header is one cell short above a column of distinct cells, as R writes it above its row names."""
     short = 0 < len(names) == np.median(grid.extents[start:]) - 1
     return short and len(set(grid.cells[start:, 0].tolist())) == len(grid.cells) - start
 
 
-def commented_names(grid: Grid, width: int) -> list[str]:
+def commented_names(grid: CellGrid, width: int) -> list[str]:
     """The names in the comment above the first row, where numpy.savetxt writes its header, if they fit."""
     comment = "".join(grid.preamble[-1:]).lstrip("#%").strip()[: csv.field_size_limit()]
     comment = " ".join(comment.split()) if grid.delimiter == SPACE else comment

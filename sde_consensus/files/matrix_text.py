@@ -4,7 +4,7 @@ import numpy as np
 
 from .edges import END_COLUMNS, Edges, node_names
 from .ends import named_ends
-from .grid import SPACE, Grid
+from .grid import SPACE, CellGrid
 from .header import are_numbered
 from .matrices import matrix_edges
 from .messages import count, plain, quote
@@ -13,7 +13,7 @@ from .numbers import is_number, read_weights
 _WORDS = {"": "0", "false": "0", "true": "1", "inf": "inf", "infinity": "inf", "∞": "inf"}
 
 
-def read_matrix_text(grid: Grid, required: bool, notices: list[str]) -> Edges | None:
+def read_matrix_text(grid: CellGrid, required: bool, notices: list[str]) -> Edges | None:
     """The matrix in `grid`, with or without names above and beside it. None for an edge list, unless `required`."""
     start = int(np.argmax((grid.extents[:100] > 1) | (grid.cells[:100, 0] == "0")))  # a title fills only one cell
     cells = grid.cells[start : start + 2 * grid.cells.shape[1]]  # enough to see that it is not square

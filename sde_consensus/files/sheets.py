@@ -11,7 +11,7 @@ from . import limits
 from .arrays import Matrix, load_arrays
 from .ends import is_fraction
 from .foreign import refuse_foreign
-from .grid import SPACE, Grid, split_text
+from .grid import SPACE, CellGrid, split_text
 from .header import are_numbered, commented_names, find_header, header_or_data, is_count, lacks_corner
 from .libsvm import is_libsvm, read_libsvm
 from .messages import listing, parsing
@@ -79,7 +79,7 @@ def load_frame(frame: "DataFrame", notices: list[str]) -> Sheet:
     return Sheet("dataframe", [*map(str, frame.columns)], columns, np.arange(len(frame)), categories=categories)
 
 
-def _from_grid(format: str, grid: Grid, header: bool | None, notices: list[str]) -> Sheet:
+def _from_grid(format: str, grid: CellGrid, header: bool | None, notices: list[str]) -> Sheet:
     names, start = find_header(grid, header, is_table=True, notices=notices)
     extents, side = grid.extents[start:], grid.cells[start:, 0].tolist()
     width = int(np.median(extents).round())

@@ -6,7 +6,7 @@ from itertools import count, islice
 from typing import TYPE_CHECKING
 
 from . import limits
-from .grid import Grid, gather
+from .grid import CellGrid, gather
 from .messages import listing, parsing, quote
 from .numbers import cell_text, is_number
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 
-def read_workbook(data: bytes, wanted: str | None, notices: list[str]) -> Grid:
+def read_workbook(data: bytes, wanted: str | None, notices: list[str]) -> CellGrid:
     """The cells of the sheet named `wanted`, or else of the first visible sheet that holds numbers."""
     import openpyxl  # which refuses XML entities, since defusedxml is installed
 
