@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,12 @@ from scipy import sparse
 
 from . import limits
 from .adjacency import connected_part, simple_adjacency
-from .arrays import load_arrays
-from .edge_list import read_edge_list, read_neighbours, split_graph_text
+from .arrays import Matrix, load_arrays
+from .edge_list import read_edge_list, read_neighbours
 from .edges import Edges, Request
 from .foreign import refuse_foreign, refuse_foreign_rows
 from .gml import read_gml
+from .graph_text import NETWORKX_STAMP, split_graph_text
 from .graphml import read_graphml
 from .grid import CellGrid
 from .matrices import choose_array, matrix_edges, read_matrix_market
@@ -26,6 +27,7 @@ from .pajek import read_pajek
 from .source import binary_kind, decode, read_bytes, suffix
 
 GRAPH_FORMATS = ("graphml", "gml", "pajek", "mtx", "edgelist", "adjacency", "npy", "npz", "mat", "adjlist")
+# How each format starts, after any comments.
 _SIGNATURES = {
     "graphml": r"\s*+<(\?xml|!|(\w+:)?graphml)",
     "mtx": r"(?i)\s*+%++\s*+matrix\s*+market",
@@ -85,6 +87,7 @@ def read_graph(
         raise ValueError(f"A graph is read from a path, not from {type(path).__name__}.")
     if end_columns is not None and (isinstance(end_columns, str | int) or len(end_columns) != 2):
         raise ValueError(f"end_columns must be two names or positions, not {quote(end_columns)}.")
+
     weighted = weighted or weight_column is not None
     asked = Request(format, weighted, largest_component, end_columns, weight_column, header, delimiter)
     notices: list[str] = []
@@ -96,36 +99,75 @@ def read_graph(
     return GraphFile(adjacency, tuple(names), tuple(notices), format)
 
 
-def _parse(path: Path, asked: Request, encoding: str | None, key: str | None, notices: list[str]) -> tuple[Edges, str]:
-    data, format = read_bytes(path), asked.format
-    if (binary := binary_kind(data, path)) == "xlsx":
+def _parse(
+    path: Path, asked: Request, encoding: str | None, variable: str | None, notices: list[str]
+) -> tuple[Edges, str]:
+    """The edges in a file, and its format."""
+    data = read_bytes(path)
+    binary = binary_kind(data, path)
+    if binary == "xlsx":
         raise ValueError("A graph cannot be read from a workbook. Save the sheet as CSV.")
-    if binary := binary or (format if format in ("npy", "npz", "mat") else None):
-        matrix = choose_array(load_arrays(data, binary), key, notices)
-        is_list = isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype.kind in "iufU"
-        if is_list and (asked.end_columns or len(matrix) > matrix.shape[1] == 2):
-            grid, asked.header = CellGrid(matrix.astype(TEXT), np.arange(len(matrix)), "row"), False
-            return read_edge_list(grid, asked, notices), binary
-        return matrix_edges(matrix, None, notices, base=binary == "mat"), binary
+    if binary is None and asked.format in ("npy", "npz", "mat"):
+        binary = asked.format
+    if binary:
+        matrix = choose_array(load_arrays(data, binary), variable, notices)
+        return _parse_array(matrix, binary, asked, notices), binary
+
     text = decode(data, encoding, notices)
-    del data
-    format = format or next((name for name, start in _SIGNATURES.items() if re.match(start, text)), None)
-    if format is None and suffix(path) in (*_SIGNATURES, "adjlist"):  # its own parser can best say what is wrong
-        format = suffix(path)
+    del data  # a large file should not be held twice
+    format = asked.format or _evident_format(text, path)
     if asked.end_columns and format not in (None, "edgelist"):
         raise ValueError(f"It is read as {format}, which has no columns. Leave out --end-columns (end_columns=).")
-    if format in ("graphml", "gml"):
-        return (read_gml if format == "gml" else read_graphml)(text, asked.weight_names, notices), format
-    if format in ("pajek", "mtx"):
-        return (read_pajek if format == "pajek" else read_matrix_market)(text, notices), format
+    if format == "graphml":
+        return read_graphml(text, asked.weight_names, notices), format
+    if format == "gml":
+        return read_gml(text, asked.weight_names, notices), format
+    if format == "pajek":
+        return read_pajek(text, notices), format
+    if format == "mtx":
+        return read_matrix_market(text, notices), format
     if format is None:
         refuse_foreign(text)
     grid = split_graph_text(text, asked, notices)
-    is_open = not (format or asked.end_columns or asked.weight_column) and grid.directed is None
-    if format == "adjlist" or (is_open and any(line.startswith("# GMT ") for line in grid.preamble)):  # networkx's
+    return _parse_rows(grid, path, format, asked, notices)
+
+
+def _evident_format(text: str, path: Path) -> str | None:
+    """The format that the first lines give away, or else the extension: its parser can best say what is wrong."""
+    for format, signature in _SIGNATURES.items():
+        if re.match(signature, text):
+            return format
+    extension = suffix(path)
+    if extension in _SIGNATURES or extension == "adjlist":
+        return extension
+    return None
+
+
+def _parse_array(matrix: Matrix, format: str, asked: Request, notices: list[str]) -> Edges:
+    """An array lists edges if the user names its ends, or if it is two long columns. Any other is a matrix."""
+    if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype.kind in "iufU":
+        rows, columns = matrix.shape
+        if asked.end_columns or (columns == 2 and rows > 2):
+            grid = CellGrid(matrix.astype(TEXT), np.arange(rows), "row")
+            return read_edge_list(grid, replace(asked, header=False), notices)
+    base = 1 if format == "mat" else 0  # MATLAB counts from 1
+    return matrix_edges(matrix, None, notices, base)
+
+
+def _parse_rows(
+    grid: CellGrid, path: Path, format: str | None, asked: Request, notices: list[str]
+) -> tuple[Edges, str]:
+    """Delimited text, which is a list of neighbours, a matrix or a list of edges, and which of them it is."""
+    # To name columns, or to state the direction as KONECT and SNAP do, is to say that it lists edges.
+    is_settled = bool(format or asked.end_columns or asked.weight_column) or grid.directed is not None
+
+    is_from_networkx = any(line.startswith(NETWORKX_STAMP) for line in grid.preamble)
+    if format == "adjlist" or (is_from_networkx and not is_settled):
         return read_neighbours(grid, strict=not asked.format), "adjlist"
-    if not (format or asked.end_columns) and grid.cells.shape[1] > 1:
+    if not format and not asked.end_columns and grid.cells.shape[1] > 1:
         refuse_foreign_rows(grid, suffix(path))
-    if (is_open or format == "adjacency") and (edges := read_matrix_text(grid, not is_open, notices)):
-        return edges, "adjacency"
+    if format == "adjacency" or not is_settled:
+        edges = read_matrix_text(grid, required=is_settled, notices=notices)
+        if edges is not None:
+            return edges, "adjacency"
     return read_edge_list(grid, asked, notices), "edgelist"

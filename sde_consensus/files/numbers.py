@@ -27,11 +27,28 @@ _NOT_A_NUMBER = re.compile(rf"^(?!{_EITHER}$).+", re.M)
 _PROOF = {mark: re.compile(rf"^(?!{_PATTERN[other]}$){_PATTERN[mark]}$", re.M) for mark, other in _OTHER.items()}
 _MEASURE = re.compile(r"[<>≤≥~(] ?[0-9]*[.,][0-9]+\)?|[0-9]*[.,][0-9]+-")  # a bound, or an accountant's negative number
 _AMBIGUOUS = re.compile(r"^[-+−]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?:[eE].*)?$", re.M)
+_WHOLE_AS_FLOAT = re.compile(r"[0-9]{1,15}\.0+|[0-9](\.[0-9]+)?[eE]\+(0?[0-9]|1[0-4])")  # up to 15 digits are exact
 
 
 def is_number(cell: str) -> bool:
     """Whether `cell` is a finite number under either decimal mark."""
     return _NUMBER.fullmatch(cell) is not None
+
+
+def whole(cell: str) -> str:
+    """A whole number as digits, where a program wrote it as 2.0, 2.000e+00 or 1e+05. Any other cell as it is."""
+    if cell.isdecimal() or not _WHOLE_AS_FLOAT.fullmatch(cell):
+        return cell
+    value = float(cell)
+    return str(int(value)) if value.is_integer() else cell
+
+
+def is_fraction(cell: str) -> bool:
+    """Whether `cell` is a number, but not plainly a whole one."""
+    if cell.isdecimal():  # the usual case, and quick to see
+        return False
+    is_whole = whole(cell.lstrip("-")).isdecimal()
+    return not is_whole and is_number(cell)
 
 
 def cell_text(value: object) -> str:

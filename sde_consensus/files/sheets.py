@@ -9,13 +9,12 @@ import numpy as np
 
 from . import limits
 from .arrays import Matrix, load_arrays
-from .ends import is_fraction
 from .foreign import refuse_foreign
 from .grid import SPACE, CellGrid, split_text
 from .header import are_numbered, commented_names, find_header, header_or_data, is_count, lacks_corner
 from .libsvm import is_libsvm, read_libsvm
 from .messages import listing, parsing
-from .numbers import TEXT, cell_text
+from .numbers import TEXT, cell_text, is_fraction
 from .source import binary_kind, decode, read_bytes
 from .workbook import read_workbook
 
