@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -20,27 +21,46 @@ def matrix_edges(matrix: Matrix, names: Sequence[str] | None, notices: list[str]
     limits.check(matrix.shape[0], limits.NODES, "nodes")
     entries = sparse.coo_array(matrix.astype(float))
     names = names or [str(base + i) for i in range(matrix.shape[0])]
-    for k in np.flatnonzero(np.isnan(entries.data))[:1]:
-        ends = f"{quote(names[entries.row[k]])} to {quote(names[entries.col[k]])}"
-        raise ValueError(f"The entry from {ends} is NaN. Write 0 where there is no edge.")
-    return _linked(Edges(names, np.column_stack(entries.coords), entries.data, True, is_matrix=True), notices)
+    ends = np.column_stack(entries.coords)
+    is_nan = np.isnan(entries.data)
+    if is_nan.any():
+        i, j = ends[np.argmax(is_nan)]
+        raise ValueError(
+            f"The entry from {quote(names[i])} to {quote(names[j])} is NaN. Write 0 where there is no edge."
+        )
+    edges = Edges(names, ends, entries.data, directed=True, is_matrix=True)
+    return _without_absent(edges, notices)
 
 
-def _linked(edges: Edges, notices: list[str]) -> Edges:
-    if edges.weights is not None and (absent := (edges.weights == 0) | np.isinf(edges.weights)).any():
-        notices.append(f"Read {count(absent.sum(), 'value')} of zero or inf as no edge.")
-        edges.ends, edges.weights = edges.ends[~absent], edges.weights[~absent]
-    return edges
+def _without_absent(edges: Edges, notices: list[str]) -> Edges:
+    """In a matrix, a weight of 0 and a distance of inf both say that there is no edge."""
+    if edges.weights is None:
+        return edges
+    absent = (edges.weights == 0) | np.isinf(edges.weights)
+    if not absent.any():
+        return edges
+    notices.append(f"Read {count(absent.sum(), 'value')} of zero or inf as no edge.")
+    return replace(edges, ends=edges.ends[~absent], weights=edges.weights[~absent])
 
 
 def choose_array(arrays: dict[str, Matrix], wanted: str | None, notices: list[str]) -> Matrix:
     """The array that the user names, else the only one, the one named 'adjacency', or the only square one."""
-    square = [name for name, array in arrays.items() if array.shape == array.shape[:1] * 2 and array.ndim]
-    choices = [wanted] if wanted else [*arrays] if len(arrays) == 1 else {"adjacency"} & {*arrays} or square
-    if len(choices) != 1 or (chosen := min(choices)) not in arrays:
-        remedy = "Choose with --graph-variable NAME (variable=NAME)" if arrays else "Save the adjacency matrix"
-        raise ValueError(f"It holds {listing([*arrays], 20) or 'no array of numbers'}. {remedy}.")
-    if not wanted and (others := [name for name in arrays if name != chosen]):
+    if wanted:
+        choices = [wanted]
+    elif len(arrays) == 1:
+        choices = list(arrays)
+    elif "adjacency" in arrays:
+        choices = ["adjacency"]
+    else:
+        choices = [name for name, array in arrays.items() if array.ndim == 2 and array.shape[0] == array.shape[1]]
+
+    if not arrays:
+        raise ValueError("It holds no array of numbers. Save the adjacency matrix.")
+    if len(choices) != 1 or choices[0] not in arrays:
+        raise ValueError(f"It holds {listing(list(arrays), 20)}. Choose with --graph-variable NAME (variable=NAME).")
+    chosen = choices[0]
+    others = [name for name in arrays if name != chosen]
+    if others and not wanted:
         notices.append(f"Read the array {quote(chosen)}, not {listing(others)}.")
     return arrays[chosen]
 
@@ -51,31 +71,59 @@ def read_matrix_market(text: str, notices: list[str]) -> Edges:
     numpy.loadtxt parses the entries. scipy.io.mmread rejects a slightly wrong banner, and doubles the weights of a
     symmetric file that lists both triangles.
     """
-    comments, line, rest = re.split(r"(?m)^[ \t]*+([^\s%#].*+|\Z)", text + "\n", maxsplit=1)
-    banner = "".join(re.findall(r"%+\s*matrix\s*market.*", comments.lower())[:1]).strip()
-    if not re.fullmatch(r"%%matrixmarket +matrix +(coordinate|array) +\w+ +(general|symmetric)", banner):
-        notices.append("The Matrix Market banner is missing or not standard; the layout was taken from the entries.")
-    if not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18}){1,2}\s*", line):
-        raise ValueError(f"Expected the numbers of rows, columns and entries, not {quote(line)}. Mend that line.")
-    size, columns, *stated = map(int, line.split())
+    # The first line that is no comment gives the size.
+    comments, size_line, rest = re.split(r"(?m)^[ \t]*+([^\s%#].*+|\Z)", text + "\n", maxsplit=1)
+    banner = _banner(comments, notices)
+    if not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18}){1,2}\s*", size_line):
+        raise ValueError(f"Expected the numbers of rows, columns and entries, not {quote(size_line)}. Mend that line.")
+    size, columns, *announced = map(int, size_line.split())
     if size != columns or "complex" in banner or "skew" in banner:
         raise ValueError("It is complex, skew-symmetric or not square, so it is no adjacency matrix.")
     limits.check(size, limits.NODES, "nodes")
     with parsing("Matrix Market"):
         entries = np.loadtxt(io.StringIO(rest), comments="%", ndmin=2)
-    symmetric, names = "symmetric" in banner or "hermitian" in banner, [str(i + 1) for i in range(size)]
-    expected = stated[0] if stated else size * (size + 1) // 2 if symmetric else size * size
-    if (listed := len(entries) if stated else entries.size) != expected:
-        raise ValueError(f"It announces {expected:,} entries but has {listed:,}. Fetch it again, or mend that number.")
-    if not stated:  # dense, column by column
-        matrix = np.zeros((size, size))
-        matrix.T[np.triu_indices(size, 0 if symmetric else -size)] = entries.ravel()
-        return matrix_edges(np.where(matrix == 0, matrix.T, matrix) if symmetric else matrix, names, notices)
+    names = [str(i + 1) for i in range(size)]
+
+    if not announced:  # only a sparse file counts its entries
+        symmetric = "symmetric" in banner or "hermitian" in banner
+        return matrix_edges(_dense_matrix(entries.ravel(), size, symmetric), names, notices)
+
+    _check_count(announced[0], len(entries))
     ends = entries[:, :2]
-    if ends.shape[1] < 2 or not np.all((ends >= 1) & (ends <= size) & (ends == np.round(ends))):
+    is_index = (ends >= 1) & (ends <= size) & (ends == np.round(ends))
+    if ends.shape[1] < 2 or not is_index.all():
         raise ValueError(f"Each entry must start with a row and a column from 1 to {size:,}. Mend those that do not.")
     if entries.shape[1] > 3:
         notices.append("Skipped the columns after the third.")
     weights = entries[:, 2] if entries.shape[1] > 2 else None
     # Whether a symmetric file lists one triangle or both, it is read like an edge list that does not say.
-    return _linked(Edges(names, ends.astype(np.int64) - 1, weights, True if "general" in banner else None), notices)
+    directed = True if "general" in banner else None
+    edges = Edges(names, ends.astype(np.int64) - 1, weights, directed)
+    return _without_absent(edges, notices)
+
+
+def _banner(comments: str, notices: list[str]) -> str:
+    """The line that says what kind of matrix follows, in lower case, or "" if there is none."""
+    found = re.search(r"%+\s*matrix\s*market.*", comments.lower())
+    banner = found[0].strip() if found else ""
+    if not re.fullmatch(r"%%matrixmarket +matrix +(coordinate|array) +\w+ +(general|symmetric)", banner):
+        notices.append("The Matrix Market banner is missing or not standard; the layout was taken from the entries.")
+    return banner
+
+
+def _dense_matrix(values: np.ndarray, size: int, symmetric: bool) -> np.ndarray:
+    """The matrix whose entries, or those of its lower triangle if it is `symmetric`, are listed column by column."""
+    if not symmetric:
+        _check_count(size * size, len(values))
+        return values.reshape(size, size).T
+    _check_count(size * (size + 1) // 2, len(values))
+    matrix = np.zeros((size, size))
+    upper = np.triu_indices(size)
+    matrix[upper] = values
+    matrix.T[upper] = values
+    return matrix
+
+
+def _check_count(expected: int, listed: int) -> None:
+    if listed != expected:
+        raise ValueError(f"It announces {expected:,} entries but has {listed:,}. Fetch it again, or mend that number.")
