@@ -1,17 +1,17 @@
 """Read a table of features and a target."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from . import limits
 from .columns import distinct_names, find_column, indicators, numbers_rows, target_values, usable_rows
 from .messages import DROP, listing, naming, quote
-from .numbers import TEXT, Named, parse_columns
+from .numbers import TEXT, Named, Place, parse_columns
 from .sheets import Sheet, load_file, load_frame
 
 if TYPE_CHECKING:
@@ -92,77 +92,163 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal (decimal=) must be '.' or ',', not {quote(decimal)}.")
     path = Path(source) if isinstance(source, str | os.PathLike) else None
-    if not (path or (hasattr(source, "iloc") and hasattr(source, "columns"))):
+    is_frame = hasattr(source, "iloc") and hasattr(source, "columns")
+    if path is None and not is_frame:
         raise ValueError(f"A table is read from a path or a pandas DataFrame, not from {type(source).__name__}.")
+
     notices: list[str] = []
     with naming(source if path else "The data frame"):
         raw = load_file(path, encoding, delimiter, header, sheet, notices) if path else load_frame(source, notices)
-        if not (len(raw.lines) and raw.names):
+        if len(raw.lines) == 0 or not raw.names:
             raise ValueError("It has no rows or no columns.")
         raw.names = distinct_names(raw.names, notices)
-        if target is None and raw.target is not None:
-            notices.append(f"Took {quote(target := raw.target)} as the target.")
-        target = None if target is None else find_column(target, raw.names, "--target (target=)")
-        node = None if node_column is None else find_column(node_column, raw.names, "--node-column (node_column=)")
-        dropped = _find_all(drop_columns, raw.names, "--drop-column (drop_columns=)")
-        kept = _find_all(keep_columns, raw.names, "--keep-column (keep_columns=)")
-        for name in (target, node):
-            if name is not None and (name in dropped or target == node):
-                raise ValueError(f"Column {quote(name)} can be only one of the target, the node column, or dropped.")
-        if dropped:
-            notices.append(f"Left out, as asked: {listing(dropped)}.")
-        cells = {name: values for name, values in zip(raw.names, raw.columns, strict=True) if name not in dropped}
-        labels = {} if node is None else {node: _node_labels(cells.pop(node))}
-        columns = _typed(raw, cells, target, kept, decimal, notices)
-        text = {name: v for name, v in columns.items() if v.dtype == TEXT and name != target and not encode_text}
-        rows = usable_rows(columns | labels, text, raw.place, target is not None, drop_missing, notices)
+        roles = _find_roles(raw, target, node_column, drop_columns, keep_columns, notices)
 
-        features, values, classes = list[tuple[str, np.ndarray]](), None, None
-        for name, cell in columns.items():
-            if name == target:
-                values, classes = target_values(name, cell[rows], notices)
-            elif cell.dtype != TEXT or encode_text:
-                features += indicators(name, cell[rows], notices) if cell.dtype == TEXT else [(name, cell[rows])]
-                limits.check_shape(len(rows), len(features))
-    named = features + ([(target, values)] if target is not None and values is not None else [])
-    names = distinct_names([name for name, _ in named], notices)  # an encoded name may be another column's
+        cells = dict(zip(raw.names, raw.columns, strict=True))
+        cells = _without(cells, roles.dropped)
+        node_labels = {}
+        if roles.node is not None:
+            node_labels[roles.node] = _node_labels(cells.pop(roles.node))
+        columns = _interpret(raw, cells, roles, decimal, notices)
+
+        text = {}  # the features that are text and will stay so
+        if not encode_text:
+            text = {name: values for name, values in columns.items() if values.dtype == TEXT and name != roles.target}
+        strict = roles.target is not None
+        rows = usable_rows(columns | node_labels, text, raw.place, strict, drop_missing, notices)
+
+        features: list[tuple[str, np.ndarray]] = []
+        y = None
+        classes = None
+        for name, values in _without(columns, text).items():
+            if name == roles.target:
+                y, classes = target_values(name, values[rows], notices)
+            elif values.dtype == TEXT:
+                features += indicators(name, values[rows], notices)
+            else:
+                features.append((name, values[rows]))
+            limits.check_shape(len(rows), len(features))
+
+    names = [name for name, _ in features]
+    vectors = [values for _, values in features]
+    no_features = np.empty((rows.sum(), 0))  # gives the matrix its rows even if it has no columns
+    matrix = np.column_stack([no_features, *vectors])
+    if roles.target is not None and y is not None:
+        names.append(roles.target)
+        vectors.append(y)
+    names = distinct_names(names, notices)  # an encoded name may be another column's
+    nodes = None
+    if roles.node is not None:
+        nodes = tuple(node_labels[roles.node][rows].tolist())
     return Table(
-        features=np.column_stack([np.empty((rows.sum(), 0)), *(feature for _, feature in features)]),
+        features=matrix,
         feature_names=tuple(names[: len(features)]),
-        target=values,
-        target_name=target,
+        target=y,
+        target_name=roles.target,
         classes=classes,
-        nodes=None if node is None else tuple(labels[node][rows].tolist()),
+        nodes=nodes,
         header=tuple(name for j, name in enumerate(raw.names) if j != raw.unlisted),
-        means={name: float(np.nanmean(v)) for name, (_, v) in zip(names, named, strict=True) if not np.isnan(v).all()},
+        means=_means(names, vectors),
         notices=tuple(notices),
         format=raw.format,
     )
 
 
+class _Roles(NamedTuple):
+    """The columns that the user singled out, by their exact names."""
+
+    target: str | None
+    node: str | None
+    dropped: list[str]
+    kept: list[str]
+
+
+def _find_roles(
+    raw: Sheet,
+    target: str | int | None,
+    node: str | int | None,
+    drop_columns: Iterable[str | int],
+    keep_columns: Iterable[str | int],
+    notices: list[str],
+) -> _Roles:
+    if target is None and raw.target is not None:
+        target = raw.target
+        notices.append(f"Took {quote(target)} as the target.")
+    if target is not None:
+        target = find_column(target, raw.names, "--target (target=)")
+    if node is not None:
+        node = find_column(node, raw.names, "--node-column (node_column=)")
+    dropped = _find_all(drop_columns, raw.names, "--drop-column (drop_columns=)")
+    kept = _find_all(keep_columns, raw.names, "--keep-column (keep_columns=)")
+    for name in (target, node):
+        if name is not None and (name in dropped or target == node):
+            raise ValueError(f"Column {quote(name)} can be only one of the target, the node column, or dropped.")
+    if dropped:
+        notices.append(f"Left out, as asked: {listing(dropped)}.")
+    return _Roles(target, node, dropped, kept)
+
+
 def _find_all(wanted: Iterable[str | int], names: list[str], option: str) -> list[str]:
-    return [find_column(name, names, option) for name in ([wanted] if isinstance(wanted, str | int) else wanted)]
+    if isinstance(wanted, str | int):
+        wanted = [wanted]
+    return [find_column(name, names, option) for name in wanted]
+
+
+def _without(columns: Named, names: Container[str]) -> Named:
+    return {name: values for name, values in columns.items() if name not in names}
 
 
 def _node_labels(cells: np.ndarray) -> np.ndarray:
     """Labels stay as they are written: "007" is not 7, and "NA" may be Namibia."""
-    words = cells if cells.dtype == TEXT else [str(v).removesuffix(".0").replace("nan", "") for v in cells.tolist()]
-    return np.asarray(words, dtype=TEXT)
+    if cells.dtype == TEXT:
+        return np.asarray(cells, dtype=TEXT)
+    words = [str(number).removesuffix(".0").replace("nan", "") for number in cells.tolist()]
+    return np.array(words, dtype=TEXT)
 
 
-def _typed(raw: Sheet, cells: Named, y: str | None, kept: list[str], decimal: str | None, notices: list[str]) -> Named:
-    """The columns as numbers or labels, without those that only number or name the rows. `y` is the target."""
-    idle = [name for name in raw.names[: raw.index] if name in cells and name not in (y, *kept)]
-    # A target of two classes keeps its numbers, as it does from any other source.
-    labels = [raw.names[j] for j in raw.categories if raw.names[j] != y or len({*raw.columns[j]} - {""}) > 2]
-    open_cells = {name: values for name, values in cells.items() if name not in idle + labels}
-    cells = cells | parse_columns(open_cells, raw.place, decimal, raw.delimiter, notices)
-    idle += [name for name in open_cells if name not in (y, *kept) and numbers_rows(name, cells[name])]
+def _interpret(raw: Sheet, cells: Named, roles: _Roles, decimal: str | None, notices: list[str]) -> Named:
+    """The columns as numbers or labels, without those that only number or name the rows."""
+    wanted = (roles.target, *roles.kept)
+    idle = [name for name in raw.names[: raw.index] if name in cells and name not in wanted]
+    to_parse = _without(cells, idle + _categories(raw, roles.target))
+    columns = cells | parse_columns(to_parse, raw.place, decimal, raw.delimiter, notices)
+
+    idle += [name for name in to_parse if name not in wanted and numbers_rows(name, columns[name])]
     for name in idle:
-        keep = "Keep it with --keep-column NAME (keep_columns=[NAME])"
-        notices.append(f"Left out column {quote(name)}, which only numbers or names the rows. {keep}.")
-    for name, values in cells.items():
-        for row in () if values.dtype == TEXT else np.flatnonzero(np.abs(values) > 1e150)[:1]:  # squares overflow
-            cause = f"Column {quote(name)} has {values[row]:g} in {raw.place(row)}, which is too large to compute with"
-            raise ValueError(f"{cause}. Mend that cell, or leave the column out with {DROP}.")
-    return {name: values for name, values in cells.items() if name not in idle}
+        notices.append(
+            f"Left out column {quote(name)}, which only numbers or names the rows. "
+            "Keep it with --keep-column NAME (keep_columns=[NAME])."
+        )
+    for name, values in columns.items():
+        if values.dtype != TEXT:
+            _check_size(name, values, raw.place)
+    return _without(columns, idle)
+
+
+def _categories(raw: Sheet, target: str | None) -> list[str]:
+    """The columns that stay labels. A target of two classes keeps its numbers, as it does from any other source."""
+    names = []
+    for j in raw.categories:
+        name = raw.names[j]
+        if name != target or len(set(raw.columns[j]) - {""}) > 2:
+            names.append(name)
+    return names
+
+
+def _check_size(name: str, values: np.ndarray, place: Place) -> None:
+    too_large = np.abs(values) > 1e150  # squares would overflow
+    if too_large.any():
+        row = int(np.argmax(too_large))
+        raise ValueError(
+            f"Column {quote(name)} has {values[row]:g} in {place(row)}, which is too large to compute with. "
+            f"Mend that cell, or leave the column out with {DROP}."
+        )
+
+
+def _means(names: list[str], vectors: list[np.ndarray]) -> dict[str, float]:
+    """The mean of each column that has any value."""
+    means = {}
+    for name, values in zip(names, vectors, strict=True):
+        if not np.isnan(values).all():
+            means[name] = float(np.nanmean(values))
+    return means
