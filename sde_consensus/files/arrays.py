@@ -19,20 +19,32 @@ def load_arrays(data: bytes, format: str) -> dict[str, Matrix]:
     if data.startswith(b"MATLAB 7.3"):
         raise ValueError("It is in MATLAB's format 7.3, which SciPy does not read. Save it with the option '-v7'.")
     if format == "mat":
-        from scipy.io import loadmat
+        return _load_matlab(data)
+    return _load_numpy(data)
 
-        # A damaged file can crash SciPy's compiled reader, so another process tries it first.
-        trial = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
-        if subprocess.run([sys.executable, "-Pc", trial], input=data, capture_output=True).returncode not in (0, 1):
-            raise ValueError("It is a damaged MATLAB file, or too large for the memory. Save or fetch it again.")
-        with parsing("a MATLAB file"):
-            return dict(_numeric(loadmat(io.BytesIO(data), simplify_cells=True), ""))
+
+def _load_matlab(data: bytes) -> dict[str, Matrix]:
+    from scipy.io import loadmat
+
+    # A damaged file can crash SciPy's compiled reader, so another process tries it first.
+    program = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
+    trial = subprocess.run([sys.executable, "-Pc", program], input=data, capture_output=True)
+    if trial.returncode not in (0, 1):  # 1 is an ordinary exception, which is raised again below
+        raise ValueError("It is a damaged MATLAB file, or too large for the memory. Save or fetch it again.")
+    with parsing("a MATLAB file"):
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+        return dict(_numeric(variables, prefix=""))
+
+
+def _load_numpy(data: bytes) -> dict[str, Matrix]:
     with parsing("a NumPy file or a sparse matrix"):
         try:
             loaded = np.load(io.BytesIO(data), allow_pickle=False)
-            if not isinstance(loaded, np.ndarray) and {"format", "shape", "data"} <= loaded.keys():
+            if isinstance(loaded, np.ndarray):
+                return {"": loaded}
+            if {"format", "shape", "data"} <= loaded.keys():  # as scipy.sparse.save_npz writes them
                 return {"": _checked(sparse.load_npz(io.BytesIO(data)))}
-            return {"": loaded} if isinstance(loaded, np.ndarray) else {key: np.asarray(loaded[key]) for key in loaded}
+            return {name: np.asarray(loaded[name]) for name in loaded}
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
@@ -41,11 +53,16 @@ def load_arrays(data: bytes, format: str) -> dict[str, Matrix]:
 
 
 def _numeric(variables: Mapping[str, object], prefix: str) -> Iterator[tuple[str, Matrix]]:
+    """The arrays of numbers among MATLAB's variables, and within its structs."""
     for name, value in variables.items():
         if isinstance(value, dict):
             yield from _numeric(value, f"{prefix}{name}.")
-        elif sparse.issparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and value.size):
+        elif sparse.issparse(value) or _holds_numbers(value):
             yield prefix + name, _checked(value)
+
+
+def _holds_numbers(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biufc" and value.size > 0
 
 
 def _checked(matrix: Matrix) -> Matrix:

@@ -27,7 +27,10 @@ class Request:
 
     @property
     def weight_names(self) -> tuple[str, ...]:
-        return WEIGHT_NAMES if self.weight_column is None else (str(self.weight_column).lower(),)
+        """What the weights may be called, in lower case and in order of preference."""
+        if self.weight_column is None:
+            return WEIGHT_NAMES
+        return (str(self.weight_column).lower(),)
 
 
 @dataclass
@@ -49,8 +52,8 @@ class Declarations:
     """Collects the nodes and edges of a format that declares each node with an id and perhaps a label."""
 
     def __init__(self) -> None:
-        self.labels: dict[str, str] = {}
-        self.edges: list[tuple[str, str, str | None, bool]] = []
+        self.labels: dict[str, str] = {}  # by id
+        self.edges: list[tuple[str, str, str | None, bool]] = []  # source, target, weight, and whether it is directed
 
     def node(self, id: str | None, label: str = "") -> None:
         if id is None or id in self.labels:
@@ -64,24 +67,45 @@ class Declarations:
         self.edges.append((source, target, weight, directed))
 
     def finish(self, notices: list[str]) -> Edges:
-        index, edges = {id: i for i, id in enumerate(self.labels)}, self.edges
-        if directed := any(edge[3] for edge in edges):  # among arcs, an undirected edge is a pair of them
-            edges = edges + [(target, source, weight, True) for source, target, weight, arc in edges if not arc]
+        edges = self.edges
+        directed = any(is_arc for _, _, _, is_arc in edges)
+        if directed:  # among arcs, an undirected edge is a pair of them
+            reverses = [(target, source, weight, True) for source, target, weight, is_arc in edges if not is_arc]
+            edges = edges + reverses
+
+        index = {id: i for i, id in enumerate(self.labels)}
         try:
-            ends = np.array([index[id] for edge in edges for id in edge[:2]], dtype=np.int64).reshape(-1, 2)
+            indices = [index[id] for source, target, _, _ in edges for id in (source, target)]
         except KeyError as error:
             raise ValueError(f"An edge ends at {quote(error.args[0])}, which is no node's id. Add that node.") from None
-        weights = read_weights([edge[2] or "nan" for edge in edges]) if any(edge[2] for edge in edges) else None
-        return Edges(node_names([*self.labels], [*self.labels.values()], notices), ends, weights, directed)
+        ends = np.array(indices, dtype=np.int64).reshape(-1, 2)
+
+        written = [weight for _, _, weight, _ in edges]
+        weights = None
+        if any(written):
+            weights = read_weights([weight or "nan" for weight in written])
+        names = node_names(list(self.labels), list(self.labels.values()), notices)
+        return Edges(names, ends, weights, directed)
+
+
+def find_weight(attributes: dict[str, str], weight_names: tuple[str, ...]) -> str | None:
+    """An edge's value for the first of `weight_names` that it gives one."""
+    for name in weight_names:
+        weight = attributes.get(name)
+        if weight:
+            return weight
+    return None
 
 
 def node_names(ids: Sequence[str], labels: Sequence[str], notices: list[str]) -> list[str]:
     """Distinct names: a node's label, else its id, and both where labels repeat."""
-    if 0 < (unlabelled := labels.count("")) < len(labels):
+    unlabelled = labels.count("")
+    if 0 < unlabelled < len(labels):
         notices.append(f"Named {count(unlabelled, 'node')} by id, for lack of a label.")
     names = [label or id for id, label in zip(ids, labels, strict=True)]
     uses = Counter(names)
-    if repeated := [name for name, times in uses.items() if times > 1]:
+    repeated = [name for name, times in uses.items() if times > 1]
+    if repeated:
         notices.append(f"Nodes that share a label were kept apart by adding their ids: {listing(repeated)}.")
         names = [f"{name} ({id})" if uses[name] > 1 else name for id, name in zip(ids, names, strict=True)]
         if len(set(names)) < len(names):  # some label already looked like "name (id)"

@@ -5,24 +5,33 @@ import re
 from dataclasses import replace
 
 from . import limits
-from .edges import Declarations, Edges
+from .edges import Declarations, Edges, find_weight
 from .messages import quote
 
-# One match is a comment, a closing bracket, a key with its value, or else a stray character.
-_ITEM = re.compile(r'#.*|(\])|([A-Za-z_][\w.-]*+)(?:\s++|#.*+)*+(\[|"[^"]*+"|[^\s\[\]"]++)|(\S)')
+_ITEM = re.compile(
+    r"#.*"  # a comment,
+    r"|(\])"  # or the end of a list,
+    r"|([A-Za-z_][\w.-]*+)"  # or a key,
+    r"(?:\s++|#.*+)*+"  # then blanks or comments,
+    r'(\[|"[^"]*+"|[^\s\[\]"]++)'  # then its value, which may open a list,
+    r"|(\S)"  # or else a stray character
+)
 
 
 def read_gml(text: str, weight_names: tuple[str, ...], notices: list[str]) -> Edges:
     """The nodes and edges of the one graph in a GML document."""
-    found, graphs, directed = Declarations(), 0, False
+    found = Declarations()
+    graphs = 0
+    directed = False
     path: list[str] = []  # the keys of the open lists
-    fields: dict[str, str] = {}
+    fields: dict[str, str] = {}  # of the open node or edge
     for item in _ITEM.finditer(text):
         close, key, value, stray = item.groups()
         if value == "[":
             path.append(key.lower())
             limits.check(len(path), limits.DEPTH, "levels of nesting")
-            graphs += path == ["graph"]
+            if path == ["graph"]:
+                graphs += 1
         elif value:
             if len(path) == 2:
                 fields[key.lower()] = value.strip('"')
@@ -30,19 +39,25 @@ def read_gml(text: str, weight_names: tuple[str, ...], notices: list[str]) -> Ed
                 directed = value.strip('"').lower() not in ("0", "false")
         elif close and path:
             if path == ["graph", "node"]:
-                found.node(fields.get("id"), html.unescape(fields.get("label", fields.get("name", ""))))
+                label = fields.get("label", fields.get("name", ""))
+                found.node(fields.get("id"), html.unescape(label))
             elif path == ["graph", "edge"]:
-                weight = next(filter(None, map(fields.get, weight_names)), None)
-                found.edge(fields.get("source"), fields.get("target"), weight, False)
+                weight = find_weight(fields, weight_names)
+                found.edge(fields.get("source"), fields.get("target"), weight, directed=False)
             if len(path) == 2:
                 fields.clear()
             path.pop()
         elif close or stray:
-            line = text.count("\n", 0, item.start()) + 1
-            rest = text[item.start() : item.start() + 100].partition("\n")[0]
-            raise ValueError(f"Line {line} is not GML, from {quote(rest)}. Mend it, or check the quotes above it.")
+            raise _syntax_error(text, item.start())
     if path:
         raise ValueError("It ends inside a [ ] list, so it may have been cut short. Save or fetch it again.")
     if graphs != 1:
         raise ValueError(f"It holds {graphs} GML graphs. Save exactly one in the file.")
+    # The direction is the whole graph's, and may be stated after its edges.
     return replace(found.finish(notices), directed=directed)
+
+
+def _syntax_error(text: str, position: int) -> ValueError:
+    line = text.count("\n", 0, position) + 1
+    rest = text[position : position + 100].partition("\n")[0]
+    return ValueError(f"Line {line} is not GML, from {quote(rest)}. Mend it, or check the quotes above it.")

@@ -9,52 +9,119 @@ from .edges import Declarations, Edges
 from .messages import quote
 from .numbers import read_weights
 
-_VERTEX = re.compile(r'(\S+)\s*(?:"([^"]*)"|(\S*))')
-_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
-_ASIDES = ("partition", "vector", "permutation", "cluster", "hierarchy")  # of a .paj file, with *Vertices of their own
+_VERTEX = re.compile(r'(?P<id>\S+)\s*(?:"(?P<quoted>[^"]*)"|(?P<bare>\S*))')
+_LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+_SKIPPED = ("partition", "vector", "permutation", "cluster", "hierarchy")  # of a .paj file, with *Vertices of their own
 
 
 def read_pajek(text: str, notices: list[str]) -> Edges:
     """The nodes and edges of a .net or .paj file. Vertices that are counted but not listed are numbered from 1."""
-    found, section, size, row = Declarations(), "", None, 0
-    for number, line in enumerate([*text.split("\n"), "*Network"], 1):
-        if not (words := line.split()) or words[0][0] in "%#":
+    network = _Network(notices)
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.split()
+        if not words:
             continue
-        if words[0][0] == "*":
-            title, *rest = line.strip()[1:].lower().split() or [""]
-            if section == "matrix" and row != size:
-                raise ValueError(f"Its *Matrix has {row:,} rows for {size:,} vertices. Give it all its rows.")
-            if title == "vertices" and section in _ASIDES:
-                continue
-            section, row = title, 0
-            if section == "vertices" and size is None and rest and rest[0].isdecimal():
-                limits.check(size := int(rest[0][:20]), limits.NODES, "nodes")
-            elif section in _ASIDES:
-                notices.append(f"Skipped the *{section} in line {number}.")
-            elif section != "network" and (section not in _SECTIONS or size is None):
-                remedy = "Save one network: '*Vertices N', then *Edges, *Arcs, *Edgeslist, *Arcslist or *Matrix"
-                raise ValueError(f"Line {number}, {quote(line)}, is out of place in a Pajek file. {remedy}.")
-        elif section == "vertices" and (vertex := _VERTEX.match(line.strip())):
-            found.node(_id(vertex[1]), vertex[2] or vertex[3] or "")
-        elif section in ("edges", "arcs") and len(words) > 1:
-            weight = words[2] if len(words) > 2 and not words[2].isalpha() else "1"  # a word starts drawing options
-            found.edge(_id(words[0]), _id(words[1]), weight, section == "arcs")
+        initial = words[0][0]
+        if initial in "%#":  # a comment
+            continue
+        if initial == "*":
+            network.start_section(line, number)
+        elif not network.read_row(line, words):
+            raise ValueError(f"Line {number}, {quote(line)}, does not fit its section of a Pajek file. Mend it.")
+    return network.finish()
+
+
+class _Network:
+    """What has been read so far, and the section that the next row belongs to."""
+
+    def __init__(self, notices: list[str]) -> None:
+        self.notices = notices
+        self.found = Declarations()
+        self.section = ""
+        self.size: int | None = None  # the number of vertices, once it is announced
+        self.matrix_rows = 0  # in this section
+
+    def start_section(self, line: str, number: int) -> None:
+        """Follow a line such as "*Vertices 34"."""
+        self._check_matrix()
+        title, *rest = line.strip()[1:].lower().split() or [""]
+        if title == "vertices" and self.section in _SKIPPED:
+            return
+        self.section = title
+        self.matrix_rows = 0
+
+        announces_size = title == "vertices" and bool(rest) and rest[0].isdecimal()
+        links_vertices = title in _LINKS and self.size is not None
+        if announces_size and self.size is None:
+            self.size = int(rest[0][:20])
+            limits.check(self.size, limits.NODES, "nodes")
+        elif title in _SKIPPED:
+            self.notices.append(f"Skipped the *{title} in line {number}.")
+        elif title != "network" and not links_vertices:
+            raise ValueError(
+                f"Line {number}, {quote(line)}, is out of place in a Pajek file. "
+                "Save one network: '*Vertices N', then *Edges, *Arcs, *Edgeslist, *Arcslist or *Matrix."
+            )
+
+    def read_row(self, line: str, words: list[str]) -> bool:
+        """Take in a row of the current section. False if it does not fit there."""
+        section = self.section
+        if section in ("edges", "arcs") and len(words) > 1:
+            has_weight = len(words) > 2 and not words[2].isalpha()  # a word starts drawing options
+            weight = words[2] if has_weight else "1"
+            self.found.edge(_id(words[0]), _id(words[1]), weight, section == "arcs")
         elif section in ("edgeslist", "arcslist"):
             for word in words[1:]:
-                found.edge(_id(words[0]), _id(word), "1", section == "arcslist")
-        elif section == "matrix" and len(words) == size and not np.isnan(entries := read_weights(words)).any():
-            row += 1
-            for column in np.flatnonzero(np.isfinite(entries) & (entries != 0)):
-                found.edge(str(row), str(column + 1), str(entries[column]), True)
-        elif section not in _ASIDES:
-            raise ValueError(f"Line {number}, {quote(line)}, does not fit its section of a Pajek file. Mend it.")
-    if len(found.labels) < (size or 0):
-        base = 0 if "0" in found.labels or any("0" in edge[:2] for edge in found.edges) else 1
-        found.labels = {str(id): "" for id in range(base, base + (size or 0))} | found.labels
-    if len(found.labels) != (size or 0):
-        notices.append(f"The file announces {size:,} vertices, but has {len(found.labels):,}.")
-    return found.finish(notices)
+                self.found.edge(_id(words[0]), _id(word), "1", section == "arcslist")
+        elif section == "vertices":
+            return self._read_vertex(line)
+        elif section == "matrix":
+            return self._read_matrix_row(words)
+        elif section not in _SKIPPED:
+            return False
+        return True
+
+    def finish(self) -> Edges:
+        self._check_matrix()
+        found = self.found
+        size = self.size or 0
+        if len(found.labels) < size:
+            uses_zero = "0" in found.labels or any("0" in edge[:2] for edge in found.edges)
+            base = 0 if uses_zero else 1
+            counted = {str(id): "" for id in range(base, base + size)}
+            found.labels = counted | found.labels
+        if len(found.labels) != size:
+            self.notices.append(f"The file announces {size:,} vertices, but has {len(found.labels):,}.")
+        return found.finish(self.notices)
+
+    def _read_vertex(self, line: str) -> bool:
+        vertex = _VERTEX.match(line.strip())
+        if vertex is None:
+            return False
+        label = vertex["quoted"] or vertex["bare"] or ""
+        self.found.node(_id(vertex["id"]), label)
+        return True
+
+    def _read_matrix_row(self, words: list[str]) -> bool:
+        if len(words) != self.size:
+            return False
+        entries = read_weights(words)
+        if np.isnan(entries).any():
+            return False
+        self.matrix_rows += 1
+        is_edge = np.isfinite(entries) & (entries != 0)
+        for column in np.flatnonzero(is_edge):
+            self.found.edge(str(self.matrix_rows), str(column + 1), str(entries[column]), directed=True)
+        return True
+
+    def _check_matrix(self) -> None:
+        """At the end of a section, refuse a matrix that is not square."""
+        if self.section == "matrix" and self.matrix_rows != self.size:
+            raise ValueError(
+                f"Its *Matrix has {self.matrix_rows:,} rows for {self.size:,} vertices. Give it all its rows."
+            )
 
 
 def _id(word: str) -> str:
+    """A vertex's number, without leading zeros."""
     return word.lstrip("0") or "0"
