@@ -17,13 +17,18 @@ def printable(text: object) -> str:
 
 def quote(text: object) -> str:
     """Users' text, made short and safe for a message."""
-    return f"'{printable(whole if len(whole := str(text)) <= 60 else whole[:57] + '...')}'"
+    shown = str(text)
+    if len(shown) > 60:
+        shown = shown[:57] + "..."
+    return f"'{printable(shown)}'"
 
 
 def listing(items: Sequence[object], most: int = 5) -> str:
     """The first few of `items`, quoted."""
-    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(quote, items[:most])) + rest
+    shown = ", ".join(map(quote, items[:most]))
+    if len(items) > most:
+        return f"{shown} and {len(items) - most:,} more"
+    return shown
 
 
 def plain(name: str) -> str:
@@ -33,7 +38,8 @@ def plain(name: str) -> str:
 
 def count(number: int, noun: str) -> str:
     """'1 edge', '2 edges'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
 
 
 def switch(keyword: str) -> str:

@@ -1,6 +1,7 @@
 """From a path to bytes, and from bytes to text: compression, encodings and line endings."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -14,7 +15,14 @@ from .messages import parsing, quote
 
 _ENCODING = "--encoding NAME (encoding=NAME)"
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = {"\ufeff".encode(name): name[:6] for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_COMPRESSORS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}  # by how their files start
 
 
 def read_bytes(path: Path) -> bytes:
@@ -24,7 +32,7 @@ def read_bytes(path: Path) -> bytes:
     limits.check(path.stat().st_size, limits.BYTES, "bytes")
     with path.open("rb") as stream:
         data = _bounded(stream)
-    for magic, module in ((rb"\x1f\x8b", gzip), (rb"BZh\d1AY", bz2), (rb"\xfd7zXZ", lzma)):
+    for magic, module in _COMPRESSORS.items():
         if re.match(magic, data) and len(data) <= limits.BYTES:
             with parsing("a compressed file"), module.open(io.BytesIO(data)) as unpacked:
                 data = _bounded(unpacked)
@@ -35,35 +43,47 @@ def read_bytes(path: Path) -> bytes:
 def _bounded(stream: io.BufferedIOBase) -> bytes:
     """Stop just past the limit: pipes and compressed streams do not know their size."""
     content = io.BytesIO()
-    while content.tell() <= limits.BYTES and (block := stream.read(2**20)):
+    while content.tell() <= limits.BYTES:
+        block = stream.read(2**20)
+        if not block:
+            break
         content.write(block)
     return content.getvalue()
 
 
 def suffix(path: Path) -> str:
     """The file's extension in lower case, with no dot and ignoring that of a compressor."""
-    return Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix[1:]
+    name = re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())
+    return Path(name).suffix[1:]
 
 
 def binary_kind(data: bytes, path: Path) -> str | None:
     """One of "xlsx", "npz", "npy" and "mat", or None for text. Other zip archives are refused."""
-    if re.match(rb"MATLAB \d\.\d MAT-file", data) or (suffix(path) == "mat" and b"\0\0" in data[:4]):
+    is_old_matlab = suffix(path) == "mat" and b"\0\0" in data[:4]  # format 4 has no signature
+    if is_old_matlab or re.match(rb"MATLAB \d\.\d MAT-file", data):
         return "mat"
-    if not data.startswith(b"PK\x03\x04"):
-        return "npy" if data.startswith(b"\x93NUMPY") else None
+    if data.startswith(b"\x93NUMPY"):
+        return "npy"
+    if data.startswith(b"PK\x03\x04"):
+        return _zip_kind(data)
+    return None
+
+
+def _zip_kind(data: bytes) -> str:
     with parsing("a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
-    limits.check(sum(member.file_size for member in members), limits.BYTES, "unpacked bytes")
-    is_workbook = any(member.filename.startswith("xl/") for member in members)
-    if is_workbook or all(member.filename.endswith(".npy") for member in members):
-        return "xlsx" if is_workbook else "npz"
+    unpacked_size = sum(member.file_size for member in members)
+    limits.check(unpacked_size, limits.BYTES, "unpacked bytes")
+    if any(member.filename.startswith("xl/") for member in members):
+        return "xlsx"
+    if all(member.filename.endswith(".npy") for member in members):
+        return "npz"
     raise ValueError("It is a zip archive, but neither .xlsx nor .npz. Unpack it, or save the data as CSV.")
 
 
 def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
     """Text with no byte-order mark, in which every line ends in a line feed."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _evident_encoding(data)
+    encoding = _marked_encoding(data) or encoding or _evident_encoding(data)
     if b"\0" in data and encoding is None:
         raise ValueError("It has null bytes, so it is damaged or in a binary format such as .xls. Save it as CSV.")
     try:
@@ -87,14 +107,29 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
     return unicodedata.normalize("NFC", text)  # so that an accented name has one spelling
 
 
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return name
+    return None
+
+
 def _evident_encoding(data: bytes) -> str | None:
     """The encoding that an XML declaration names, or UTF-16 if every other byte is mostly zero."""
-    if declared := re.match(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]+)", data):
+    declared = re.match(rb"\s*<\?xml[^>]{0,100}encoding=[\"']([\w.-]+)", data)
+    if declared:
         name = declared[1].decode()
         # The declaration was just read one byte to a character, so a claim of UTF-16 is out of date.
         return None if name.lower().startswith("utf") else name
-    even, odd = data[0:400:2], data[1:400:2]
-    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if 2 * high.count(0) > len(high) and 20 * low.count(0) < len(low):
-            return name
+    even = data[0:400:2]
+    odd = data[1:400:2]
+    if _is_utf16(high=odd, low=even):
+        return "utf-16-le"
+    if _is_utf16(high=even, low=odd):
+        return "utf-16-be"
     return None
+
+
+def _is_utf16(high: bytes, low: bytes) -> bool:
+    """Whether these are the halves of Latin letters and digits: most high bytes are zero, and hardly any low ones."""
+    return 2 * high.count(0) > len(high) and 20 * low.count(0) < len(low)

@@ -23,16 +23,23 @@ def write_csv(path: str | os.PathLike[str], columns: Mapping[str, Collection[obj
     with Path(path).open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(_cell, columns))
-        writer.writerows(zip(*(map(_cell, column) for column in columns.values()), strict=True))
+        cells = [map(_cell, column) for column in columns.values()]
+        writer.writerows(zip(*cells, strict=True))
 
 
 def _cell(value: object) -> object:
-    value = np.asarray(value).tolist() if hasattr(value, "dtype") else value
+    if hasattr(value, "dtype"):  # a scalar of NumPy or JAX
+        value = np.asarray(value).tolist()
     if value is None or isinstance(value, int | float):
         return value
     # A spreadsheet set to split at semicolons starts a new cell after each one.
-    return ";".join("'" + part if _is_formula(part) else part for part in printable(value).split(";"))
+    parts = printable(value).split(";")
+    return ";".join(map(_defused, parts))
 
 
-def _is_formula(text: str) -> bool:
-    return text.lstrip(' "').startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+][0-9.]+", text)
+def _defused(text: str) -> str:
+    """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
+    starts_formula = text.lstrip(' "').startswith(("=", "+", "-", "@"))
+    if starts_formula and not re.fullmatch(r"[-+][0-9.]+", text):  # a signed number is harmless
+        return "'" + text
+    return text
