@@ -1,18 +1,25 @@
-"""Keep compiled programs on disk, so that a new process need not compile them again."""
+"""Keep compiled programs on disk, in JAX's persistent cache, so that a new process need not compile them again."""
 
 import contextlib
-import hashlib
 import os
+import re
 import sys
-import tempfile
 import warnings
 from pathlib import Path
+
+import platformdirs
 
 from sde_consensus.runs.build import processor
 
 SWITCH = "SDE_CONSENSUS_NO_CACHE"
+_NAME = "sde-consensus"
 _MOST_BYTES = 2**28
-_CHECKSUM_BYTES = 32
+_OLD_ENTRY = re.compile(r"([0-9a-f]{64}|tmp\w+\.draft)\.program")
+_HARMLESS_WARNINGS = (
+    "Error (reading|writing) persistent compilation cache entry",
+    "Cache value for key .* exceeds the maximum cache size",
+    "flock not supported on this filesystem",
+)
 
 
 def enable_cache(folder: str | Path | None = None) -> Path | None:
@@ -25,93 +32,73 @@ def enable_cache(folder: str | Path | None = None) -> Path | None:
     if os.environ.get(SWITCH, "") not in ("", "0"):
         return None
     import jax
+    from jax.experimental.compilation_cache import compilation_cache
 
-    if folder is None and (chosen := jax.config.values["jax_compilation_cache_dir"]):
-        return Path(chosen)
+    in_use = jax.config.values["jax_compilation_cache_dir"]
+    if folder is None and in_use:
+        if Path(in_use).name == processor():  # an earlier call set it
+            return Path(in_use).parent
+        return Path(in_use)
+
     try:
-        # JAX's own store writes in place and never replaces a damaged entry, and it has no public way to take another.
-        from jax._src import compilation_cache
-
-        store = Store(_private((Path(folder) if folder else _users_cache_folder() / "sde-consensus").absolute()))
-        compilation_cache.reset_cache()
-        compilation_cache._cache, compilation_cache._cache_initialized = store, True  # type: ignore[assignment]
-        jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    except (OSError, RuntimeError, ImportError, AttributeError):
-        return None
-    jax.config.update("jax_compilation_cache_dir", str(store.folder))
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache entry")
-    return store.folder
-
-
-def _users_cache_folder() -> Path:
-    if (chosen := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
-        return chosen
-    if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
-    return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache")
-
-
-def _private(folder: Path) -> Path:
-    """Whoever can write an entry can run code as this user, and an entry may hold the user's data."""
-    folder.mkdir(0o700, parents=True, exist_ok=True)
-    if sys.platform != "win32":
-        status = folder.stat()
-        if status.st_uid != os.getuid() or status.st_mode & 0o022:
-            raise PermissionError(f"others could have written to {folder}")
-    return folder
-
-
-class Store:
-    """One file a program, written atomically and behind a checksum. The least recently used go first."""
-
-    def __init__(self, folder: Path, most_bytes: int = _MOST_BYTES) -> None:
-        self.folder = self._path = folder
-        self.most_bytes = most_bytes
-
-    def _file(self, key: str) -> Path:
+        root = Path(folder or _default_folder()).absolute()
         # A home folder may be shared by machines that cannot run each other's code.
-        return self.folder / f"{hashlib.sha256(f'{processor()} {key}'.encode()).hexdigest()}.program"
+        programs = root / processor()
+        _make_private(root)
+        _make_private(programs)
+        programs.chmod(0o700)  # JAX leaves its files readable, and they may hold the user's data
+    except (OSError, RuntimeError):  # the latter if the user has no home
+        return None
+    _remove_old_entries(root)
+    _remove_damaged_entries(programs)
 
-    def get(self, key: str) -> bytes | None:
-        """The entry, or None if it is missing or damaged."""
-        file = self._file(key)
-        try:
-            content = file.read_bytes()
-        except OSError:
-            return None
-        if content[:_CHECKSUM_BYTES] != _checksum(file, value := content[_CHECKSUM_BYTES:]):
-            return None
-        with contextlib.suppress(OSError):
-            os.utime(file)
-        return value
-
-    def put(self, key: str, value: bytes) -> None:
-        """Keep the entry if that is possible."""
-        if len(value) > self.most_bytes // 8:
-            return
-        with contextlib.suppress(OSError):
-            self._make_room(len(value) + _CHECKSUM_BYTES)
-            descriptor, draft = tempfile.mkstemp(".draft.program", dir=self.folder)
-            try:
-                with os.fdopen(descriptor, "wb") as stream:
-                    stream.write(_checksum(self._file(key), value) + value)
-                Path(draft).replace(self._file(key))
-            finally:
-                Path(draft).unlink(missing_ok=True)
-
-    def _make_room(self, needed: int) -> None:
-        entries = []
-        for file in self.folder.glob("*.program"):
-            with contextlib.suppress(OSError):  # another run may be clearing up too
-                status = file.stat()
-                entries.append((status.st_mtime_ns, status.st_size, file))
-        for _, size, file in sorted(entries, reverse=True):
-            needed += size
-            if needed > self.most_bytes:
-                with contextlib.suppress(OSError):
-                    file.unlink()
+    compilation_cache.reset_cache()
+    compilation_cache.set_cache_dir(str(programs))
+    jax.config.update("jax_compilation_cache_max_size", _MOST_BYTES)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_persistent_cache_enable_xla_caches", "none")  # those have no limit on their size
+    for message in _HARMLESS_WARNINGS:
+        warnings.filterwarnings("ignore", message)
+    return root
 
 
-def _checksum(file: Path, value: bytes) -> bytes:
-    return hashlib.sha256(file.name.encode() + value).digest()
+def _default_folder() -> Path:
+    # platformdirs heeds XDG_CACHE_HOME only on some systems.
+    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    if chosen.is_absolute():
+        return chosen / _NAME
+    usual = platformdirs.user_cache_path(_NAME, appauthor=False, opinion=False)
+    if not usual.is_absolute():
+        raise OSError("this user has no cache folder")
+    return usual
+
+
+def _make_private(folder: Path) -> None:
+    """Create `folder`, or refuse one that others can write to: whoever writes an entry can run code as this user."""
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        return
+    status = folder.stat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o022:
+        raise PermissionError(f"others could have written to {folder}")
+
+
+def _remove_old_entries(folder: Path) -> None:
+    """Earlier releases kept their programs in a format of their own, which nothing reads or evicts."""
+    for file in folder.glob("*.program"):
+        if _OLD_ENTRY.fullmatch(file.name):
+            with contextlib.suppress(OSError):
+                file.unlink()
+
+
+def _remove_damaged_entries(folder: Path) -> None:
+    """JAX never replaces an entry that it cannot read, so its program would be compiled in every run.
+
+    It writes a stamp after each entry. One without a later stamp was cut short, as by a full disk, or changed since.
+    """
+    for entry in folder.glob("*-cache"):
+        stamp = entry.with_name(entry.name.removesuffix("-cache") + "-atime")
+        with contextlib.suppress(OSError):  # another run may be clearing up too
+            if not stamp.exists() or stamp.stat().st_mtime_ns < entry.stat().st_mtime_ns:
+                entry.unlink()
+                stamp.unlink()

@@ -1,8 +1,9 @@
 """The cache on disk saves time, and whatever is wrong with it costs nothing else."""
 
-import os
+import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import jax
@@ -30,7 +31,7 @@ def home(tmp_path, monkeypatch):
     reset_cache()
 
 
-def is_reused():
+def is_reused(factor=3):
     """Compile one program anew, and say whether it came from the disk."""
     events = []
 
@@ -39,7 +40,7 @@ def is_reused():
 
     jax.monitoring.register_event_listener(listen)
     try:
-        assert jax.jit(lambda x: 3 * x + 1)(2.0).item() == 7
+        assert jax.jit(lambda x: factor * x + 1)(2.0).item() == 2 * factor + 1
     finally:
         jax.monitoring.unregister_event_listener(listen)
     return "/jax/compilation_cache/cache_hits" in events
@@ -47,15 +48,59 @@ def is_reused():
 
 def test_a_program_is_reused_unless_it_is_damaged_or_foreign(home, monkeypatch, capfd):
     assert sc.enable_cache() == home and [is_reused(), is_reused()] == [False, True]
-    (entry,) = home.iterdir()
-    assert sys.platform == "win32" or (home.stat().st_mode | entry.stat().st_mode) & 0o077 == 0
+    assert sc.enable_cache() == home
+    (entry,) = home.glob("*/*-cache")
+    assert sys.platform == "win32" or (home.stat().st_mode | entry.parent.stat().st_mode) & 0o077 == 0
     for damaged in (b"", entry.read_bytes()[:-9], entry.read_bytes()[::-1]):
         entry.write_bytes(damaged)
+        assert not is_reused()
+        time.sleep(0.02)  # a tick of the file system's clock
+        entry.write_bytes(damaged)
+        sc.enable_cache(home)
         assert [is_reused(), is_reused()] == [False, True]
     monkeypatch.setattr(cache, "processor", lambda: "another")
-    assert not is_reused()
+    assert sc.enable_cache(home) == home and not is_reused()
     home.rename(home.with_name("gone"))
     assert not is_reused() and capfd.readouterr() == ("", "")
+
+
+def test_an_entry_that_a_killed_run_left_unfinished_is_replaced(home):
+    sc.enable_cache()
+    is_reused()
+    (entry,), (stamp,) = home.glob("*/*-cache"), home.glob("*/*-atime")
+    entry.write_bytes(entry.read_bytes()[:100])
+    stamp.unlink()
+    sc.enable_cache(home)
+    assert [is_reused(), is_reused()] == [False, True]
+
+
+def test_a_folder_that_stops_taking_files_costs_only_time(home, capfd):
+    sc.enable_cache()
+    is_reused()
+    (programs,) = home.iterdir()
+    shutil.rmtree(programs)
+    programs.touch()  # unlike a permission, this stops root too
+    assert [is_reused(), is_reused()] == [False, False] and capfd.readouterr() == ("", "")
+
+
+def test_the_programs_of_earlier_releases_are_removed(home):
+    home.mkdir(0o700)
+    for name in ("0f" * 32 + ".program", "tmpab_12xyz.draft.program", "concert.program"):
+        (home / name).touch()
+    sc.enable_cache()
+    assert [file.name for file in home.glob("*.program")] == ["concert.program"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="each system has its own place")
+def test_the_default_folder_is_the_systems(home, monkeypatch, tmp_path):
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert sc.enable_cache() == tmp_path / ".cache" / "sde-consensus"
+
+
+def test_a_cache_of_the_users_own_is_left_alone(home, tmp_path):
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path / "own"))
+    assert sc.enable_cache() == tmp_path / "own" and not home.exists()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
@@ -68,15 +113,18 @@ def test_a_folder_that_cannot_be_made_or_is_open_to_others_is_not_used(home):
     assert sc.enable_cache() is None and not is_reused() and not any(home.iterdir())
 
 
-def test_the_least_recently_used_programs_make_room(tmp_path):
-    store = cache.Store(tmp_path, most_bytes=9000)
-    (tmp_path / "notes.txt").write_text("not ours")
-    for number in range(12):
-        store.put(str(number), bytes(1000))
-        os.utime(store._file(str(number)), (number, number))
-        assert store.get("0")
-    assert [number for number in range(12) if store.get(str(number))] == [0, *range(5, 12)]
-    assert (tmp_path / "notes.txt").exists()
+def test_the_least_recently_used_programs_make_room(home, monkeypatch):
+    sc.enable_cache()
+    is_reused(100)
+    (entry,) = home.glob("*/*-cache")
+    monkeypatch.setattr(cache, "_MOST_BYTES", int(4.5 * entry.stat().st_size))
+    sc.enable_cache(home)
+    entry.with_name("notes.txt").write_text("not ours")
+    for factor in range(101, 108):
+        assert not is_reused(factor) and is_reused(100)
+    assert len(list(home.glob("*/*-cache"))) == 4
+    assert [is_reused(factor) for factor in (105, 106, 107, 104)] == [True, True, True, False]
+    assert entry.with_name("notes.txt").exists()
 
 
 @pytest.mark.parametrize(("flags", "switch", "is_on"), [([], "", True), (["--no-cache"], "", False), ([], "1", False)])
