@@ -1,13 +1,15 @@
 """The folder of a command's files: tested before the work, held during it, and filled with one run's files or none."""
 
 import contextlib
-import itertools
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sde_consensus.runs.failure import WorkFailed
-from sde_consensus.runs.lock import InUse, locked
+
+if TYPE_CHECKING:
+    import filelock
 
 
 class Folder:
@@ -44,19 +46,40 @@ class Folder:
 @contextlib.contextmanager
 def claimed(path: Path, command: str, patterns: Sequence[str], *, or_next: bool) -> Iterator[Folder]:
     """Create and hold `path`. If another run of `command` holds it, refuse, or with `or_next` take `path`-2, -3, …"""
-    with contextlib.ExitStack() as stack:
-        for number in itertools.count(1):
-            folder = path if number == 1 else path.with_name(f"{path.name}-{number}")
-            if folder.exists() and not folder.is_dir():
-                raise ValueError(f"--out needs a folder, but {folder} is a file")
-            folder.mkdir(parents=True, exist_ok=True)
-            refusal = f"another {command} is writing to {folder}; wait for it, or choose another --out"
-            try:
-                stack.enter_context(locked(folder / f".{command}.lock", refusal))
-                break
-            except InUse:
-                if not or_next:
-                    raise
-            except OSError as error:
-                raise ValueError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
+    folder = path
+    number = 1
+    while (lock := _lock(folder, command)) is None:
+        if not or_next:
+            raise ValueError(f"another {command} is writing to {folder}; wait for it, or choose another --out")
+        number += 1
+        folder = path.with_name(f"{path.name}-{number}")
+    try:
         yield Folder(folder, command, patterns)
+    finally:
+        with contextlib.suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+def _lock(folder: Path, command: str) -> "filelock.BaseFileLock | None":
+    """Create `folder` and take its lock for `command`. None if another run has it."""
+    import filelock  # it is slow to load, and --help has no use for it
+
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out needs a folder, but {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    file = folder / f".{command}.lock"
+    try:
+        file.open("ab").close()
+    except OSError as error:
+        raise ValueError(f"cannot write to {folder}: {error.strerror}; choose another --out") from None
+
+    # The system frees its own lock when a process dies. A soft lock would stay, and block the next run.
+    lock = filelock.FileLock(file, blocking=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        return None
+    except (OSError, NotImplementedError):
+        pass  # some network file systems have no locks, and must stay usable
+    return lock

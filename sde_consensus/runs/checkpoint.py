@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import filelock
 import numpy as np
 
 from integrators.arguments import real
@@ -16,7 +17,6 @@ from integrators.engine.plan import Plan
 from sde_consensus.runs.archive import read_archive, write_archive
 from sde_consensus.runs.encoding import differences, encode, holds_code
 from sde_consensus.runs.identity import Identity, edited, identify, note_unproved
-from sde_consensus.runs.lock import locked
 from sde_consensus.runs.probe import probe, probes_agree
 from sde_consensus.runs.run import Settings
 from sde_consensus.runs.storage import pack_results, unpack_results
@@ -31,8 +31,22 @@ def held(folder: Path) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"the checkpoint must be a folder, but {folder} is a file")
     folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder / ".lock", f"another run is using the checkpoint in {folder}; wait, or choose another folder"):
+    file = folder / ".lock"
+    file.open("ab").close()  # so that a folder that cannot be written is not taken for one without locks
+    # The system frees its own lock when a process dies. A soft lock would stay, and block the resumed run.
+    lock = filelock.FileLock(file, blocking=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ValueError(f"another run is using the checkpoint in {folder}; wait, or choose another folder") from None
+    except (OSError, NotImplementedError):
+        pass  # some network file systems have no locks, and must stay usable
+    try:
         yield
+    finally:
+        with contextlib.suppress(OSError):
+            file.unlink()
+        lock.release()
 
 
 class Checkpoint:
