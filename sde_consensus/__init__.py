@@ -8,6 +8,7 @@ from pathlib import Path as _Path
 
 import lazy_loader as _lazy
 
+from sde_consensus.runs.limits import make_room as _make_room
 from sde_consensus.version import __version__ as __version__
 
 
@@ -20,4 +21,10 @@ def _check_not_shadowed() -> None:
 
 _check_not_shadowed()
 _ships_with_integrators = True  # so that our own classes are not taken for a user's code
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        _make_room()  # under a tight ulimit, the libraries that are about to load would hang or crash
+    return _load(name)

@@ -12,11 +12,14 @@ from sde_consensus.cli.compare import compare
 from sde_consensus.cli.decay import decay
 from sde_consensus.cli.inspect import inspect
 from sde_consensus.cli.verify import verify
+from sde_consensus.runs import limits
 from sde_consensus.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _each in (decay, verify, compare, inspect):
-    app.command()(command(_each, compiles=_each is not inspect))
+app.command()(command(decay, limits.SIMULATING))
+app.command()(command(verify, limits.VERIFYING))
+app.command()(command(compare, limits.COMPARING))
+app.command()(command(inspect, limits.READING))
 
 
 def _show_version(wanted: bool) -> None:

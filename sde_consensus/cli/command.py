@@ -17,6 +17,7 @@ import typer
 import sde_consensus as sc
 from sde_consensus.cli.output import notify
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
+from sde_consensus.runs.limits import Work, make_room
 
 EXIT_STATUS = {"holds": 0, "violated": 1, "diverged": 1, "inconclusive": 3}
 _BAD_INPUT, _WORK_FAILED, _INTERRUPTED = 2, 4, 130
@@ -29,12 +30,12 @@ _NO_CACHE = inspect.Parameter(
 )
 
 
-def command(function: Callable[..., int], *, compiles: bool = False) -> Callable[..., None]:
+def command(function: Callable[..., int], work: Work) -> Callable[..., None]:
     """Wrap `function`, which returns its exit status.
 
     A parameter annotated with a dataclass becomes one option for each field, so that commands can share options. Bad
     input becomes one message and exit status 2, and any other failure status 4, so that 1 is always a verdict.
-    A command that `compiles` keeps its programs in the user's cache.
+    A command whose `work` compiles keeps its programs in the user's cache.
     """
     parameters = inspect.signature(function).parameters
     groups: dict[str, type] = {
@@ -46,7 +47,7 @@ def command(function: Callable[..., int], *, compiles: bool = False) -> Callable
         option.replace(kind=option.KEYWORD_ONLY)
         for name, parameter in parameters.items()
         for option in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
-    ] + [_NO_CACHE] * compiles
+    ] + [_NO_CACHE] * work.compiles
 
     @functools.wraps(function)
     def run(**options: object) -> None:
@@ -54,6 +55,7 @@ def command(function: Callable[..., int], *, compiles: bool = False) -> Callable
         try:
             for name, group in groups.items():
                 options[name] = group(**{field.name: options.pop(field.name) for field in dataclasses.fields(group)})
+            make_room(work)
             if not options.pop(_NO_CACHE.name, True):
                 sc.enable_cache()
             with _notes_shown():

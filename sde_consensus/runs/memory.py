@@ -11,6 +11,7 @@ import psutil
 
 from integrators.engine.plan import Plan
 from integrators.engine.rehearsal import compiled_working_bytes
+from sde_consensus.runs.limits import Limit, process_limits
 
 _WORKING_COPIES = 8
 """Of a batch's state, inside the compiled loop."""
@@ -28,18 +29,17 @@ _CGROUP_FILES = {
 
 def available_memory(threads: int = 0) -> int:
     """Bytes that this process can still take, with `threads` more threads, under every limit that it has."""
-    return max(0, min(psutil.virtual_memory().available, *_left_by_ulimit(threads), *left_by_cgroups(), sys.maxsize))
+    by_ulimit = _left_by_ulimit(threads).values()
+    return max(0, min(psutil.virtual_memory().available, *by_ulimit, *left_by_cgroups(), sys.maxsize))
 
 
-def _left_by_ulimit(threads: int) -> Iterator[int]:
-    if sys.platform == "linux":
-        import resource
-
-        used = psutil.Process().memory_info()
-        addresses = used.vms + threads * _ADDRESSES_PER_THREAD
-        for kind, taken in ((resource.RLIMIT_AS, addresses), (resource.RLIMIT_DATA, used.data)):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                yield limit - taken
+def _left_by_ulimit(threads: int) -> dict[Limit, int]:
+    left = {}
+    for limit in process_limits():
+        left[limit] = limit.size - limit.taken
+        if limit.flag == "-v":
+            left[limit] -= threads * _ADDRESSES_PER_THREAD
+    return left
 
 
 def left_by_cgroups(root: Path = Path("/")) -> Iterator[int]:
@@ -102,8 +102,17 @@ def fitted(plan: Plan, cores: int, fixed_by: str | None) -> tuple[Plan, int]:
         remedy = f"it moves {width} paths at a time, as {fixed_by}"
     else:
         remedy = "that is for one path at a time, so free some memory, record less, or use a smaller problem"
-    free = available_memory(min(cores, 1))
-    raise ValueError(f"this run needs about {_gigabytes(needed)} of memory, but {_gigabytes(free)} is free; {remedy}")
+    raise ValueError(f"this run needs about {_gigabytes(needed)} of memory, but {_free(min(cores, 1))}; {remedy}")
+
+
+def _free(threads: int) -> str:
+    """How much memory is free, and under which ulimit if that is the cause."""
+    by_ulimit = _left_by_ulimit(threads)
+    free = available_memory(threads)
+    for limit, left in by_ulimit.items():
+        if left <= free + _NEGLIGIBLE:
+            return f"{_gigabytes(free)} is free under {limit}"
+    return f"{_gigabytes(free)} is free"
 
 
 def _gigabytes(count: int) -> str:
