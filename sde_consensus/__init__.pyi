@@ -9,6 +9,7 @@ from .baselines import NewtonEPISMD as NewtonEPISMD
 from .baselines import Tuning as Tuning
 from .baselines import iterate as iterate
 from .baselines import tune_step as tune_step
+from .checks.bounds import Bound as Bound
 from .checks.decay import check_decay as check_decay
 from .checks.decay_check import DecayCheck as DecayCheck
 from .checks.dynkin import DynkinCheck as DynkinCheck
@@ -59,8 +60,12 @@ from .monitors.lyapunov import Generator as Generator
 from .monitors.lyapunov import Lyapunov as Lyapunov
 from .monitors.lyapunov import NoiseTerm as NoiseTerm
 from .monitors.tight import TightLyapunov as TightLyapunov
+from .noise.diffusion import Diffusion as Diffusion
+from .noise.diffusion import NoiseSetting as NoiseSetting
 from .noise.in_time import Annealed as Annealed
 from .noise.minibatch import Minibatch as Minibatch
+from .report.decay import decay as decay
+from .report.decay_report import DecayReport as DecayReport
 from .runs.cache import enable_cache as enable_cache
 from .runs.failure import WorkFailed as WorkFailed
 from .runs.loading import load as load
@@ -102,6 +107,7 @@ from .theory.exact import exact_law as exact_law
 from .theory.exact import exact_mean as exact_mean
 from .theory.exact import invariant_law as invariant_law
 from .theory.exact import true_rate as true_rate
+from .theory.function import LyapunovFunction as LyapunovFunction
 from .theory.stability import stable_step as stable_step
 from .verification import Result as Result
 from .verification import Verification as Verification

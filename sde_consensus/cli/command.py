@@ -6,8 +6,8 @@ import errno
 import functools
 import inspect
 import logging
+import math
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated
@@ -73,20 +73,10 @@ def command(function: Callable[..., int], work: Work) -> Callable[..., None]:
     return run
 
 
-@contextlib.contextmanager
-def meanwhile(work: Callable[[], None]) -> Iterator[None]:
-    """Do `work`, which only saves time later, on another core. Any error in it will recur where it matters."""
-
-    def quietly() -> None:
-        with contextlib.suppress(Exception):
-            work()
-
-    thread = threading.Thread(target=quietly)
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()
+def check_positive(flag: str, value: float | None) -> None:
+    """Refuse an option that is given, and is not a finite positive number."""
+    if value is not None and not 0 < value < math.inf:
+        raise ValueError(f"{flag} must be positive, got {value:g}")
 
 
 class _Notes(logging.Handler):

@@ -3,7 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
-from sde_consensus.cli.output import number, print_table, say
+from sde_consensus.cli.output import print_table, say
+from sde_consensus.report.text import number
 
 if TYPE_CHECKING:
     from sde_consensus.comparison import Comparison
@@ -65,7 +66,7 @@ def print_report(comparison: "Comparison", label: str) -> None:
         rows.append((name, str(each.strong_order), str(each.weak_order), declared, *steps))
     print_table(("Integrator", "Strong order", "Weak order", "Declared", "Stable to", "Spectrum", "Prop. 4.6"), rows)
     say("Orders come with 95% intervals. A declared order is the least for this kind of noise.")
-    say()
+    say("")
     _print_bias(comparison)
     _print_recommendation(comparison)
 

@@ -1,31 +1,23 @@
 """The `decay` command."""
 
-import contextlib
 import dataclasses
 import functools
-import importlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
 import sde_consensus as sc
-from sde_consensus.cli.command import EXIT_STATUS, meanwhile
-from sde_consensus.cli.decay_report import (
-    Setting,
-    describe,
-    print_checks,
-    print_setting,
-    print_unchecked,
-    summarise,
-    too_long,
-)
+from sde_consensus.cli.command import EXIT_STATUS, check_positive
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
-from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
-from sde_consensus.cli.output import Output, progress_bar
+from sde_consensus.cli.model import DynamicsOptions, Loaded, ProblemOptions
+from sde_consensus.cli.output import Output, progress_bar, say
+from sde_consensus.report.text import TextTable, number
 
-if TYPE_CHECKING:
-    from sde_consensus.checks.bounds import Bound
+_PLOT = "decay.png"
+_CURVES = "decay.csv"
+_RUN = "run.npz"
+_MOST_COEFFICIENTS = 30
 
 
 @dataclasses.dataclass
@@ -55,11 +47,12 @@ class RunOptions:
     save: Annotated[bool, Option("--save", help="Also store the run, as run.npz.")] = False
 
     def __post_init__(self) -> None:
-        positive = {"dt": self.dt, "t-end": self.t_end, "paths": self.paths, "c": self.c, "rate": self.rate}
-        positive["rho"] = self.rho
-        for name, value in positive.items():
-            if value is not None and not 0 < value < float("inf"):
-                raise ValueError(f"--{name} must be positive, got {value:g}")
+        check_positive("--dt", self.dt)
+        check_positive("--t-end", self.t_end)
+        check_positive("--paths", self.paths)
+        check_positive("--c", self.c)
+        check_positive("--rate", self.rate)
+        check_positive("--rho", self.rho)
         if not 0 < self.level < 1:
             raise ValueError(f"--level must lie between 0 and 1, got {self.level:g}")
 
@@ -78,84 +71,91 @@ def decay(
 
     Without --graph or --data, a built-in part stands in. The plot and the curves go to --out, by default ./results.
     """
-    from integrators.schemes.names import integrator_named
-    from sde_consensus.checks.every_bound import planned_bounds
+    from sde_consensus.report.default_noise import default_batch_step
 
-    integrator = integrator_named(options.integrator)
-    if options.bound == "discrete" and (dynamics.dynamics, integrator.name) != ("epismd", "gauss-seidel"):
+    integrator = sc.integrator_named(options.integrator)
+    if options.bound == "discrete" and (dynamics.dynamics != "epismd" or integrator.name != "gauss-seidel"):
         raise ValueError("--bound discrete is Proposition 4.6, which is about EPISMD under gauss-seidel")
     loaded = problem.load(graph, data)
-    given = functools.partial(
-        sc.suggest_schedule, c=options.c, bound=options.bound, t_end=options.t_end, paths=options.paths
-    )
-    sde = dynamics.build(loaded.problem, True, lambda quiet: given(quiet, integrator, dt=options.dt).dt)
-    # By default a minibatch's step is the run's own, so the noise must not change that step again.
-    dt = options.dt or (sde.settings()["sigma"].step if dynamics.batch_size and not dynamics.batch_step else None)
-    names = ["decay.png", "decay.csv", *["run.npz"] * options.save]
-    with output.claim("decay", names, default="results", related=["run.npz"]) as delivery:
-        schedule = given(sde, integrator, dt=dt)
-        setting = Setting(loaded, sde, integrator, schedule, options.seed)
-        bounds = planned_bounds(sde, integrator, schedule.dt, options.c, options.rho, options.rate, options.bound)
-        result = describe(setting, bounds)
-        if options.t_end is None and not schedule.affordable:
-            found = None
-            result |= {"verdict": "inconclusive", "reason": too_long(setting)}
-        else:
-            found = _simulate_and_check(setting, bounds, options)
-            result |= summarise(found)
+    sde = dynamics.with_maps(loaded.problem)
+    dt = options.dt
+    if dynamics.needs_step:
+        dt = default_batch_step(
+            sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=dt, paths=options.paths
+        )
+    sde = dynamics.with_noise(sde, dt, regional=True)
 
-        def show() -> None:
-            print_setting(setting, bounds[0].function.c)
-            print_checks(found) if found else print_unchecked(bounds, too_long(setting))
-
-        title = f"{type(sde).__name__}: {loaded.label}"
-        delivery.deliver(result, show, functools.partial(_write, found, title, names) if found else None)
-    return EXIT_STATUS[found.verdict if found else "inconclusive"]
-
-
-def _simulate_and_check(setting: Setting, bounds: "list[Bound]", options: RunOptions) -> "sc.BoundsCheck":
-    from sde_consensus.checks.every_bound import monitors_of
-    from sde_consensus.runs.checkpoint import stored_monitors
-    from sde_consensus.runs.cluster import connect
-
-    schedule, monitors = setting.schedule, monitors_of(bounds)
-    if options.checkpoint and stored_monitors(options.checkpoint) == ["Lyapunov"]:
-        monitors = [sc.Lyapunov(options.c)]  # a run that was begun with V alone can only go on with V alone
-    with (
-        meanwhile(functools.partial(_get_ready, setting, bounds[0])),
-        connect(options.scheduler) if options.scheduler else contextlib.nullcontext() as client,
-    ):
-        with progress_bar(f"Simulating {schedule.paths:,} paths of {schedule.steps:,} steps") as progress:
-            run = sc.simulate(
-                setting.sde,
-                setting.integrator,
-                **schedule.arguments,
-                seed=options.seed,
-                monitors=monitors,
-                summary=options.summary,
-                client=client,
-                checkpoint=options.checkpoint,
-                progress=progress,
-            )
-        with progress_bar("Checking the bounds and Dynkin's identity") as progress:
-            return sc.BoundsCheck.of(run, bounds, options.level, client, progress)
+    files = [_PLOT, _CURVES]
+    if options.save:
+        files.append(_RUN)
+    with output.claim("decay", files, default="results", related=[_RUN]) as delivery:
+        report = sc.decay(
+            sde,
+            integrator,
+            dt=dt,
+            t_end=options.t_end,
+            paths=options.paths,
+            seed=options.seed,
+            c=options.c,
+            rate=options.rate,
+            bound=options.bound,
+            rho=options.rho,
+            level=options.level,
+            summary=options.summary,
+            client=options.scheduler or None,
+            checkpoint=options.checkpoint,
+            progress_bar=progress_bar,
+        )
+        show = functools.partial(_print_report, report, loaded)
+        write = functools.partial(_write_files, report, loaded, options.save)
+        delivery.deliver(_json_object(report, loaded), show, write)
+    return EXIT_STATUS[report.verdict]
 
 
-def _get_ready(setting: Setting, bound: "Bound") -> None:
-    """What comes after the run, as far as it can be done while the run's own loop compiles."""
-    from sde_consensus.checks.dynkin import compile_dynkin_beside
-    from sde_consensus.theory.linearisation import is_small
+def _json_object(report: "sc.DecayReport", loaded: Loaded) -> dict[str, object]:
+    """The report's dictionary, with what only the command knows beside the keys that it belongs to."""
+    in_units: dict[str, object] = {"coefficient_names": None, "solution_in_data_units": None}
+    if loaded.shards is not None:
+        in_units["coefficient_names"] = loaded.shards.names
+        in_units["solution_in_data_units"] = loaded.shards.original_units(loaded.problem.solution.x)
+    following: dict[str, dict[str, object]] = {"solution": in_units, "not_applicable": {"files": []}}
 
-    if is_small(setting.sde):  # a large problem has no memory to spare, and compiling is little of its time
-        schedule = setting.schedule
-        compile_dynkin_beside(setting.sde, setting.integrator, bound.tested_function, schedule.t_end, schedule.dt)
-    importlib.import_module("sde_consensus.plots.decay")
+    result: dict[str, object] = {"problem": loaded.label}
+    for key, value in report.to_dict().items():
+        result[key] = value
+        result |= following.get(key, {})
+    return result
 
 
-def _write(found: "sc.BoundsCheck", title: str, names: list[str], folder: Path) -> list[Path]:
-    plot, table, *stored = files = [folder / name for name in names]
-    found.plot(plot, title)
-    found.to_csv(table)
-    for path in stored:
-        found.main.run.save(path)
+def _print_report(report: "sc.DecayReport", loaded: Loaded) -> None:
+    say(loaded.heading, *report.heading(), _coefficients(loaded), *report.body())
+
+
+def _coefficients(loaded: Loaded) -> TextTable:
+    solution = loaded.problem.solution.x
+    columns = {"x*": solution}
+    if loaded.shards is None:
+        names = [f"x{index + 1}" for index in range(len(solution))]
+    else:
+        names = list(loaded.shards.names)
+        columns["in the data's units"] = loaded.shards.original_units(solution)
+
+    rows = []
+    for index, name in enumerate(names[:_MOST_COEFFICIENTS]):
+        cells = [number(column[index], 6) for column in columns.values()]
+        rows.append([name, *cells])
+    if len(names) > _MOST_COEFFICIENTS:
+        rows.append([f"and {len(names) - _MOST_COEFFICIENTS} more; see --json"])
+    return TextTable(["coefficient", *columns], rows)
+
+
+def _write_files(report: "sc.DecayReport", loaded: Loaded, save: bool, folder: Path) -> list[Path]:
+    if report.run is None:
+        return []
+    report.plot(folder / _PLOT, f"{type(report.sde).__name__}: {loaded.label}")
+    report.to_csv(folder / _CURVES)
+    files = [folder / _PLOT, folder / _CURVES]
+    if save:
+        report.run.save(folder / _RUN)
+        files.append(folder / _RUN)
     return files

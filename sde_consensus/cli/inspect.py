@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import sde_consensus as sc
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
-from sde_consensus.cli.output import Output, notify, number, print_table, say
+from sde_consensus.cli.output import Output, notify, print_table, say
+from sde_consensus.report.text import number
 
 if TYPE_CHECKING:
     from sde_consensus.files import Table

@@ -22,6 +22,12 @@ class Loaded(NamedTuple):
     shards: "Shards | None"
     label: str
 
+    @property
+    def heading(self) -> str:
+        """The label, with the size of the problem."""
+        problem = self.problem
+        return f"{self.label}: {problem.nodes:,} nodes, {problem.network.edges:,} edges, {problem.dim} variables"
+
 
 @dataclasses.dataclass
 class ProblemOptions:
@@ -112,14 +118,23 @@ class DynamicsOptions:
             if value is not None and not 0 < value < float("inf"):
                 raise ValueError(f"--{name} must be positive, got {value:g}")
 
-    def build(
-        self, problem: "sc.Problem", for_bounds: bool = False, step: "Callable[[sc.AbstractSDE], float] | None" = None
-    ) -> "sc.EPISMD | sc.ISMD":
-        """The dynamics on `problem`.
+    def build(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
+        """The dynamics on `problem`, with their noise."""
+        from sde_consensus.report.default_noise import default_batch_step
 
-        With `for_bounds`, the default σ suits the regional bound too. `step` gives the step that dynamics are run with.
-        """
-        from sde_consensus.schedule import suggest_sigma
+        sde = self.with_maps(problem)
+        if self.needs_step:
+            return self.with_noise(sde, default_batch_step(sde))
+        return self.with_noise(sde)
+
+    @property
+    def needs_step(self) -> bool:
+        """Whether the noise is that of minibatches, whose step is left to the run."""
+        return self.batch_size is not None and self.batch_step is None
+
+    def with_maps(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
+        """The dynamics on `problem`, with --sigma or the usual σ. `with_noise` completes them."""
+        from sde_consensus.report.default_noise import usual_sigma
 
         maps: dict[str, Callable[[], sc.MirrorMap]] = {
             "hessian": sc.Hessian,
@@ -127,21 +142,36 @@ class DynamicsOptions:
             "entropy": sc.Entropy,
             "dual-hessian": sc.DualHessian,
         }
-        primal = self.primal or ("hessian" if problem.domain == "reals" else "entropy")
-        sigma = self.sigma if self.sigma is not None else 0.1 if primal == "entropy" else 0.5
-        numbers = {"sigma": sigma, "eta": self.eta, "epsilon": self.epsilon}
-        if self.dynamics == "ismd" and self.dual:
-            raise ValueError("ISMD has no multipliers, so --dual does not apply")
-        sde = (
-            sc.ISMD(problem, maps[primal](), **numbers)
-            if self.dynamics == "ismd"
-            else sc.EPISMD(problem, maps[primal](), maps[self.dual or "dual-hessian"](), **numbers)
-        )
+        default_primal = "hessian" if problem.domain == "reals" else "entropy"
+        primal = maps[self.primal or default_primal]()
+        sigma = usual_sigma(problem) if self.sigma is None else self.sigma
+        if self.dynamics == "ismd":
+            if self.dual:
+                raise ValueError("ISMD has no multipliers, so --dual does not apply")
+            return sc.ISMD(problem, primal, sigma=sigma, eta=self.eta, epsilon=self.epsilon)
+        dual = maps[self.dual or "dual-hessian"]()
+        return sc.EPISMD(problem, primal, dual, sigma=sigma, eta=self.eta, epsilon=self.epsilon)
+
+    def with_noise(
+        self, sde: "sc.EPISMD | sc.ISMD", step: float | None = None, *, regional: bool = False
+    ) -> "sc.EPISMD | sc.ISMD":
+        """`sde` with the noise that the options name.
+
+        `step` is the run's, if the noise `needs_step`. With `regional`, the default σ suits the regional bound too.
+        """
+        from sde_consensus.report.default_noise import default_sigma, usual_sigma
+
         if self.batch_size is not None:
-            quiet = sde.replace(sigma=0.0)
-            delta = self.batch_step or (step(quiet) if step else sc.suggest_schedule(quiet).dt)
-            return sde.replace(sigma=sc.Minibatch(self.batch_size, delta))
-        if self.sigma is None and (lowered := suggest_sigma(sde, sigma, for_bounds)) < sigma:
-            notify([f"σ = {lowered:g}, so that the bound's floor lies well below its start; set it with --sigma."])
-            sde, sigma = sde.replace(sigma=lowered), lowered
-        return sde.replace(sigma=sc.Annealed(sigma, self.anneal)) if self.anneal else sde
+            batch_step = self.batch_step or step
+            assert batch_step is not None
+            return sde.replace(sigma=sc.Minibatch(self.batch_size, batch_step))
+
+        sigma = self.sigma
+        if sigma is None:
+            sigma = default_sigma(sde, regional)
+            if sigma < usual_sigma(sde.problem):
+                notify([f"σ = {sigma:g}, so that the bound's floor lies well below its start; set it with --sigma."])
+                sde = sde.replace(sigma=sigma)
+        if self.anneal is not None:
+            return sde.replace(sigma=sc.Annealed(sigma, self.anneal))
+        return sde

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,6 +11,8 @@ from typing import Annotated
 from typer import Option
 
 from sde_consensus.cli.folder import Folder, claimed
+from sde_consensus.files.messages import printable
+from sde_consensus.report.text import Block, TextTable, plain_values, write_blocks
 
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, to standard output.")]
 
@@ -77,58 +78,25 @@ def _listed(files: Sequence[Path]) -> str:
     return ", ".join(map(str, files)) if len(files) <= 3 else f"{files[0]} and {len(files) - 1} files beside it"
 
 
-def say(text: str = "") -> None:
-    """Print a line of the result."""
-    from sde_consensus.files import printable
-
-    print(printable(text))
+def say(*blocks: Block) -> None:
+    """Print lines and tables of the result."""
+    write_blocks(blocks, sys.stdout)
 
 
 def notify(lines: Iterable[str]) -> None:
     """Print notices."""
-    from sde_consensus.files import printable
-
     for line in lines:
         print(f"Note: {printable(line)}", file=sys.stderr)
 
 
-def number(value: float | None, digits: int = 4) -> str:
-    """A table cell."""
-    return "–" if value is None or math.isnan(value) else f"{value:.{digits}g}"
-
-
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table of text."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    from sde_consensus.files import printable
-
-    table = Table(box=box.SIMPLE_HEAD)
-    for name in header:
-        table.add_column(Text(printable(name)), overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(highlight=False, width=None if sys.stdout.isatty() else 160).print(table)
-
-
-def _plain(item: object) -> object:
-    if hasattr(item, "tolist"):
-        item = item.tolist()
-    if isinstance(item, Mapping):
-        return {key: _plain(each) for key, each in item.items()}
-    if isinstance(item, list | tuple):
-        return [_plain(each) for each in item]
-    if isinstance(item, float) and not math.isfinite(item):
-        return None
-    return str(item) if isinstance(item, Path) else item
+    say(TextTable(header, rows))
 
 
 def print_json(result: Mapping[str, object]) -> None:
     """Print strict JSON, with null for a number that is not finite."""
-    print(json.dumps(_plain(result), indent=2, allow_nan=False))
+    print(json.dumps(plain_values(result), indent=2, allow_nan=False))
 
 
 @contextlib.contextmanager

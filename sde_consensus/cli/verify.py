@@ -77,7 +77,7 @@ def _print_results(found: "sc.Verification", heading: str) -> None:
     say(heading)
     say(repr(found.sde))
     for result in found:
-        say()
+        say("")
         say(f"{result.name}: {result.verdict}")
         say(f"  {result.statement}")
         show(result.measurements)

@@ -30,7 +30,7 @@ def raising(error):
     ],
 )
 def test_failed_work_is_one_message_with_the_way_to_resume(cli, monkeypatch, error, cause):
-    monkeypatch.setattr(sc, "simulate", raising(error), False)
+    monkeypatch.setattr("sde_consensus.report.decay.simulate", raising(error))
     for extra, way in (((), "With --checkpoint DIR"), (("--checkpoint", "kept"), "resume from kept")):
         result = cli("decay", *extra)
         assert (result.exit_code, result.stdout, result.stderr.count("Error: ")) == (4, "", 1)
@@ -48,7 +48,7 @@ def test_a_fault_in_code_is_no_verdict(cli, monkeypatch):
     [("decay", "decay.csv"), ("compare", "compare.png"), ("verify", "lemma-3-5.png"), ("inspect", "graph.png")],
 )
 def test_a_folder_that_cannot_take_the_files_is_refused_before_the_work(cli, monkeypatch, command, name):
-    for work in ("simulate", "compare", "verify"):
+    for work in ("decay", "compare", "verify"):
         monkeypatch.setattr(sc, work, raising(AssertionError("the work began")), False)
     Path("blocked", name).mkdir(parents=True)
     result = cli(command, "--out", "blocked")

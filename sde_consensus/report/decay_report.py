@@ -1,0 +1,259 @@
+"""The outcome of `decay`, as a verdict, a plot, a table and a dictionary."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from integrators.equations.sde import AbstractSDE
+from integrators.schemes.integrator import Integrator
+from sde_consensus.checks.bounds import Bound
+from sde_consensus.checks.decay_check import DecayCheck
+from sde_consensus.checks.dynkin import DynkinCheck
+from sde_consensus.checks.every_bound import BoundsCheck
+from sde_consensus.checks.verdict import Verdict
+from sde_consensus.model.problem import Problem
+from sde_consensus.report.description import Description, describe
+from sde_consensus.report.text import Block, TextTable, as_text, number, plain_values
+from sde_consensus.runs.run import Run
+from sde_consensus.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor"
+_CHECK_KEYS = "verdict", "reason", "resolution", "gamma", "rho", "left", *_OBSERVED_KEYS
+_DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
+_PRECONDITIONERS = {"primal": "--primal hessian", "dual": "--dual dual-hessian"}
+_RATE_NOTES = {"local": "local, no bound", "user": "yours"}
+
+
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class DecayReport:
+    """The outcome of `decay`. `print(report)` shows its table, and `report["tight"]` is that bound's `DecayCheck`.
+
+    Attributes:
+        sde, integrator, schedule, seed: what was simulated, or would have been.
+        bounds: each `Bound` that was considered. The first is the one that was asked for.
+        checks: their `BoundsCheck`; None if the run was too long to start, which makes the verdict "inconclusive".
+    """
+
+    sde: AbstractSDE
+    integrator: Integrator
+    schedule: Schedule
+    seed: int
+    bounds: tuple[Bound, ...]
+    checks: BoundsCheck | None
+
+    @property
+    def verdict(self) -> Verdict:
+        """One of "holds", "violated", "inconclusive" and "diverged"."""
+        if self.checks is None:
+            return "inconclusive"
+        return self.checks.verdict
+
+    @property
+    def reason(self) -> str:
+        """Why, with the remedy."""
+        if self.checks is None:
+            return self._why_not_simulated()
+        return self.checks.reason
+
+    @property
+    def run(self) -> Run | None:
+        """The ensemble, or None if it was not simulated."""
+        if self.checks is None:
+            return None
+        return self.checks.main.run
+
+    @property
+    def dynkin(self) -> DynkinCheck | None:
+        """The check of Dynkin's identity, or None if the ensemble diverged or was not simulated."""
+        if self.checks is None:
+            return None
+        return self.checks.main.dynkin
+
+    def __getitem__(self, name: str) -> DecayCheck:
+        return self._made_checks()[name]
+
+    def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """The mean under its bound, beside the strongest other bound or one that failed. Saved to `path`, if given."""
+        return self._made_checks().plot(path, title, ax=ax)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The curves, one row for each save time."""
+        return self._made_checks().to_frame()
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write the curves, one row for each save time."""
+        self._made_checks().to_csv(path)
+
+    def to_dict(self) -> dict[str, object]:
+        """The numbers and verdicts as plain values, under the keys of `sde-consensus decay --json`."""
+        result = self._known_beforehand()
+        if self.checks is None:
+            result["verdict"] = self.verdict
+            result["reason"] = self.reason
+        else:
+            result |= _findings(self.checks)
+        return plain_values(result)
+
+    def heading(self) -> list[Block]:
+        """The lines that name the dynamics and the schedule."""
+        described = self._described
+        dynamics = described.name
+        if described.maps:
+            dynamics += f" with {' and '.join(described.maps.values())}"
+        if described.noise is not None:
+            dynamics += f", σ = {described.noise}"
+        if (c := self.bounds[0].function.c) is not None:
+            dynamics += f", c = {c:.4g}"
+        schedule = self.schedule
+        numbers = f"dt = {schedule.dt:g}, t_end = {schedule.t_end:g}, paths = {schedule.paths:,}, seed {self.seed}"
+        return [dynamics, f"{self.integrator.name}, {numbers}"]
+
+    def body(self) -> list[Block]:
+        """The table of the bounds, and the lines that lead to the verdict."""
+        if self.checks is not None:
+            return list(_checked_blocks(self.checks))
+        rows = [[bound.result, number(bound.rate or None), number(bound.floor)] for bound in self._applying]
+        return [TextTable(["bound", "rate", "floor"], rows), f"Verdict: {self.verdict}", f"  {self.reason}"]
+
+    def __str__(self) -> str:
+        return as_text([*self.heading(), *self.body()])
+
+    def __repr__(self) -> str:
+        return f"DecayReport({self.verdict}: {self.reason})"
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        return {"text/plain": str(self)}
+
+    @functools.cached_property
+    def _described(self) -> Description:
+        return describe(self.sde)
+
+    @property
+    def _applying(self) -> list[Bound]:
+        return [bound for bound in self.bounds if not bound.obstacle]
+
+    def _made_checks(self) -> BoundsCheck:
+        if self.checks is None:
+            raise ValueError(f"this report has no curves, since its run was {self.reason}")
+        return self.checks
+
+    def _why_not_simulated(self) -> str:
+        maps = self._described.maps
+        better = [_PRECONDITIONERS[role] for role, name in maps.items() if name == "Euclidean"]
+        if better:
+            remedy = f"precondition with {' '.join(better)}"
+        elif self._described.problem is not None:
+            remedy = "use a larger --ridge, a larger --dt or fewer --paths"
+        else:
+            remedy = "use a larger --dt or fewer --paths"
+        return (
+            f"not simulated: to see the bound reach its floor would take about {self.schedule.steps:.1e} steps of "
+            f"dt = {self.schedule.dt:g}; {remedy}, or run a part of it with --t-end"
+        )
+
+    def _known_beforehand(self) -> dict[str, object]:
+        described = self._described
+        main = self.bounds[0]
+        known: dict[str, object] = {}
+        if (problem := described.problem) is not None:
+            known["nodes"] = problem.nodes
+            known["edges"] = problem.network.edges
+            known["node_names"] = problem.network.names
+            known["dim"] = problem.dim
+            known["solution"] = _solution(problem)
+        return known | {
+            "dynamics": described.name,
+            "maps": list(described.maps.values()),
+            "sigma": described.sigma,
+            "noise": described.noise,
+            "integrator": self.integrator.name,
+            **_attributes(self.schedule, "t_end", "dt", "steps", "paths"),
+            "seed": self.seed,
+            "c": main.function.c,
+            "rate": main.rate,
+            "rate_kind": main.kind,
+            "floor": main.floor,
+            # These keys are there even without a run, so that scripts can rely on them.
+            **dict.fromkeys(("true_rate", "asymptotic_rate", *_OBSERVED_KEYS, "dynkin")),
+            "bounds": [_claim(bound) | {"verdict": "inconclusive"} for bound in self._applying],
+            "not_applicable": {bound.name: bound.obstacle for bound in self.bounds if bound.obstacle},
+        }
+
+
+def _solution(problem: Problem) -> np.ndarray | None:
+    try:
+        return problem.solution.x
+    except ValueError:  # it is not unique, which a function of the user's own need not mind
+        return None
+
+
+def _attributes(source: object, *names: str) -> dict[str, object]:
+    return {name: getattr(source, name) for name in names}
+
+
+def _claim(bound: Bound) -> dict[str, object]:
+    return {
+        "name": bound.name,
+        "result": bound.result,
+        "rate": bound.rate or None,
+        "rate_kind": bound.kind,
+        "floor": bound.floor,
+    }
+
+
+def _findings(found: BoundsCheck) -> dict[str, object]:
+    main = found.main
+    findings = _attributes(found.deciding, "result", "verdict", "reason", "level")
+    findings |= _attributes(main, "asymptotic_rate", *_OBSERVED_KEYS)
+    findings["true_rate"] = main.exact_rate
+    findings["bounds"] = [_claim(check.claim) | _attributes(check, *_CHECK_KEYS) for check in found.checks.values()]
+    if main.dynkin is not None:
+        findings["dynkin"] = _attributes(main.dynkin, *_DYNKIN_KEYS)
+    return findings
+
+
+def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
+    main = found.main
+    deciding = found.deciding
+    checks = [main, *(check for check in found.checks.values() if check is not main)]
+    header = ["bound", "rate", "observed rate", "floor", "exact floor", "observed floor", "verdict"]
+    yield TextTable(header, [_row(check) for check in checks])
+
+    if main.exact_rate is not None:
+        yield f"The true rate is {main.exact_rate:.4g}."
+    elif main.asymptotic_rate is not None:
+        yield f"The rate of the linearisation at x* is {main.asymptotic_rate:.4g}."
+    for check in checks:
+        if check is not deciding:
+            yield f"{check.result}: {check.reason}"
+    for name, obstacle in found.not_applicable.items():
+        if name != main.name:
+            yield f"No {name} bound: {obstacle}"
+
+    if (dynkin := main.dynkin) is not None:
+        size = f"{dynkin.paths} paths, dt = {dynkin.dt:.2g}, t_end = {dynkin.t_end:.2g}"
+        yield f"Dynkin's identity ({size}): {dynkin.verdict}"
+        yield f"  {dynkin.reason}"
+    yield f"Verdict ({deciding.result}, {100 * deciding.level:g}% band): {deciding.verdict}"
+    yield f"  {deciding.reason}"
+
+
+def _row(check: DecayCheck) -> list[str]:
+    rate = "–"
+    if check.rate:
+        rate = f"{check.rate:.4g} ({_RATE_NOTES.get(check.rate_kind, check.rate_kind)})"
+    observed_rate = "–"
+    if check.observed_rate:
+        observed_rate = f"{check.observed_rate:.3g} ± {check.observed_rate_error:.1g}"
+    floors = [number(check.floor), number(check.exact_floor), number(check.observed_floor)]
+    verdict = "not applicable" if check.claim.obstacle else check.verdict
+    return [check.result, rate, observed_rate, *floors, verdict]
