@@ -16,11 +16,14 @@ import typer
 
 import sde_consensus as sc
 from sde_consensus.cli.output import notify
+from sde_consensus.files.messages import printable
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
 from sde_consensus.runs.limits import Work, make_room
 
 EXIT_STATUS = {"holds": 0, "violated": 1, "diverged": 1, "inconclusive": 3}
-_BAD_INPUT, _WORK_FAILED, _INTERRUPTED = 2, 4, 130
+_BAD_INPUT = 2
+_WORK_FAILED = 4
+_INTERRUPTED = 130
 _FAULTS_OF_THE_MACHINE = errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EFBIG, errno.ESTALE
 _NO_CACHE = inspect.Parameter(
     "no_cache",
@@ -37,40 +40,59 @@ def command(function: Callable[..., int], work: Work) -> Callable[..., None]:
     input becomes one message and exit status 2, and any other failure status 4, so that 1 is always a verdict.
     A command whose `work` compiles keeps its programs in the user's cache.
     """
-    parameters = inspect.signature(function).parameters
-    groups: dict[str, type] = {
-        name: kind
-        for name, each in parameters.items()
-        if isinstance(kind := each.annotation, type) and dataclasses.is_dataclass(kind)
-    }
-    flat = [
-        option.replace(kind=option.KEYWORD_ONLY)
-        for name, parameter in parameters.items()
-        for option in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
-    ] + [_NO_CACHE] * work.compiles
+    groups: dict[str, type] = {}
+    flags: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        kind = parameter.annotation
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            groups[name] = kind
+            flags.extend(inspect.signature(kind).parameters.values())
+        else:
+            flags.append(parameter)
+    if work.compiles:
+        flags.append(_NO_CACHE)
+
+    def call(options: dict[str, object]) -> int:
+        no_cache = options.pop(_NO_CACHE.name, False)
+        arguments = _grouped(options, groups)
+        make_room(work)  # before anything loads JAX
+        if work.compiles and not no_cache:
+            sc.enable_cache()
+        with _notes_shown():
+            return function(**arguments)
 
     @functools.wraps(function)
     def run(**options: object) -> None:
-        resume, is_kept = _way_to_resume(options), bool(options.get("checkpoint"))
         try:
-            for name, group in groups.items():
-                options[name] = group(**{field.name: options.pop(field.name) for field in dataclasses.fields(group)})
-            make_room(work)
-            if not options.pop(_NO_CACHE.name, True):
-                sc.enable_cache()
-            with _notes_shown():
-                status = function(**options)
+            status = call(dict(options))
         except KeyboardInterrupt:
-            _complain("Interrupted." + resume * is_kept)
+            message = "Interrupted."
+            if options.get("checkpoint"):
+                message += _way_to_resume(options)
+            _complain(message)
             status = _INTERRUPTED
         except Exception as error:
             message, status = _account(error)
-            _complain(f"Error: {message.rstrip('.')}.{resume}" if status == _WORK_FAILED else f"Error: {message}")
+            if status == _WORK_FAILED:
+                message = f"{message.rstrip('.')}.{_way_to_resume(options)}"
+            _complain(f"Error: {message}")
         raise typer.Exit(status)
 
-    vars(run).update(__signature__=inspect.Signature(flat))
-    run.__annotations__ = {option.name: option.annotation for option in flat}
+    # Typer reads the options from these two. As keywords, they may come in any order, with defaults or without.
+    keywords = [flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags]
+    vars(run)["__signature__"] = inspect.Signature(keywords)
+    run.__annotations__ = {flag.name: flag.annotation for flag in flags}
     return run
+
+
+def _grouped(options: Mapping[str, object], groups: Mapping[str, type]) -> dict[str, object]:
+    """`options`, with the fields of each group gathered into an object under the group's name."""
+    rest = dict(options)
+    gathered = {}
+    for name, group in groups.items():
+        fields = {field.name: rest.pop(field.name) for field in dataclasses.fields(group)}
+        gathered[name] = group(**fields)
+    return rest | gathered
 
 
 def check_positive(flag: str, value: float | None) -> None:
@@ -87,7 +109,8 @@ class _Notes(logging.Handler):
 @contextlib.contextmanager
 def _notes_shown() -> Iterator[None]:
     """Print what the library logs as the command's own notes."""
-    logger, handler = logging.getLogger("sde_consensus"), _Notes()
+    logger = logging.getLogger("sde_consensus")
+    handler = _Notes()
     logger.addHandler(handler)
     try:
         yield
@@ -101,7 +124,9 @@ def _account(error: Exception) -> tuple[str, int]:
         return str(error), _WORK_FAILED
     if isinstance(error, OSError) and error.errno != errno.ENOMEM:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        return message, _WORK_FAILED if error.errno in _FAULTS_OF_THE_MACHINE else _BAD_INPUT
+        if error.errno in _FAULTS_OF_THE_MACHINE:
+            return message, _WORK_FAILED
+        return message, _BAD_INPUT
     if is_out_of_memory(error):
         return "the work ran out of memory; free some, or use fewer paths or a smaller problem", _WORK_FAILED
     if isinstance(error, ValueError):
@@ -111,7 +136,7 @@ def _account(error: Exception) -> tuple[str, int]:
 
 
 def _way_to_resume(options: Mapping[str, object]) -> str:
-    if "checkpoint" not in options:
+    if "checkpoint" not in options:  # this command keeps none
         return ""
     if options["checkpoint"] is None:
         return " With --checkpoint DIR, a repeated command resumes where it stopped."
@@ -119,6 +144,4 @@ def _way_to_resume(options: Mapping[str, object]) -> str:
 
 
 def _complain(message: str) -> None:
-    from sde_consensus.files import printable
-
     print(printable(message), file=sys.stderr)

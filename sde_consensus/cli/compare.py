@@ -1,6 +1,7 @@
 """The `compare` command."""
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,9 +10,12 @@ from typer import Option
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.compare_report import print_report, summarise
-from sde_consensus.cli.inputs import GraphOptions, TableOptions
+from sde_consensus.cli.inputs import GraphOptions, TableOptions, flag
 from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
 from sde_consensus.cli.output import Output, progress_bar
+
+_PLOT = "compare.png"
+_NUMBERS = "compare.csv"
 
 
 @dataclasses.dataclass
@@ -41,6 +45,14 @@ class StudyOptions:
         str | None, Option(help="The integrator that stands for the truth.  [default: exact, or one of high order]")
     ] = None
 
+    @property
+    def integrator_names(self) -> list[str] | None:
+        """Every name in --integrator, or None for the default selection."""
+        if not self.integrator:
+            return None
+        listed = ",".join(self.integrator)
+        return [name.strip() for name in listed.split(",")]
+
 
 def compare(
     graph: GraphOptions,
@@ -56,39 +68,56 @@ def compare(
     and the noise floor. The plot and the numbers go to --out, by default ./results. The exit status is 3 if no step
     that was tried meets --accuracy.
     """
-    arguments = dataclasses.asdict(options)
-    source, in_x, names = (arguments.pop(name) for name in ("sde", "primal_form", "integrator"))
-    if source:
-        sde, label = _from_file(source, graph, data, problem, dynamics), Path(source).name
+    if options.sde:
+        _refuse_changed(graph, data, problem, dynamics)
+        sde = _sde_in_file(options.sde)
+        label = Path(options.sde).name
     else:
         loaded = problem.load(graph, data)
         sde = dynamics.build(loaded.problem)
         label = f"{type(sde).__name__}: {loaded.label}"
-    if in_x:
-        sde, label = sc.PrimalForm(sde), f"{label}, in x"  # type: ignore[arg-type]
-    integrators = [name.strip() for listed in names for name in listed.split(",")] if names else None
-    files = "compare.png", "compare.csv"
-    with output.claim("compare", files, default="results") as delivery:
+    if options.primal_form:
+        sde = sc.PrimalForm(sde)  # type: ignore[arg-type]  # it refuses an SDE that has no such form
+        label += ", in x"
+
+    with output.claim("compare", [_PLOT, _NUMBERS], default="results") as delivery:
         with progress_bar("Comparing integrators") as progress:
-            comparison = sc.compare(sde, integrators, **arguments, progress=progress)
+            comparison = sc.compare(
+                sde,
+                options.integrator_names,
+                accuracy=options.accuracy,
+                criterion=options.criterion,
+                dt=options.dt,
+                t_end=options.t_end,
+                levels=options.levels,
+                paths=options.paths,
+                seed=options.seed,
+                reference=options.reference,
+                progress=progress,
+            )
+        show = functools.partial(print_report, comparison, label)
+        write = functools.partial(_write_files, comparison, label)
+        delivery.deliver({"problem": label, **summarise(comparison)}, show, write)
+    if comparison.recommendation is None:
+        return EXIT_STATUS["inconclusive"]
+    return EXIT_STATUS["holds"]
 
-        def write(folder: Path) -> list[Path]:
-            plot, table = (folder / name for name in files)
-            comparison.plot(plot, label)
-            comparison.to_csv(table)
-            return [plot, table]
 
-        delivery.deliver({"problem": label} | summarise(comparison), lambda: print_report(comparison, label), write)
-    return EXIT_STATUS["holds" if comparison.recommendation else "inconclusive"]
-
-
-def _from_file(
-    source: str, *unused: GraphOptions | TableOptions | ProblemOptions | DynamicsOptions
-) -> "sc.AbstractSDE":
-    from integrators.from_file import object_in_file
-
-    for group in unused:
+def _refuse_changed(*groups: GraphOptions | TableOptions | ProblemOptions | DynamicsOptions) -> None:
+    """With --sde these options would be ignored, and the user would not know."""
+    for group in groups:
         for field in dataclasses.fields(group):
             if getattr(group, field.name) != field.default:
-                raise ValueError(f"--{field.name.replace('_', '-')} describes a problem, which --sde replaces")
+                raise ValueError(f"{flag(field.name)} describes a problem, which --sde replaces")
+
+
+def _sde_in_file(source: str) -> "sc.AbstractSDE":
+    from integrators.from_file import object_in_file
+
     return object_in_file(source, sc.AbstractSDE, "an SDE")  # type: ignore[type-abstract]
+
+
+def _write_files(comparison: "sc.Comparison", label: str, folder: Path) -> list[Path]:
+    comparison.plot(folder / _PLOT, label)
+    comparison.to_csv(folder / _NUMBERS)
+    return [folder / _PLOT, folder / _NUMBERS]

@@ -16,7 +16,8 @@ class Folder:
     """A folder in which only this run of `command` writes the files that match `patterns`."""
 
     def __init__(self, path: Path, command: str, patterns: Sequence[str]) -> None:
-        self.path, self._drafts = path, path / f".{command}.partial"
+        self.path = path
+        self._drafts = path / f".{command}.partial"
         for file in self.holding(patterns):
             if not file.is_file():
                 raise ValueError(f"cannot write {file}: it is not a file; remove it, or choose another --out")
@@ -27,14 +28,18 @@ class Folder:
 
     def holding(self, patterns: Sequence[str]) -> list[Path]:
         """What is in the folder under these names."""
-        return sorted({file for pattern in patterns for file in self.path.glob(pattern)})
+        files: set[Path] = set()
+        for pattern in patterns:
+            files.update(self.path.glob(pattern))
+        return sorted(files)
 
     def fill(self, write: Callable[[Path], Sequence[Path]]) -> list[Path]:
         """Let `write` make its files in an empty folder and list them, then move them here."""
         try:
             shutil.rmtree(self._drafts, ignore_errors=True)  # what a killed run was writing
             self._drafts.mkdir()
-            return [draft.replace(self.path / draft.name) for draft in write(self._drafts)]
+            drafts = write(self._drafts)
+            return [draft.replace(self.path / draft.name) for draft in drafts]
         except OSError as error:
             raise WorkFailed(
                 f"the result stands, but its files could not be written to {self.path}: {error.strerror or error}"

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from sde_consensus.files import Table
     from sde_consensus.model.network import Network
 
+_NEED_A_TABLE = "target", "node_column", "drop_column", "keep_column", "sheet"
+
+
+def flag(field: str) -> str:
+    """The option for a field of a group."""
+    return "--" + field.replace("_", "-")
+
 
 @dataclasses.dataclass
 class GraphOptions:
@@ -46,51 +53,68 @@ class GraphOptions:
 
     @property
     def label(self) -> str:
-        return Path(self.graph).name if self.graph else "ring of cliques"
+        """The graph's name in a heading."""
+        if not self.graph:
+            return "ring of cliques"
+        return Path(self.graph).name
 
     def network(self, most_nodes: int | None = None, encoding: str | None = None) -> "Network":
         """The network, with its notices printed. Without --graph and --nodes it has at most `most_nodes` nodes."""
-        from sde_consensus.model.examples import DEFAULT_NODES, default_network
-        from sde_consensus.model.families import FAMILIES, graph_family
+        from sde_consensus.model.families import FAMILIES
+
+        if not self.graph:
+            return self._generate("ring-of-cliques", most_nodes)
+        family = self.graph.lower().replace("_", "-").replace("ő", "o").replace("é", "e")
+        path = Path(self.graph)
+        if family in FAMILIES and not path.is_file():
+            return self._generate(family, most_nodes=None)
+        if not path.exists():
+            raise ValueError(f"--graph {self.graph} is neither a file nor a family ({', '.join(FAMILIES)})")
+        return self._read(self.graph, encoding)
+
+    def _read(self, file: str, encoding: str | None) -> "Network":
         from sde_consensus.model.from_files import read_network
+
+        if any(option is not None for option in (self.nodes, self.cliques, self.edge_probability)):
+            raise ValueError("--nodes, --cliques and --edge-probability describe a family, not a graph file")
+        network = read_network(
+            file,
+            self.weights,
+            weighted=self.weighted or self.weights == "given",
+            symmetrise=self.symmetrise,
+            largest_component=self.largest_component,
+            format=self.graph_format,
+            encoding=self.graph_encoding or encoding,
+            end_columns=self.end_columns,
+            weight_column=self.weight_column,
+            header=self.graph_header,
+            delimiter=self.graph_delimiter,
+            variable=self.graph_variable,
+        )
+        notify(network.notices)
+        return network
+
+    def _generate(self, family: str, most_nodes: int | None) -> "Network":
+        from sde_consensus.model.examples import DEFAULT_NODES, default_network
+        from sde_consensus.model.families import graph_family
         from sde_consensus.model.network import Network
 
-        family = (self.graph or "ring-of-cliques").lower().replace("_", "-").replace("ő", "o").replace("é", "e")
-        if self.graph and (family not in FAMILIES or Path(self.graph).is_file()):
-            if not Path(self.graph).exists():
-                raise ValueError(f"--graph {self.graph} is neither a file nor a family ({', '.join(FAMILIES)})")
-            if (self.nodes, self.cliques, self.edge_probability) != (None, None, None):
-                raise ValueError("--nodes, --cliques and --edge-probability describe a family, not a graph file")
-            network = read_network(
-                self.graph,
-                self.weights,
-                weighted=self.weighted or self.weights == "given",
-                symmetrise=self.symmetrise,
-                largest_component=self.largest_component,
-                format=self.graph_format,
-                encoding=self.graph_encoding or encoding,
-                end_columns=self.end_columns,
-                weight_column=self.weight_column,
-                header=self.graph_header,
-                delimiter=self.graph_delimiter,
-                variable=self.graph_variable,
-            )
-            notify(network.notices)
-            return network
         if self.end_columns or self.weight_column or self.graph_variable:
             raise ValueError("--end-columns, --weight-column and --graph-variable need a graph file in --graph")
-        nodes = (
-            self.nodes
-            if self.nodes is not None
-            else DEFAULT_NODES
-            if self.graph
-            else max(2, min(DEFAULT_NODES, most_nodes or DEFAULT_NODES))
-        )
-        if (self.graph, self.cliques, self.edge_probability) == (None, None, None):
+        if self.nodes is not None:
+            nodes = self.nodes
+        elif most_nodes is None:
+            nodes = DEFAULT_NODES
+        else:
+            nodes = max(2, min(DEFAULT_NODES, most_nodes))
+
+        if self.graph is None and self.cliques is None and self.edge_probability is None:
             network = default_network(nodes)
         else:
             network = graph_family(family, nodes, cliques=self.cliques, p=self.edge_probability, seed=self.graph_seed)
-        return network if self.weights == network.weights else Network(network.adjacency, self.weights)
+        if network.weights != self.weights:
+            network = Network(network.adjacency, self.weights)
+        return network
 
 
 @dataclasses.dataclass
@@ -110,17 +134,35 @@ class TableOptions:
     header: Annotated[bool | None, Option("--header/--no-header", help="Whether the first row holds names.")] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
 
+    @property
+    def label(self) -> str:
+        """The table's name in a heading."""
+        if self.data is None:
+            return "synthetic data"
+        return self.data.name
+
     def table(self) -> "Table | None":
         """The table, with its notices printed, or None without --data."""
         from sde_consensus.files import read_table
 
-        options = dataclasses.asdict(self)
-        if (path := options.pop("data")) is None:
-            for name in ("target", "node_column", "drop_column", "keep_column", "sheet"):
-                if options[name]:
-                    raise ValueError(f"--{name.replace('_', '-')} needs a table; name one with --data")
+        if self.data is None:
+            for name in _NEED_A_TABLE:
+                if getattr(self, name):
+                    raise ValueError(f"{flag(name)} needs a table; name one with --data")
             return None
-        options |= {f"{name}s": options.pop(name) or () for name in ("drop_column", "keep_column")}
-        table = read_table(path, **options)
+        table = read_table(
+            self.data,
+            target=self.target,
+            node_column=self.node_column,
+            drop_columns=self.drop_column or (),
+            keep_columns=self.keep_column or (),
+            drop_missing=self.drop_missing,
+            encode_text=self.encode_text,
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            header=self.header,
+            sheet=self.sheet,
+        )
         notify(table.notices)
         return table

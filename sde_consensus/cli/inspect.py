@@ -21,19 +21,29 @@ def inspect(graph: GraphOptions, data: TableOptions, output: Output) -> int:
     With --out, draw the graph. With no file, describe the built-in graph.
     """
     with output.claim("inspect", ["graph.png"]) as delivery:
-        table, name = data.table(), data.data.name if data.data else ""
-        network = graph.network(encoding=data.encoding) if graph.graph or table is None else None
+        table = data.table()
+        network = None
+        if graph.graph or table is None:
+            network = graph.network(encoding=data.encoding)
+
+        notices: list[str] = []
+        facts: dict[str, object] = {}
+        draw = None
+        if network is not None:
+            notices += network.notices
+            facts |= _graph_facts(network, graph.label)
+            draw = functools.partial(_draw, network, graph.label)
+        if table is not None:
+            notices += table.notices
+            facts |= _table_facts(table, data.label)
 
         def show() -> None:
-            if network:
+            if network is not None:
                 _print_graph(network, graph.label)
-            if table:
-                _print_table(table, name)
+            if table is not None:
+                _print_table(table, data.label)
 
-        result: dict[str, object] = {"notices": [line for part in (network, table) if part for line in part.notices]}
-        result |= _graph_facts(network) | {"graph": graph.label} if network else {}
-        result |= _table_facts(table) | {"table": name} if table else {}
-        delivery.deliver(result, show, functools.partial(_draw, network, graph.label) if network else None)
+        delivery.deliver({"notices": notices, **facts}, show, draw)
     return 0
 
 
@@ -52,37 +62,52 @@ def _degrees(network: "sc.Network") -> dict[str, float]:
     return {"least": degrees.min(), "mean": degrees.mean(), "most": degrees.max()}
 
 
-def _graph_facts(network: "sc.Network") -> dict[str, object]:
-    low, high = network.algebraic_connectivity, network.largest_eigenvalue
+def _laplacian_condition_number(network: "sc.Network") -> float:
+    return network.largest_eigenvalue / network.algebraic_connectivity
+
+
+def _graph_facts(network: "sc.Network", label: str) -> dict[str, object]:
     return {
         "nodes": network.nodes,
         "edges": network.edges,
         "weights": network.weights,
         "degrees": _degrees(network),
-        "algebraic_connectivity": low,
-        "largest_eigenvalue": high,
-        "laplacian_condition_number": high / low,
+        "algebraic_connectivity": network.algebraic_connectivity,
+        "largest_eigenvalue": network.largest_eigenvalue,
+        "laplacian_condition_number": _laplacian_condition_number(network),
         "names": network.names,
+        "graph": label,
     }
 
 
-def _table_facts(table: "Table") -> dict[str, object]:
+def _table_facts(table: "Table", label: str) -> dict[str, object]:
     from sde_consensus.model.from_files import feature_condition_number
 
-    facts = {name: getattr(table, name) for name in ("rows", "columns", "means", "classes", "format")}
-    return facts | {"target": table.target_name, "feature_condition_number": feature_condition_number(table)}
+    return {
+        "rows": table.rows,
+        "columns": table.columns,
+        "means": table.means,
+        "classes": table.classes,
+        "format": table.format,
+        "target": table.target_name,
+        "feature_condition_number": feature_condition_number(table),
+        "table": label,
+    }
 
 
 def _print_graph(network: "sc.Network", label: str) -> None:
     say(f"{label}: {network.nodes:,} nodes, {network.edges:,} edges, connected")
-    rest, low, high = network.nodes - _NAMES_SHOWN, network.algebraic_connectivity, network.largest_eigenvalue
+    names = ", ".join(network.names[:_NAMES_SHOWN])
+    if network.nodes > _NAMES_SHOWN:
+        names += f" and {network.nodes - _NAMES_SHOWN:,} more"
+    degrees = _degrees(network)
     rows = [
-        ("names", ", ".join(network.names[:_NAMES_SHOWN]) + (f" and {rest:,} more" if rest > 0 else "")),
-        ("degrees", "{least} to {most}, {mean:.3g} on average".format(**_degrees(network))),
+        ("names", names),
+        ("degrees", f"{degrees['least']} to {degrees['most']}, {degrees['mean']:.3g} on average"),
         ("Laplacian's weights", network.weights),
-        ("algebraic connectivity λ₂", number(low, 6)),
-        ("largest eigenvalue", number(high, 6)),
-        ("condition number", number(high / low)),
+        ("algebraic connectivity λ₂", number(network.algebraic_connectivity, 6)),
+        ("largest eigenvalue", number(network.largest_eigenvalue, 6)),
+        ("condition number", number(_laplacian_condition_number(network))),
     ]
     print_table(["property", "value"], rows)
 
@@ -91,11 +116,12 @@ def _print_table(table: "Table", label: str) -> None:
     from sde_consensus.model.from_files import feature_condition_number
 
     say(f"{label}: {table.rows:,} rows, {table.columns:,} columns, read as {table.format}")
-    rows = [
-        (name, number(mean, 6), "target" if name == table.target_name else "feature")
-        for name, mean in table.means.items()
-    ]
+    rows = []
+    for name, mean in table.means.items():
+        role = "target" if name == table.target_name else "feature"
+        rows.append((name, number(mean, 6), role))
     print_table(["column", "mean", "role"], rows)
     if table.classes:
-        say("The classes are {} (−1) and {} (+1).".format(*table.classes))
+        negative, positive = table.classes
+        say(f"The classes are {negative} (−1) and {positive} (+1).")
     say(f"Condition number of the standardised features: {number(feature_condition_number(table))}")

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 from typer import Option
 
 import sde_consensus as sc
+from sde_consensus.cli.command import check_positive
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.output import notify
 
 if TYPE_CHECKING:
-    from sde_consensus.files import Shards
+    from sde_consensus.files import Shards, Table
 
 
 class Loaded(NamedTuple):
@@ -48,39 +49,56 @@ class ProblemOptions:
 
     def load(self, graph: GraphOptions, data: TableOptions) -> Loaded:
         """The problem. Synthetic data stand in for a missing table, and a ring of cliques for a missing graph."""
+        if data.data is not None and self.dim is not None:
+            raise ValueError("--dim applies to synthetic data; a table's columns set its own dimension")
+        label = f"{data.label} on {graph.label}"
+        table = data.table()
+        if table is None:
+            network = graph.network(encoding=data.encoding)
+            return Loaded(self._synthetic(network), None, label)
+        problem, shards = self._from_table(table, graph, data.encoding)
+        return Loaded(problem, shards, label)
+
+    def _synthetic(self, network: "sc.Network") -> "sc.Problem":
         from sde_consensus.model.examples import DEFAULT_DIM
+
+        dim = DEFAULT_DIM if self.dim is None else self.dim
+        example = sc.example_problem(
+            network, dim=dim, loss=self.loss, domain=self.domain, ridge=self.ridge, seed=self.data_seed
+        )
+        return self._problem(example.objective, network)
+
+    def _from_table(self, table: "Table", graph: GraphOptions, encoding: str | None) -> "tuple[sc.Problem, Shards]":
         from sde_consensus.model.from_files import name_columns, table_objective
 
-        if data.data and self.dim is not None:
-            raise ValueError("--dim applies to synthetic data; a table's columns set its own dimension")
-        table, shards = data.table(), None
-        if table is None:
-            network, dim = graph.network(encoding=data.encoding), DEFAULT_DIM if self.dim is None else self.dim
-            objective = sc.example_problem(
-                network, dim=dim, loss=self.loss, domain=self.domain, ridge=self.ridge, seed=self.data_seed
-            ).objective
-        else:
-            split = self.split or ("column" if table.nodes else "blocks")
-            if table.nodes and split == "column" and graph.graph is None and graph.nodes is None:
-                names = list(dict.fromkeys(table.nodes))
-                network = dataclasses.replace(graph, nodes=len(names)).network()
-                network = sc.Network(network.adjacency, network.weights, names)
-            else:
-                # A default network leaves each node enough rows for a Hessian of its own.
-                network = graph.network(table.rows // (3 * len(table.feature_names) + 3) or 2, data.encoding)
-            share = functools.partial(
-                sc.split_table, table, network.names, standardise=self.standardise, intercept=self.intercept
-            )
-            shards = share(split=split, seed=self.data_seed)
-            notify(shards.notices)
-            objective = table_objective(table, shards, self.loss, self.ridge)
+        default_split: Literal["column", "blocks"] = "column" if table.nodes else "blocks"
+        split = self.split or default_split
+        network = _network_for(table, split, graph, encoding)
+        share = functools.partial(
+            sc.split_table, table, network.names, standardise=self.standardise, intercept=self.intercept
+        )
+        shards = share(split=split, seed=self.data_seed)
+        notify(shards.notices)
+        problem = self._problem(table_objective(table, shards, self.loss, self.ridge), network)
+        # The refusal of a singular problem can then name the columns at fault, and try whether a shuffle cures it.
+        name_columns(problem, table, shards, lambda seed: share(split="shuffled", seed=seed))
+        return problem, shards
+
+    def _problem(self, objective: "sc.Objective", network: "sc.Network") -> "sc.Problem":
         if self.entropy:
             objective = sc.WithEntropy(objective, self.entropy)
-        label = f"{data.data.name if data.data else 'synthetic data'} on {graph.label}"
-        problem = sc.Problem(objective, network, self.domain)
-        if table and shards:
-            name_columns(problem, table, shards, lambda seed: share(split="shuffled", seed=seed))
-        return Loaded(problem, shards, label)
+        return sc.Problem(objective, network, self.domain)
+
+
+def _network_for(table: "Table", split: str, graph: GraphOptions, encoding: str | None) -> "sc.Network":
+    """The network that the options name, or else one that suits the table."""
+    if table.nodes and split == "column" and graph.graph is None and graph.nodes is None:
+        names = list(dict.fromkeys(table.nodes))
+        unnamed = dataclasses.replace(graph, nodes=len(names)).network()
+        return sc.Network(unnamed.adjacency, unnamed.weights, names)
+    # A default network leaves each node enough rows for a Hessian of its own.
+    rows_per_node = 3 * (len(table.feature_names) + 1)
+    return graph.network(most_nodes=table.rows // rows_per_node, encoding=encoding)
 
 
 @dataclasses.dataclass
@@ -110,13 +128,13 @@ class DynamicsOptions:
     epsilon: Annotated[float, Option(help="The coupling ε.")] = 1.0
 
     def __post_init__(self) -> None:
-        if self.batch_size is not None and (self.sigma, self.anneal) != (None, None):
+        if self.batch_size is not None and (self.sigma is not None or self.anneal is not None):
             raise ValueError("--batch-size sets the noise itself; leave out --sigma and --anneal")
         if self.batch_size is None and self.batch_step is not None:
             raise ValueError("--batch-step needs --batch-size")
-        for name, value in (("anneal", self.anneal), ("batch-size", self.batch_size), ("batch-step", self.batch_step)):
-            if value is not None and not 0 < value < float("inf"):
-                raise ValueError(f"--{name} must be positive, got {value:g}")
+        check_positive("--anneal", self.anneal)
+        check_positive("--batch-size", self.batch_size)
+        check_positive("--batch-step", self.batch_step)
 
     def build(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
         """The dynamics on `problem`, with their noise."""
@@ -161,9 +179,8 @@ class DynamicsOptions:
         """
         from sde_consensus.report.default_noise import default_sigma, usual_sigma
 
-        if self.batch_size is not None:
-            batch_step = self.batch_step or step
-            assert batch_step is not None
+        batch_step = self.batch_step or step
+        if self.batch_size is not None and batch_step is not None:
             return sde.replace(sigma=sc.Minibatch(self.batch_size, batch_step))
 
         sigma = self.sigma

@@ -33,11 +33,17 @@ class Output:
         `files` are the names, or patterns, of what this run may write, and `related` those that other runs of `command`
         write. Without --out, the folder is `default`, if there is one.
         """
-        path = self.out or (Path(default) if default else None)
-        with claimed(path, command, files, or_next=not self.out) if path else contextlib.nullcontext() as folder:
-            if folder and folder.path != path:
+        if self.out is not None:
+            path = self.out
+        elif default is not None:
+            path = Path(default)
+        else:
+            yield Delivery(self.as_json, folder=None, patterns=())
+            return
+        with claimed(path, command, files, or_next=self.out is None) as folder:
+            if folder.path != path:
                 notify([f"Another {command} is writing to {path}, so this one writes to {folder.path}."])
-            yield Delivery(self.as_json, folder, (*files, *related))
+            yield Delivery(self.as_json, folder, patterns=(*files, *related))
 
 
 @dataclasses.dataclass
@@ -62,7 +68,7 @@ class Delivery:
         try:
             if not self.as_json:
                 show()
-                sys.stdout.flush()
+                sys.stdout.flush()  # the result must be out before writing has a chance to fail
             if self.folder and write:
                 files = self.folder.fill(write)
         finally:
@@ -70,12 +76,16 @@ class Delivery:
                 print_json({**result, "files": files})
         if files and not self.as_json:
             say(f"Wrote {_listed(files)}")
-        if self.folder and (earlier := [file for file in self.folder.holding(self.patterns) if file not in files]):
-            notify([f"From an earlier run, not this one: {_listed(earlier)}."])
+        if self.folder:
+            earlier = [file for file in self.folder.holding(self.patterns) if file not in files]
+            if earlier:
+                notify([f"From an earlier run, not this one: {_listed(earlier)}."])
 
 
 def _listed(files: Sequence[Path]) -> str:
-    return ", ".join(map(str, files)) if len(files) <= 3 else f"{files[0]} and {len(files) - 1} files beside it"
+    if len(files) > 3:
+        return f"{files[0]} and {len(files) - 1} files beside it"
+    return ", ".join(map(str, files))
 
 
 def say(*blocks: Block) -> None:
@@ -109,9 +119,9 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
     )
-    clock = progress.TimeRemainingColumn(elapsed_when_finished=True)
-    with progress.Progress(*columns, clock, console=Console(stderr=True), redirect_stdout=False) as bar:
+    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
         task = bar.add_task(description, total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
         bar.update(task, completed=1.0)

@@ -1,6 +1,7 @@
 """The `verify` command."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +11,7 @@ from typer import Argument, Option
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
-from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
+from sde_consensus.cli.model import DynamicsOptions, Loaded, ProblemOptions
 from sde_consensus.cli.output import Output, print_table, progress_bar, say
 
 if TYPE_CHECKING:
@@ -47,32 +48,39 @@ def verify(
     """
     from sde_consensus.verification.runner import choose
 
-    names = [theorem.name for theorem in choose([*(options.names or ()), *(options.result or ())] or None)]
+    asked_for = (options.names or []) + (options.result or [])
+    names = [theorem.name for theorem in choose(asked_for or None)]
     loaded = problem.load(graph, data)
     sde = dynamics.build(loaded.problem)
-    stand_ins = data.data is None and (problem.loss, problem.domain) == ("least-squares", "reals")
-    size = {"nodes": sde.problem.nodes, "edges": sde.problem.network.edges, "dim": sde.problem.dim}
+    # Two results are about special objectives. Those may stand in for the built-in one, but not for the user's.
+    stand_ins = data.data is None and problem.loss == "least-squares" and problem.domain == "reals"
     with output.claim("verify", _FILES) as delivery:
         with progress_bar("Testing the results") as progress:
             found = sc.verify(sde, names, c=options.c, seed=options.seed, stand_ins=stand_ins, progress=progress)
+        show = functools.partial(_print_results, found, loaded.heading)
+        write = functools.partial(_write_files, found, loaded.label)
+        delivery.deliver(_json_object(found, loaded), show, write)
+    return EXIT_STATUS.get(found.verdict, EXIT_STATUS["inconclusive"])  # as when no result applies
 
-        def write(folder: Path) -> list[Path]:
-            with progress_bar("Drawing"):
-                return found.write(folder, loaded.label)
 
-        results = [result.to_dict() for result in found]
-        heading = "{}: {nodes:,} nodes, {edges:,} edges, {dim} variables".format(loaded.label, **size)
-        result = {"problem": loaded.label, **size, "verdict": found.verdict, "results": results}
-        delivery.deliver(result, lambda: _print_results(found, heading), write)
-    return EXIT_STATUS.get(found.verdict, EXIT_STATUS["inconclusive"])
+def _json_object(found: "sc.Verification", loaded: Loaded) -> dict[str, object]:
+    return {
+        "problem": loaded.label,
+        "nodes": loaded.problem.nodes,
+        "edges": loaded.problem.network.edges,
+        "dim": loaded.problem.dim,
+        "verdict": found.verdict,
+        "results": [result.to_dict() for result in found],
+    }
+
+
+def _write_files(found: "sc.Verification", label: str, folder: Path) -> list[Path]:
+    with progress_bar("Drawing"):
+        return found.write(folder, label)
 
 
 def _print_results(found: "sc.Verification", heading: str) -> None:
-    from sde_consensus.verification.report import measurement_cells, printed_outcome
-
-    def show(measurements: Iterable["Measurement"]) -> None:
-        for label, measured, claim, met in map(measurement_cells, measurements):
-            say(f"    {label}: {measured}, claimed {claim}{'' if met == 'yes' else ': not met'}")
+    from sde_consensus.verification.report import printed_outcome
 
     say(heading)
     say(repr(found.sde))
@@ -80,10 +88,22 @@ def _print_results(found: "sc.Verification", heading: str) -> None:
         say("")
         say(f"{result.name}: {result.verdict}")
         say(f"  {result.statement}")
-        show(result.measurements)
+        _print_measurements(result.measurements)
         say(f"    ({result.reason})")
         if result.printed_form:
             say(f"  The printed form {printed_outcome(result)}. {result.printed_form}")
-            show(result.printed_measurements)
-    print_table(["result", "verdict", "printed form"], ([r.name, r.verdict, printed_outcome(r)] for r in found))
+            _print_measurements(result.printed_measurements)
+    rows = [[result.name, result.verdict, printed_outcome(result)] for result in found]
+    print_table(["result", "verdict", "printed form"], rows)
     say(found.summary)
+
+
+def _print_measurements(measurements: Iterable["Measurement"]) -> None:
+    from sde_consensus.verification.report import measurement_cells
+
+    for measurement in measurements:
+        label, measured, claim, met = measurement_cells(measurement)
+        line = f"    {label}: {measured}, claimed {claim}"
+        if met != "yes":
+            line += ": not met"
+        say(line)
