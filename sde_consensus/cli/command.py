@@ -18,7 +18,7 @@ import sde_consensus as sc
 from sde_consensus.cli.output import notify
 from sde_consensus.files.messages import printable
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
-from sde_consensus.runs.limits import Work, make_room
+from sde_consensus.runs.limits import Work, make_room, process_limits
 
 EXIT_STATUS = {"holds": 0, "violated": 1, "diverged": 1, "inconclusive": 3}
 _BAD_INPUT = 2
@@ -128,11 +128,18 @@ def _account(error: Exception) -> tuple[str, int]:
             return message, _WORK_FAILED
         return message, _BAD_INPUT
     if is_out_of_memory(error):
-        return "the work ran out of memory; free some, or use fewer paths or a smaller problem", _WORK_FAILED
+        return _lack_of_memory(), _WORK_FAILED
     if isinstance(error, ValueError):
         return str(error), _BAD_INPUT
     traceback.print_exception(error)  # a fault in our code or the user's, which nobody could find without it
     return f"the work stopped on an unexpected {type(error).__name__}, shown above", _WORK_FAILED
+
+
+def _lack_of_memory() -> str:
+    limits = " and ".join(map(str, process_limits()))
+    if limits:
+        return f"the work ran out of memory under {limits}; allow more, or use fewer paths or a smaller problem"
+    return "the work ran out of memory; free some, or use fewer paths or a smaller problem"
 
 
 def _way_to_resume(options: Mapping[str, object]) -> str:

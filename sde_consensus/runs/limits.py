@@ -97,10 +97,10 @@ def _spare(limit: Limit, work: Work) -> int:
     remedy = f"raise the limit, as with ulimit {limit.flag} {enough}"
     if work.compiles and _cores() > 4:
         remedy += f", or use fewer than {_cores()} cores, as with taskset"
-    raise ValueError(
-        f"{limit} leaves this process {limit.size / 1e9:.2f} GB of memory, "
-        f"but it needs at least {needed / 1e9:.2f} GB; {remedy}"
-    )
+    # Rounded apart, so that the two never look equal.
+    allowed = math.floor(limit.size / 1e7) / 100
+    least = math.ceil(needed / 1e7) / 100
+    raise ValueError(f"{limit} allows {allowed:.2f} GB of memory, but the work needs at least {least:.2f} GB; {remedy}")
 
 
 def _threads_to_come() -> int:
