@@ -10,6 +10,7 @@ from experiments.figure import Figure, Picture
 from experiments.methods import BOTH, METHODS, PRIMAL
 from experiments.rule import Condition, Finding
 from experiments.study import Study
+from integrators.equations.sde import equation
 from sde_consensus.plots import style
 
 _FILES = {
@@ -32,13 +33,13 @@ def compute(study: Study) -> pd.DataFrame:
         network = sc.read_network(path)
         problem = sc.example_problem(network, dim=_DIM)
         for method in (PRIMAL, BOTH):
-            sde = method.build(problem)
+            sde = equation(method.build(problem))
             certificate = sc.certify(sde)
             true = control = np.nan
             if certificate.kind == "sharp":
                 # Each network has data of its own, so the graph's effect shows only against that same data.
                 complete = sc.Problem(problem.objective, sc.graph_family("complete", network.nodes))
-                true, control = sc.true_rate(sde), sc.true_rate(method.build(complete))
+                true, control = sc.true_rate(sde), sc.true_rate(equation(method.build(complete)))
             rates = true, control, certificate.rate, certificate.kind
             rows.append((name, network.nodes, network.algebraic_connectivity, method.key, *rates))
     columns = ["network", "nodes", "connectivity", "method"]

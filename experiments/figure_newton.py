@@ -13,6 +13,7 @@ from experiments.figure import Figure, Picture
 from experiments.problems import RelativeDistance
 from experiments.rule import Condition, Finding
 from experiments.study import Study
+from integrators.equations.system import System
 from sde_consensus.plots import style
 
 _STEP, _ITERATIONS = 0.7, 200
@@ -26,7 +27,7 @@ def compute(study: Study) -> pd.DataFrame:
     shards = sc.split_table(sc.read_table(table), network.names)
     problem = sc.Problem(sc.Logistic(shards.A, shards.b, ridge=1), network)
     monitor = RelativeDistance(problem.solution.x, np.zeros(problem.dim))
-    builds: dict[str, Callable[[], sc.AbstractSDE]] = {
+    builds: dict[str, Callable[[], System]] = {
         "following": functools.partial(sc.NewtonEPISMD, problem),
         "frozen": functools.partial(sc.EPISMD, problem, sc.Hessian(), sc.DualHessian()),
     }

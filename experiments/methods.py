@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TypedDict
 
 import sde_consensus as sc
+from integrators.equations.system import System
 from sde_consensus.plots import style
 
 _EPSILON = {"epsilon": (1e-3, 1e4)}
@@ -26,7 +27,7 @@ class Method:
     key: str
     label: str
     colour: str
-    build: Callable[..., sc.AbstractSDE]
+    build: Callable[..., System]
     also: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict)
     width: float = 1.6
 
@@ -51,7 +52,7 @@ def _ismd(problem: sc.Problem, epsilon: float = 1.0) -> sc.ISMD:
     return sc.ISMD(problem, sc.Euclidean() if problem.domain == "reals" else sc.Entropy(), epsilon=epsilon)
 
 
-def _both_couplings(key: str, label: str, colour: str, build: Callable[..., sc.AbstractSDE]) -> tuple[Method, Method]:
+def _both_couplings(key: str, label: str, colour: str, build: Callable[..., System]) -> tuple[Method, Method]:
     fixed = Method(key, f"{label}, ε = 1", colour, build)
     return fixed, Method(f"{key}-tuned", f"{label}, tuned ε", colour, build, _EPSILON)
 

@@ -126,7 +126,7 @@ def judge_ours(kind: Kind, random: Random) -> Iterator[Outcome]:
     for check in found.checks.values():
         yield Outcome(check.result, True, check.verdict, check.reason, check.rate / linearised if linearised else 0.0)
     for name in ("continuous", "tight") if linearised else ():
-        if name in found.checks or (name == "continuous" and sde.epismd):
+        if name in found.checks or (name == "continuous" and isinstance(sde, sc.EPISMD)):
             false = sc.check_decay(run, TOO_HIGH * (linearised or 0), level=LEVEL, bound=name, dynkin=False)
             yield Outcome(f"{false.result}, 20% too high", False, false.verdict, false.reason)
 

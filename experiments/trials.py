@@ -11,6 +11,7 @@ import numpy as np
 import sde_consensus as sc
 from experiments.methods import Method
 from experiments.study import Study
+from integrators.equations.system import System
 
 TOLERANCE = 1e-8
 """The relative error that the tuner aims at, and at which a run ends."""
@@ -61,7 +62,7 @@ def tuned(study: Study, case: str, method: Method, posed: Callable[[], tuple[sc.
     return study.remembered(f"tune {case} {method.key}", tune)
 
 
-def run(method: sc.AbstractSDE, step: float, iterations: int, monitor: sc.Monitor, seed: int = 0) -> Curve:
+def run(method: System, step: float, iterations: int, monitor: sc.Monitor, seed: int = 0) -> Curve:
     """One path, with saves that are dense on a logarithmic and on a linear axis."""
     saves = np.unique(np.r_[np.geomspace(1, iterations, 150), np.linspace(0, iterations, 201)].round())
     result = sc.iterate(method, step=step, iterations=iterations, saves=saves, monitors=[monitor], paths=1, seed=seed)
@@ -85,7 +86,7 @@ def final_error(curve: Curve) -> float:
     return float(np.array(curve["error"])[np.array(curve["iteration"]) >= 0.9 * curve["iteration"][-1]].max())
 
 
-def best_run(method: sc.AbstractSDE, step: float, longest: int, target: float, monitor: sc.Monitor) -> Curve:
+def best_run(method: System, step: float, longest: int, target: float, monitor: sc.Monitor) -> Curve:
     """The run at `step`, which was tuned on other data, or at a shorter step while that reaches `target` sooner.
 
     A tuned step lies at the limit of stability, which moves a little with the data.
@@ -128,7 +129,7 @@ def seconds_per_step(advance: Callable[[int], object], steps: int) -> float:
     return seconds / steps
 
 
-def timed(study: Study, build: Callable[[], sc.AbstractSDE], step: float, monitor: sc.Monitor) -> Cost:
+def timed(study: Study, build: Callable[[], System], step: float, monitor: sc.Monitor) -> Cost:
     """What the method that `build` makes costs. Each time is a median."""
     method = build()
 

@@ -6,6 +6,7 @@ from integrators.engine.monitor import Monitor, Observable
 from integrators.engine.plan import Plan
 from integrators.engine.solve import solve
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.system import System
 from integrators.equations.user_sde import SDE
 from integrators.schemes.diffrax_adapter import Diffrax
 from integrators.schemes.euler_maruyama import EulerMaruyama
@@ -15,6 +16,7 @@ from integrators.schemes.integrator import Integrator
 from integrators.schemes.names import integrator_named
 from integrators.schemes.sdeint_adapter import Sdeint
 from integrators.schemes.theta_method import ImplicitMidpoint, ThetaMethod
+from integrators.tracing.compiling import on_host
 
 __all__ = [
     "SDE",
@@ -32,7 +34,9 @@ __all__ = [
     "Observable",
     "Plan",
     "Sdeint",
+    "System",
     "ThetaMethod",
     "integrator_named",
+    "on_host",
     "solve",
 ]

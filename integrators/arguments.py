@@ -2,9 +2,11 @@
 
 import math
 import numbers
-import sys
 
+import jax
 import numpy as np
+
+from integrators.jax_internals import Tracer
 
 
 class TracedError(ValueError):
@@ -19,10 +21,9 @@ class TracedError(ValueError):
 
 def is_traced(value: object) -> bool:
     """Whether `value`, or anything in it, is a JAX tracer."""
-    jax = sys.modules.get("jax")  # reading a file checks arguments too, and must not import JAX
-    if jax is None or isinstance(value, float | int | np.ndarray):
+    if isinstance(value, float | int | np.ndarray):
         return False
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(value))
 
 
 def real(name: str, value: object, *, zero_allowed: bool = False) -> float:
@@ -30,7 +31,8 @@ def real(name: str, value: object, *, zero_allowed: bool = False) -> float:
     if is_traced(value):
         raise TracedError(name)
     try:
-        number = math.nan if isinstance(value, str | bool) else float(value)  # type: ignore[arg-type]
+        is_number = not (isinstance(value, str | bool) or np.iscomplexobj(value))  # type: ignore[arg-type]
+        number = float(value) if is_number else math.nan  # type: ignore[arg-type]
     except (TypeError, ValueError):
         number = math.nan
     if not (math.isfinite(number) and (number > 0 or (zero_allowed and number == 0))):

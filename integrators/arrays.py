@@ -8,7 +8,9 @@ import numpy as np
 Array: TypeAlias = jax.Array | np.ndarray
 Scalar: TypeAlias = Array | float
 """A number, which is traced in compiled code."""
-Carry: TypeAlias = Any
-"""A pytree of arrays that only its maker reads. Its structure differs between makers, so no type describes it."""
+Pytree: TypeAlias = Any
+"""Arrays in nested containers, whose structure only its maker knows, so that no type describes it."""
+Carry: TypeAlias = Pytree
+"""What an integrator or an SDE passes from one step to the next."""
 Parts: TypeAlias = tuple[Any, ...]
 """A state: one array for each part of the SDE's split, with the paths on the last axis."""

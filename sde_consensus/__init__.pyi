@@ -27,6 +27,8 @@ from .dynamics.epismd import EPISMD as EPISMD
 from .dynamics.ismd import ISMD as ISMD
 from .dynamics.primal_form import PrimalForm as PrimalForm
 from .dynamics.sampled_iteration import SampledIteration as SampledIteration
+from .dynamics.theorems.evaluation import Evaluation as Evaluation
+from .dynamics.theorems.evaluation import evaluate as evaluate
 from .files import read_table as read_table
 from .files import split_table as split_table
 from .files import write_csv as write_csv
@@ -97,11 +99,9 @@ from .studies.bias_study import bias_study as bias_study
 from .studies.ito_study import ItoStudy as ItoStudy
 from .studies.ito_study import ito_study as ito_study
 from .theory.certificate import Certificate as Certificate
-from .theory.certificate import certify as certify
+from .theory.certify import certify as certify
+from .theory.certify import constants as constants
 from .theory.constants import Constants as Constants
-from .theory.constants import constants as constants
-from .theory.evaluation import Evaluation as Evaluation
-from .theory.evaluation import evaluate as evaluate
 from .theory.exact import Law as Law
 from .theory.exact import exact_law as exact_law
 from .theory.exact import exact_mean as exact_mean

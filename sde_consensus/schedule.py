@@ -9,12 +9,14 @@ import numpy as np
 from integrators.arguments import real, whole
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
-from sde_consensus.dynamics.forms import native
+from integrators.tracing.calls import public_call
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.runs.simulate import two_digits
-from sde_consensus.theory.certificate import Certificate, certified_function, certify
-from sde_consensus.theory.constants import constants
+from sde_consensus.theory.certificate import Certificate
+from sde_consensus.theory.certify import certify, constants
+from sde_consensus.theory.exact import asymptotic_rate
+from sde_consensus.theory.offer import theory_of
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
 _FINE, _COARSE = 0.05, 0.4
@@ -52,6 +54,7 @@ class Schedule(NamedTuple):
         return {"t_end": self.t_end, "dt": self.dt, "paths": self.paths, "saves": saves}
 
 
+@public_call
 def suggest_schedule(
     sde: AbstractSDE,
     integrator: Integrator | None = None,
@@ -62,8 +65,12 @@ def suggest_schedule(
     dt: float | None = None,
     paths: int | None = None,
 ) -> Schedule:
-    """Fill in what is not given: a horizon on which the bound reaches its floor, and a step from the spectrum."""
-    dynamics = native(sde, "suggest_schedule")
+    """Fill in what is not given: a horizon on which the bound reaches its floor, and a step from the spectrum.
+
+    Dynamics without a theorem get the horizon on which their slowest mode dies away.
+    """
+    theory = theory_of(sde, "suggest_schedule")
+    dynamics = theory.sde
     t_end = None if t_end is None else real("t_end", t_end)
     dt = None if dt is None else real("the step dt", dt)
     paths = None if paths is None else whole("paths", paths, 1)
@@ -73,19 +80,28 @@ def suggest_schedule(
             dt = dt or (two_digits(known.step_limit() / 2, math.floor) if known.mu_f else None)
             if dt and dt < known.step_limit():
                 t_end = t_end or dt * math.ceil(10 / known.contraction_gap(dt))
-    t_end = t_end or two_digits(_horizon(dynamics, c, bound), math.ceil)
+    if t_end is None:
+        t_end = two_digits(_horizon(dynamics, c, bound), math.ceil)
     if dt is None:
-        fastest = fastest_rate(dynamics)
-        steps = min(_STEPS, _COMFORTABLE_WORK / (dynamics.work_per_step * 4 * _PATHS[0]))
-        step = min(max(t_end / steps, _FINE / fastest), _COARSE / fastest, t_end / 20)
-        dt = two_digits(min(step, stable_step(dynamics, integrator) / 4), math.floor)
-    work = t_end / dt * dynamics.work_per_step
-    paths = paths or (
-        1 if dynamics.is_silent else int(np.clip(2 ** round(math.log2(_COMFORTABLE_WORK / work)), *_PATHS))
-    )
-    return Schedule(t_end, dt, paths, t_end / dt * (dynamics.work_per_step * paths + 300) <= _MOST_WORK)
+        dt = two_digits(_step(dynamics, integrator, t_end), math.floor)
+    steps = t_end / dt
+    if paths is None and theory.is_silent:
+        paths = 1
+    elif paths is None:
+        comfortable = _COMFORTABLE_WORK / (steps * dynamics.work_per_step)
+        paths = int(np.clip(2 ** round(math.log2(comfortable)), *_PATHS))
+    work = steps * (dynamics.work_per_step * paths + 300)
+    return Schedule(t_end, dt, paths, affordable=work <= _MOST_WORK)
 
 
+def _step(sde: AbstractSDE, integrator: Integrator | None, t_end: float) -> float:
+    fastest = fastest_rate(sde)
+    steps = min(_STEPS, _COMFORTABLE_WORK / (sde.work_per_step * 4 * _PATHS[0]))
+    wished = max(t_end / steps, _FINE / fastest)
+    return min(wished, _COARSE / fastest, t_end / 20, stable_step(sde, integrator) / 4)
+
+
+@public_call
 def suggest_sigma(sde: MirrorDescent, sigma: float, regional: bool = False) -> float:
     """`sigma`, the level of `sde`, lowered if need be to leave the paper's bound room to fall a hundredfold.
 
@@ -100,11 +116,16 @@ def suggest_sigma(sde: MirrorDescent, sigma: float, regional: bool = False) -> f
     return two_digits(largest, math.floor) if 0 < largest < sigma else sigma
 
 
-def _first_value(sde: MirrorDescent, certificate: Certificate) -> float:
-    return float(certified_function(sde, certificate).value_at(sde, sde.start())[0])
+def _first_value(sde: AbstractSDE, certificate: Certificate) -> float:
+    return float(theory_of(sde).certified_function(certificate).value_at(sde, sde.start())[0])
 
 
-def _horizon(sde: MirrorDescent, c: float | None, bound: str) -> float:
+def _horizon(sde: AbstractSDE, c: float | None, bound: str) -> float:
+    if not theory_of(sde).has_theorems:
+        rate = asymptotic_rate(sde)
+        if rate is None or rate <= 1e-12 * fastest_rate(sde):
+            return 20 / fastest_rate(sde)
+        return 10 / rate
     paper, is_ours = certify(sde, c), bound in ("tight", "averaged")
     if (paper.proved and not is_ours) or not (tight := certify(sde, bound="tight")).proved:
         return _time_to_floor(sde, paper)
@@ -112,7 +133,7 @@ def _horizon(sde: MirrorDescent, c: float | None, bound: str) -> float:
     return _time_to_floor(sde, tight) if is_ours else max(_time_to_floor(sde, paper), 2 / tight.rate)
 
 
-def _time_to_floor(sde: MirrorDescent, certificate: Certificate) -> float:
+def _time_to_floor(sde: AbstractSDE, certificate: Certificate) -> float:
     if certificate.rate == 0:
         return 400 / fastest_rate(sde)
     if certificate.floor is None:

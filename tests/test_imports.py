@@ -65,9 +65,10 @@ def test_there_is_no_import_circle(graph):
     assert circles(graph) == []
 
 
-def test_the_package_itself_imports_only_its_version(graph):
+def test_the_package_itself_imports_only_what_imports_nothing(graph):
     # Its other names load on first use, so `import sde_consensus` in one of its modules closes no circle.
-    assert set(graph["sde_consensus"]) == {"sde_consensus.version"}
+    reached = nx.descendants(graph, "sde_consensus")
+    assert reached == {"sde_consensus.version", "sde_consensus.runs", "sde_consensus.runs.limits"}
 
 
 def test_plots_and_tables_know_no_result(graph):

@@ -8,18 +8,16 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
-from integrators.arrays import Array, Parts
+from integrators.arrays import Array
 from integrators.brownian.paths import BrownianPaths
-from integrators.engine.loop import first_carry, visit
-from integrators.engine.monitor import Monitor
+from integrators.engine.loop import Leg, compiled_visit, first_carry, visit
 from integrators.engine.pace import Pace
 from integrators.engine.plan import Plan
-from integrators.engine.tally import Carried
 from integrators.engine.undefined import undefined_after
 from integrators.equations.sde import AbstractSDE
-from integrators.schemes.integrator import Integrator, Position
-from integrators.tracing.compiled import Compiled, once
-from integrators.tracing.compiling import quick_options, trace
+from integrators.schemes.integrator import Position
+from integrators.tracing.calls import call_memory, within_call
+from integrators.tracing.compiling import on_host_unoptimised, shapes
 from integrators.tracing.precision import float64
 
 _MOST_STOPS, _MOST_RECORDED = 128, 2**21
@@ -53,43 +51,44 @@ class Prepared:
 
     @float64
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan = copy.copy(plan)
-        leaves, layout = jax.tree.flatten((plan.sde, plan.monitors, plan.steppers))
-        if not plan.steppers[0].traceable:  # then the arrays are passed at every step, and its own stay on the host
-            plan.sde, plan.monitors = jax.device_put((plan.sde, plan.monitors))
-        elif large := {id(leaf): leaf for leaf in leaves if _is_large(leaf)}:
-            placed = jax.device_put(large)
-            leaves = [placed.get(id(leaf), leaf) for leaf in leaves]
-            plan.sde, plan.monitors, plan.steppers = jax.tree.unflatten(layout, leaves)
+        self.plan = plan = _placed(plan)
+        self.memory = call_memory()  # so that every thread runs the one trace of a user's subclass
         y = plan.sde.start(plan.width)
         arguments = *plan.model, np.float64(plan.grid.stretches[0].dt), y
-        self._known = once(_learn_start, *arguments)
-        carry = self._known.empty_carry or Compiled(first_carry, quick_options(arguments))(*arguments)
+        with within_call(self.memory):
+            carry = shapes(first_carry, *arguments)
+            if jax.tree.leaves(carry):  # most carries hold no array, and need no program
+                carry = on_host_unoptimised(first_carry, *arguments)
         self.start, self.layout = jax.tree.flatten((y, carry))
         self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
         self.pace = Pace(self.capacity)
 
     def compile(self) -> None:
         """Compile the loop, taking no step, unless that has been done."""
-        if (is_refined := self.plan.grid.refine > 0) not in self._known.compiled:
+        if self.plan.steppers[0].traceable:
             runner = BatchRunner(self, 0)
-            runner._visit(0, runner._position(), [])
-            self._known.compiled.add(is_refined)
+            with within_call(self.memory):
+                compiled_visit(runner.leg(0, runner.position(), []), self.plan.is_brief)
 
 
-@dataclasses.dataclass
-class _Known:
-    empty_carry: Carried | None
-    """The first carry if it holds no array, and so needs no program."""
-    compiled: set[bool] = dataclasses.field(default_factory=set)
-    """Whether the grid was refined, for each loop that has been compiled."""
+def _placed(plan: Plan) -> Plan:
+    """`plan` with its large arrays where JAX can read them."""
+    plan = copy.copy(plan)
+    if not plan.steppers[0].traceable:  # then the arrays are passed at every step, and its own stay on the host
+        plan.sde, plan.monitors = jax.tree.map(_place, (plan.sde, plan.monitors))
+        return plan
+    leaves, layout = jax.tree.flatten((plan.sde, plan.monitors, plan.steppers))
+    large = {id(leaf): leaf for leaf in leaves if _is_large(leaf)}
+    if large:
+        placed = jax.tree.map(_place, large)
+        leaves = [placed.get(id(leaf), leaf) for leaf in leaves]
+        plan.sde, plan.monitors, plan.steppers = jax.tree.unflatten(layout, leaves)
+    return plan
 
 
-def _learn_start(
-    sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: float, y: Parts
-) -> _Known:
-    _, carry = trace(first_carry, sde, integrator, monitors, dt, y)
-    return _Known(None if jax.tree.leaves(carry) else carry)
+def _place(array: Array) -> Array:
+    # A view is a new array to JAX, which may remember a float32 form of the original.
+    return jax.device_put(array.view() if isinstance(array, np.ndarray) else array)
 
 
 class BatchRunner:
@@ -97,7 +96,8 @@ class BatchRunner:
 
     def __init__(self, prepared: Prepared, index: int, snapshot: Batch | None = None) -> None:
         self.plan = plan = prepared.plan
-        self.pace, self.capacity, self.layout = prepared.pace, prepared.capacity, prepared.layout
+        self.prepared = prepared
+        self.pace = prepared.pace
         numbers, start = plan.path_numbers(index), prepared.start
         # A short last batch repeats its last path, so that all batches share one compilation.
         padded = np.minimum(numbers.start + np.arange(plan.width), numbers[-1])
@@ -108,20 +108,27 @@ class BatchRunner:
         shapes = {name: (len(plan.grid.times), *shape, plan.width) for name, shape in plan.record_shapes.items()}
         self.batch = snapshot or Batch(index, 0, 0, start, {name: np.full(shapes[name], np.nan) for name in shapes})
 
-    def _position(self) -> Position:
-        return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.layout, self.batch.state))
+    def position(self) -> Position:
+        """Where the batch stands."""
+        return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.prepared.layout, self.batch.state))
+
+    def leg(self, which: int, start: Position, stops: Sequence[int]) -> Leg:
+        """The call of the loop that visits `stops`, within the grid's stretch number `which`."""
+        plan = self.plan
+        padded = np.zeros(self.prepared.capacity, np.int64)
+        padded[: len(stops)] = stops
+        model = plan.sde, plan.steppers[which], plan.monitors
+        return Leg(*model, self.brownian, plan.grid.stretches[which], plan.limit, start, padded, len(stops))
 
     @float64
     def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, np.ndarray]]:
-        plan = self.plan
-        padded = np.zeros(self.capacity, np.int64)
-        padded[: len(stops)] = stops
-        model = plan.sde, plan.steppers[which], plan.monitors, self.brownian
-        return visit(*model, plan.grid.stretches[which], plan.limit, start, padded, len(stops), plan.is_brief)
+        with within_call(self.prepared.memory):
+            return visit(self.leg(which, start, stops), self.plan.is_brief)
 
     def advance(self) -> None:
         """Take the next piece of the run."""
-        plan, batch, start = self.plan, self.batch, self._position()
+        plan, batch = self.plan, self.batch
+        start = self.position()
         which = int(batch.step >= plan.grid.stretches[0].last)
         end = min(plan.grid.stretches[which].last, batch.step + self.pace.steps)
         saves = plan.grid.save_steps[batch.saved : batch.saved + self.pace.stops]
@@ -154,10 +161,12 @@ class BatchRunner:
             visited, reached, _ = self._visit(which, good, [(int(good.step) + int(bad.step)) // 2])
             reached = reached._replace(step=np.int64(reached.step))
             good, bad = (reached, bad) if visited else (good, reached)
-        sde, undefined = self.plan.sde, None
-        if not sde.linear and any(np.isnan(part).any() for part in map(np.asarray, bad.y)):
-            undefined = undefined_after(sde, self.brownian, self.plan.grid.stretches[which], good)
-        failure = self.plan.steppers[which].failure(jax.tree.map(np.asarray, bad.carry.own))
+        sde, stepper = self.plan.sde, self.plan.steppers[which]
+        undefined = None
+        has_nan = any(np.isnan(part).any() for part in map(np.asarray, bad.y))
+        if has_nan and isinstance(sde, AbstractSDE) and not sde.linear:
+            undefined = undefined_after(sde, stepper, self.brownian, self.plan.grid.stretches[which], good)
+        failure = stepper.failure(jax.tree.map(np.asarray, bad.carry.own))
         return bad, ", and ".join(filter(None, (undefined, failure))) or None
 
     def run(self, keep_going: Callable[[Batch], bool] = lambda batch: True) -> Batch:

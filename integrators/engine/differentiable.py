@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from integrators.arrays import Array, Carry, Parts
 from integrators.brownian.grid import Grid, Stretch
 from integrators.brownian.paths import BrownianPaths
-from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.equations.sde import AbstractSDE
+from integrators.equations.system import System
 from integrators.schemes.integrator import Integrator
 from integrators.value import Value
 
@@ -22,27 +23,29 @@ _Moving = tuple[Parts, Carry]
 class Course(Value):
     """A grid's stretches, each with its prepared integrator. The numbers of steps are static."""
 
-    def __init__(self, sde: AbstractSDE, integrator: Integrator, grid: Grid) -> None:
+    def __init__(self, sde: System, integrator: Integrator, grid: Grid) -> None:
         if integrator.has_own_loop:
             raise ValueError(
                 f"{integrator.name} has a loop of its own, which JAX cannot differentiate; use fixed steps, such as "
                 "those of GaussSeidel() or Diffrax('shark')"
             )
-        # A linear SDE would be factored in NumPy, where its parameters cannot be traced.
-        stepped = in_calculus(sde.with_attributes(linear=False), integrator.calculus)
-        integrator.check(stepped if sde.noise == "additive" else sde)
-        self.steppers = tuple(integrator.prepare(stepped, stretch.dt) for stretch in grid.stretches)
+        self.steppers = integrator.for_gradients().prepared_for(_unfactored(sde), grid)
         self.spans = tuple((stretch.first, stretch.last) for stretch in grid.stretches)
         self.clocks = tuple((float(stretch.start), float(stretch.dt)) for stretch in grid.stretches)
 
-    def final_state(self, sde: AbstractSDE, brownian: BrownianPaths) -> Parts:
+    def final_state(self, sde: System, brownian: BrownianPaths) -> Parts:
         """The state at the end of the grid, with the paths on the last axis."""
-        stepped = in_calculus(sde.with_attributes(linear=False), self.steppers[0].calculus)
+        stepped = self.steppers[0].stepped(_unfactored(sde))
         y = tuple(jnp.repeat(jnp.asarray(part, float)[..., None], len(brownian.paths), axis=-1) for part in sde.y0)
         moving = y, self.steppers[0].init(stepped, jnp.zeros(()), self.clocks[0][1], y)
         for stepper, span, clock in zip(self.steppers, self.spans, self.clocks, strict=True):
             moving = _cross(stepped, stepper, brownian, Stretch(*span, *clock), moving)
         return moving[0]
+
+
+def _unfactored(sde: System) -> System:
+    """A linear SDE would be factored in NumPy, where its parameters cannot be traced."""
+    return sde.with_attributes(linear=False)
 
 
 def _cross(sde: AbstractSDE, stepper: Integrator, brownian: BrownianPaths, stretch: Stretch, start: _Moving) -> _Moving:

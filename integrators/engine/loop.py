@@ -1,22 +1,22 @@
 """The compiled loop: step a batch to each of a few stops, and evaluate the monitors there."""
 
-import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from integrators import jax_internals
 from integrators.arrays import Array, Parts, Scalar
 from integrators.brownian.grid import Stretch
 from integrators.brownian.paths import BrownianPaths
 from integrators.engine.monitor import Monitor, first_totals, observe
 from integrators.engine.tally import Carried, advance
-from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator, Position, is_bounded
-from integrators.tracing.compiled import UNOPTIMISED, Compiled, accepted
-from integrators.tracing.compiling import on_host
+from integrators.tracing.compiling import compiled, on_host
 
 _MOST_ON_ONE_CORE = 2**18
 _Visiting = tuple[jax.Array, jax.Array, Position, jax.Array]
@@ -27,7 +27,7 @@ def first_carry(
     sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], dt: Scalar, y: Parts
 ) -> Carried:
     """What the loop carries into its first step."""
-    own = integrator.init(in_calculus(sde, integrator.calculus), jnp.zeros(()), dt, y)
+    own = integrator.init(integrator.stepped(sde), jnp.zeros(()), dt, y)
     return Carried(own, first_totals(monitors, sde, y))
 
 
@@ -73,47 +73,54 @@ def _records(table: np.ndarray, empty: dict[str, Array]) -> dict[str, np.ndarray
     return records
 
 
-@functools.cache
-def _compiled_visit(on_one_core: bool, is_brief: bool) -> Callable[..., tuple[_Visiting, dict[str, Array]]]:
-    # XLA prefers 256-bit vectors even where 512-bit ones exist, which makes the noise markedly slower.
-    options: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
-    if is_brief:
-        options |= UNOPTIMISED
-    if on_one_core:
-        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
-    return Compiled(_visit, accepted(**options))
+class Leg(NamedTuple):
+    """One call of the loop: step from `position` to each of the first `wanted` of `stops`.
 
-
-def visit(
-    sde: AbstractSDE,
-    integrator: Integrator,
-    monitors: tuple[Monitor, ...],
-    brownian: BrownianPaths,
-    stretch: Stretch,
-    limit: float,
-    position: Position,
-    stops: np.ndarray,
-    count: int,
-    is_brief: bool = False,
-) -> tuple[int, Position, dict[str, np.ndarray]]:
-    """Visit the first `count` of `stops`. Returns how many were reached, the position, and a record for each.
-
-    Fewer than `count` means divergence. `stops` has a fixed length and all numbers are traced, so neither the horizon,
-    the step nor the number of saves causes a new compilation.
+    `stops` has a fixed length and all numbers are traced, so neither the horizon, the step nor the number of saves
+    causes a new compilation.
     """
-    if integrator.traceable:
-        # Each core has batches of its own, so splitting an operation among them pays only for a lone or a huge one.
-        width = len(brownian.paths)
-        on_one_core = width > 1 and sde.size * width <= _MOST_ON_ONE_CORE
-        # A run that records something is apt to be repeated with half the step, which then needs no program of its own.
-        brownian = brownian.at_any_level() if monitors else brownian
-        arguments = (sde, integrator, monitors, brownian, stretch, limit, position, stops, count)
-        (visited, _, position, table), empty = _compiled_visit(on_one_core, is_brief)(*arguments)
-        return int(visited), position, _records(np.asarray(table), empty)
+
+    sde: AbstractSDE
+    integrator: Integrator
+    monitors: tuple[Monitor, ...]
+    brownian: BrownianPaths
+    stretch: Stretch
+    limit: float
+    position: Position
+    stops: np.ndarray
+    wanted: int
+
+
+def compiled_visit(leg: Leg, is_brief: bool) -> Callable[[], tuple[_Visiting, dict[str, Array]]]:
+    """The compiled loop, applied to `leg` but not yet run."""
+    options: dict[str, object] = dict(jax_internals.WIDE_VECTORS)
+    if is_brief:
+        options |= jax_internals.UNOPTIMISED
+    # Each core has batches of its own, so splitting an operation among them pays only for a lone or a huge one.
+    width = len(leg.brownian.paths)
+    if width > 1 and leg.sde.size * width <= _MOST_ON_ONE_CORE:
+        options |= jax_internals.ONE_CORE
+    # A run that records something is apt to be repeated with half the step, which then needs no program of its own.
+    if leg.monitors:
+        leg = leg._replace(brownian=leg.brownian.at_any_level())
+    return compiled(_visit, *leg, options=options)
+
+
+def visit(leg: Leg, is_brief: bool) -> tuple[int, Position, dict[str, np.ndarray]]:
+    """How many stops were reached, the position, and a record for each. Fewer than `wanted` means divergence."""
+    if not leg.integrator.traceable:
+        return _visit_in_python(leg)
+    (visited, _, position, table), empty = compiled_visit(leg, is_brief)()
+    return int(visited), position, _records(np.asarray(table), empty)
+
+
+def _visit_in_python(leg: Leg) -> tuple[int, Position, dict[str, np.ndarray]]:
+    sde, integrator, monitors, brownian, stretch, limit, position, stops, wanted = leg
     rows = []
-    for stop in stops[:count]:
+    for stop in stops[:wanted]:
         position = advance(sde, integrator, monitors, brownian, stretch, position, stop, limit)
         if not on_host(is_bounded, position.y, limit):
             break
         rows.append(on_host(observe, monitors, sde, stretch.time(position.step), position.y, position.carry.totals))
-    return len(rows), position, jax.tree.map(lambda *values: np.stack(values), *rows) if rows else {}
+    records = jax.tree.map(lambda *values: np.stack(values), *rows) if rows else {}
+    return len(rows), position, records

@@ -1,7 +1,6 @@
 """Functions of the state that are recorded at save times."""
 
 import abc
-import zlib
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import NamedTuple, Self, TypeAlias, cast
@@ -12,7 +11,8 @@ import numpy as np
 
 from integrators.arrays import Array, Parts, Scalar
 from integrators.equations.sde import AbstractSDE
-from integrators.tracing.compiling import fingerprint, trace
+from integrators.tracing.compiling import shapes
+from integrators.tracing.user_function import Traced, UserFunction, check_real, traceable
 from integrators.value import Value
 
 Total: TypeAlias = tuple[Array, ...]
@@ -61,12 +61,15 @@ class PathState:
     """One path's state, with the time and the SDE's fields as attributes."""
 
     def __init__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> None:
-        self.t, self._sde, self._y = t, sde, tuple(part[..., None] for part in y)
+        self.t = t
+        self._sde = sde
+        self._y = tuple(part[..., None] for part in y)
 
     def __getattr__(self, name: str) -> Array:
         if name not in self._sde.fields:
             raise AttributeError(f"the state has no {name!r}; it has t, {', '.join(self._sde.fields)}")
-        return self._sde.read(name, self._y)[..., 0]
+        vars(self)[name] = self._sde.read(name, self._y)[..., 0]
+        return vars(self)[name]
 
 
 class Observable(Monitor):
@@ -76,23 +79,44 @@ class Observable(Monitor):
     `mu`, each (N, d).
     """
 
+    traced_apart = ("function",)
+    reads: tuple[str, ...]
+    """The fields that the function reads, once the monitor is bound."""
+
     def __init__(self, name: str, function: Callable[[PathState], Scalar]) -> None:
         if not isinstance(name, str) or not callable(function):
             raise ValueError("Observable takes a name and then a function of the state")
-        self.name, self.function = name, function
+        self.name = name
+        self.function = UserFunction.of(function)
+        self._evaluate: UserFunction | Traced = self.function
 
     def bind(self, sde: AbstractSDE) -> Self:
-        # Each field stands in by its name alone, so that the fingerprint is that of the user's function and no more.
-        def read(name: str, _: Parts) -> Array:
-            shape = trace(lambda equation, y: equation.read(name, y), sde, sde.start())[1].shape
-            return jax.lax.broadcast(np.float64(zlib.crc32(name.encode())), shape)
-
-        named = cast(AbstractSDE, SimpleNamespace(fields=sde.fields, read=read))
-        digest = fingerprint(lambda t: jnp.asarray(self.function(PathState(named, t, ()))), np.float64(0))
-        return self.with_attributes(fingerprint=digest)
+        # Only what is read goes in, since a field such as λ costs a solve.
+        fields = shapes(_Reader(self.function).fields_read, sde, np.float64(0), sde.start())
+        traced = self.function.traced(np.float64(0), fields, form=_of_fields)
+        return self.with_attributes(_evaluate=traced, reads=tuple(fields))
 
     def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
-        return {self.name: jax.vmap(lambda path: jnp.asarray(self.function(PathState(sde, t, path))), -1, -1)(y)}
+        if isinstance(self._evaluate, Traced):
+            fields = {name: sde.read(name, y) for name in self.reads}
+            width = y[0].shape[-1]
+            return {self.name: jax.vmap(self._evaluate, (None, -1), -1, axis_size=width)(t, fields)}
+        return {self.name: jax.vmap(lambda path: jnp.asarray(self._evaluate(PathState(sde, t, path))), -1, -1)(y)}
+
+
+def _of_fields(function: Callable[[PathState], Scalar]) -> Callable[..., Scalar]:
+    return lambda t, fields: function(cast(PathState, SimpleNamespace(t=t, **fields)))
+
+
+class _Reader(Value):
+    def __init__(self, function: Callable[[PathState], Scalar]) -> None:
+        self.function = function
+
+    def fields_read(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        state = PathState(sde, t, tuple(part[..., 0] for part in y))
+        with traceable():
+            self.function(state)
+        return {name: value for name, value in vars(state).items() if name in sde.fields}
 
 
 def first_totals(monitors: tuple[Monitor, ...], sde: AbstractSDE, y: Parts) -> Totals:
@@ -105,8 +129,12 @@ def observe(
 ) -> dict[str, Array]:
     """The values of all monitors, in float64. Without `totals`, `y` counts as the start."""
     values: dict[str, Array] = {}
-    for monitor, total in zip(monitors, first_totals(monitors, sde, y) if totals is None else totals, strict=True):
-        for name, value in (monitor(sde, t, y) if total is None else monitor.report(sde, t, y, total)).items():
+    if totals is None:
+        totals = first_totals(monitors, sde, y)
+    for monitor, total in zip(monitors, totals, strict=True):
+        records = monitor(sde, t, y) if total is None else monitor.report(sde, t, y, total)
+        check_real(records, f"the monitor {type(monitor).__name__}")
+        for name, value in records.items():
             if name in values:
                 raise ValueError(f"two monitors record {name!r}; a run holds each name once")
             values[name] = jnp.asarray(value, float)

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from integrators.arguments import TracedError, whole
+from integrators.arguments import TracedError, is_traced, whole
 from integrators.brownian.grid import Grid
 from integrators.engine.monitor import Monitor
-from integrators.engine.rehearsal import Model, outline, step_digest
-from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.engine.rehearsal import Model, outline
+from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
-from integrators.tracing.compiled import once
+from integrators.tracing.calls import public_call
+from integrators.tracing.compiling import by_shape
 from integrators.tracing.precision import float64
-from integrators.value import holds_tracer
 
 _CACHE_COORDINATES = 2**15
 _MEMORY_COORDINATES = 2**21
@@ -43,6 +43,7 @@ class Plan:
     A run that is `quick_to_compile` need not match another to the last bit, so a brief one skips the optimiser.
     """
 
+    @public_call
     @float64
     def __init__(
         self,
@@ -57,22 +58,19 @@ class Plan:
         summary: bool = False,
         quick_to_compile: bool = False,
     ) -> None:
-        self.paths, self.seed = whole("paths", paths, 1, 2**32), whole("seed", seed, 0)
+        self.paths = whole("paths", paths, 1, 2**32)
+        self.seed = whole("seed", seed, 0)
+        self.grid = grid
+        self.summary = summary
         width = None if batch is None else min(whole("batch", batch, 1), self.paths)
-        self.grid, self.summary = grid, summary
-        if holds_tracer((sde, integrator, tuple(monitors))):
+        if is_traced((sde, integrator, tuple(monitors))):
             raise TracedError("a parameter of the SDE")
-        integrator.check(sde)
-        stepped = in_calculus(sde, integrator.calculus)
-        steppers = tuple(integrator.prepare(stepped, stretch.dt) for stretch in grid.stretches)
+        sde = sde.verified()
+        steppers = integrator.prepared_for(sde, grid)
         self.limit = sde.blow_up_limit(grid.t_end)
         # The round trip drops host-only attributes, so that workers are sent only what the loop reads.
         self.sde, self.steppers, self.monitors = jax.tree.map(_strongly_typed, (sde, steppers, tuple(monitors)))
-        found = once(outline, self.model)
-        if found.has_users_class:  # whose methods, unlike functions, have no fingerprint
-            self.retrace()
-            found = once(outline, self.model)
-        self.record_shapes, self.working_bytes = found.record_shapes, found.working_bytes
+        self.record_shapes, self.working_bytes = by_shape(outline, self.model)
         self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
         unrefined_steps = grid.stretches[-1].last >> grid.refine  # so that a run and its half step share a loop
         self.is_brief = quick_to_compile and self.working_bytes * self.paths * unrefined_steps <= _BRIEF_BYTES
@@ -86,10 +84,6 @@ class Plan:
     def batches(self) -> int:
         """How many batches there are."""
         return math.ceil(self.paths / self.width)
-
-    def retrace(self) -> None:
-        """Use no loop that was compiled before the user's code, or a global that it reads, last changed."""
-        self.sde = self.sde.with_attributes(_program=step_digest(self.model))
 
     def with_width(self, width: int) -> "Plan":
         """The same ensemble in batches of `width` paths."""

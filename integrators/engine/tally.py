@@ -8,7 +8,7 @@ from integrators.arrays import Array, Parts, Scalar
 from integrators.brownian.grid import Stretch
 from integrators.brownian.paths import BrownianPaths, Increment
 from integrators.engine.monitor import Monitor, Step, Totals
-from integrators.equations.sde import AbstractSDE, Noise, in_calculus
+from integrators.equations.sde import AbstractSDE, Noise
 from integrators.schemes.integrator import Integrator, Position, is_bounded
 from integrators.tracing.compiling import on_host
 
@@ -31,7 +31,8 @@ def advance(
     limit: Scalar,
 ) -> Position:
     """`integrator.advance`, for a position whose carry is `Carried`."""
-    stepped, (own, totals) = in_calculus(sde, integrator.calculus), position.carry
+    stepped = integrator.stepped(sde)
+    own, totals = position.carry
     if any(total is not None for total in totals):
         return _Tallying(integrator, sde, monitors).advance(stepped, brownian, stretch, position, stop, limit)
     moved = integrator.advance(stepped, brownian, stretch, position._replace(carry=own), stop, limit)

@@ -1,87 +1,191 @@
-"""What the traced program of a drift or a diffusion shows of its dependence on time and on the state.
+"""Test what is claimed of a drift or a diffusion: that it is affine, additive, commutative, or free of time.
 
-Values at a few points cannot show that a function is constant or affine: it may change beyond a threshold that no point
-reaches. The program can. If time does not reach the result, it has no effect; and if the state passes through none of
-the operations that switch or saturate, then values at random points, large and small, do settle the matter.
+A program that switches on y can still be affine, as the gradient of |y|² is, so only values can refute a claim. They
+are taken over eighteen orders of magnitude, and around each number that the code holds, where a threshold would lie.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend import core
 
-from integrators.arrays import Parts, Scalar
-from integrators.tracing.compiling import trace
-from integrators.tracing.digest import inner_programs
+from integrators.arguments import TracedError, is_traced
+from integrators.arrays import Array, Parts, Scalar
+from integrators.tracing.calls import remembered
+from integrators.tracing.compiling import on_host_unoptimised, shapes
+from integrators.tracing.precision import float64
+from integrators.tracing.trace import trace
+from integrators.tracing.user_function import check_real
+from integrators.value import Value
 
-_SWITCHING = "lt le gt ge max min clamp abs sign floor ceil round rem sort top_k argmax argmin reduce_max reduce_min"
-_SATURATING = "cummax cummin exp exp2 expm1 tanh logistic erf erfc"
-_NONLINEAR = frozenset(f"{_SWITCHING} {_SATURATING}".split())
-_CALLS = "jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2", "checkpoint"
-_Trail = frozenset[str] | None
-"""The nonlinear operations on the way from an input to a value; None if the value does not depend on the input."""
-
-
-class Dependence(NamedTuple):
-    """How a function of (t, y) reads its arguments."""
-
-    on_time: bool
-    on_state: bool
-    through: list[str]
-    """The operations on the state that switch or saturate."""
+_SCALES, _THRESHOLDS = 38, 24
+_NEIGHBOURS = 1 + 1e-4 * np.arange(8)
+"""Each state is tried with these factors. A true fault is much the same at all of them, and rounding is erratic."""
+_PLAIN_TIME = 0.7
 
 
-def dependence(function: Callable[[Scalar, Parts], Parts], y: Parts) -> Dependence:
-    """Trace `function` on a state like `y`."""
-    program = trace(function, np.float64(0), y)[0].jaxpr
-    time = _joined(_follow(program, [frozenset(), *[None] * len(y)]))
-    state = _joined(_follow(program, [None, *[frozenset[str]()] * len(y)]))
-    return Dependence(time is not None, state is not None, sorted(state or ()))
+class Coefficients(Protocol):
+    """What the tests need of an SDE."""
+
+    y0: Parts
+    noise_shape: tuple[int, ...]
+
+    def drift(self, t: Scalar, y: Parts) -> Parts: ...
+
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts: ...
 
 
-def check_linear(name: str, function: Callable[[Scalar, Parts], Parts], y: Parts) -> None:
-    """Raise `ValueError` if the drift or diffusion of an SDE that is declared linear reads t, or switches with y."""
-    found = dependence(function, y)
-    if found.on_time:
-        raise ValueError(f"the SDE is declared linear, but its {name} depends on t")
-    if found.through:
-        fault = "is not affine" if name == "drift" else "depends on y"
-        raise ValueError(f"the SDE is declared linear, but its {name} {fault}: it applies {found.through[0]} to y")
+def generic_state(sde: Coefficients, width: int = 1) -> Parts:
+    """A state at which no kink is likely to lie, so that derivatives there are those of an affine drift."""
+    return tuple(_scattered(part.shape, width, phase) for phase, part in enumerate(sde.y0))
 
 
-def _joined(trails: Sequence[_Trail]) -> _Trail:
-    reached = [trail for trail in trails if trail is not None]
-    return frozenset().union(*reached) if reached else None
+def _scattered(shape: tuple[int, ...], width: int, phase: Scalar) -> Array:
+    numbers = jnp.sin(jnp.arange(1.0, np.prod(shape) + 1) ** 2 + phase).reshape(shape)
+    return jnp.repeat(numbers[..., None], width, axis=-1)
 
 
-def _follow(program: core.Jaxpr, inputs: Sequence[_Trail]) -> list[_Trail]:
-    trails = dict(zip(program.invars, inputs, strict=True))
-
-    def of(atom: core.Var | core.Literal) -> _Trail:
-        return None if isinstance(atom, core.Literal) else trails.get(atom)
-
-    for equation in program.eqns:
-        given, name, bodies = list(map(of, equation.invars)), equation.primitive.name, list(inner_programs(equation))
-        trail = _joined(given)
-        if trail is None or (name == "mul" and any(map(_is_zero, equation.invars))):  # 0 * y only gives a shape
-            continue
-        if name in _CALLS and len(bodies) == 1 and len(bodies[0].invars) == len(given):
-            trails.update(zip(equation.outvars, _follow(bodies[0], given), strict=True))
-            continue
-        for body in bodies:  # of a loop or a branch, any of whose real numbers may come from the input
-            trail |= _joined(_follow(body, [trail if _is_real(each) else None for each in body.invars])) or trail
-        rounds = name == "convert_element_type" and _is_real(equation.invars[0]) and not _is_real(equation.outvars[0])
-        if name in _NONLINEAR or rounds:
-            trail |= {"round" if rounds else "a comparison" if name in ("lt", "le", "gt", "ge") else name}
-        trails.update(dict.fromkeys(equation.outvars, trail))
-    return list(map(of, program.outvars))
+# Each test gives the two sides of an identity at the time t and the states y, for the increments u and v.
+_Sides = tuple[Parts, Parts]
 
 
-def _is_zero(atom: core.Var | core.Literal) -> bool:
-    return isinstance(atom, core.Literal) and not np.any(atom.val)
+def _steady_drift(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
+    return sde.drift(t, y), sde.drift(0.0, y)
 
 
-def _is_real(atom: core.Var | core.Literal) -> bool:
-    return bool(jnp.issubdtype(getattr(atom.aval, "dtype", bool), jnp.inexact))
+def _affine_drift(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
+    origin = generic_state(sde, len(_NEIGHBOURS))
+    at_origin, jacobian = jax.linearize(lambda state: sde.drift(t, state), origin)
+    change = jacobian(jax.tree.map(jnp.subtract, y, origin))
+    # An affine drift is defined everywhere, and NaN would be passed over.
+    predicted = jax.tree.map(lambda *terms: jnp.nan_to_num(sum(terms)), at_origin, change)
+    # The terms may cancel, and it is their size that sets the rounding. So both sides show it.
+    terms = jax.tree.map(jnp.nan_to_num, (*at_origin, *jacobian(jax.tree.map(jnp.multiply, y, origin))))
+    return (*sde.drift(t, y), *terms), (*predicted, *terms)
+
+
+def _steady_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
+    return sde.diffusion(t, y, u), sde.diffusion(0.0, y, u)
+
+
+def _additive_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
+    start = tuple(jnp.broadcast_to(part[..., None], like.shape) for part, like in zip(sde.y0, y, strict=True))
+    return sde.diffusion(t, y, u), sde.diffusion(t, start, u)
+
+
+def _commuting_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
+    def bracket(first: Array, second: Array) -> Parts:
+        return jax.jvp(lambda state: sde.diffusion(t, state, first), (y,), (sde.diffusion(t, y, second),))[1]
+
+    return bracket(u, v), bracket(v, u)
+
+
+class Test(NamedTuple):
+    """An identity, and what is wrong if it fails."""
+
+    sides: Callable[[Coefficients, Scalar, Parts, Array, Array], _Sides]
+    fault: str
+
+
+_ADDITIVE = Test(_additive_noise, "its diffusion depends on y")
+AFFINE_DRIFT = Test(_steady_drift, "its drift depends on t"), Test(_affine_drift, "its drift is not affine")
+CONSTANT_NOISE = Test(_steady_noise, "its diffusion depends on t"), _ADDITIVE
+LINEAR = AFFINE_DRIFT + CONSTANT_NOISE
+OF_NOISE: dict[str, tuple[Test, ...]] = {
+    "additive": (_ADDITIVE,),
+    "commutative": (Test(_commuting_noise, "its noise does not commute"),),
+    "general": (),
+}
+
+
+class _Trial(Value):
+    """Some tests of one SDE."""
+
+    def __init__(self, sde: Coefficients, tests: tuple[Test, ...]) -> None:
+        self.sde = sde
+        self.tests = tests
+
+    def coefficients(self, t: Scalar) -> tuple[Parts, Parts]:
+        y = generic_state(self.sde)
+        return self.sde.drift(t, y), self.sde.diffusion(t, y, _scattered(self.sde.noise_shape, 1, 0.0))
+
+    def failures(self, times: Array, centres: Array, spreads: Array) -> Array:
+        """Whether each test fails at any of the probes: the times, and states scattered about the centres."""
+        width = len(_NEIGHBOURS)
+
+        def probe(where: tuple[Array, ...]) -> Array:
+            number, t, centre, spread = where
+            y: list[Array] = []
+            for part in self.sde.y0:
+                middle = jnp.where(jnp.isnan(centre), part[..., None], centre)
+                y.append((middle + spread * _scattered(part.shape, 1, number + len(y) / 3)) * _NEIGHBOURS)
+            u, v = (_scattered(self.sde.noise_shape, width, number + shift) for shift in (0.5, 2.0))
+            return jnp.array([_differ(*test.sides(self.sde, t, tuple(y), u, v)) for test in self.tests])
+
+        return jax.lax.map(probe, (jnp.arange(len(times), dtype=float), times, centres, spreads)).any(axis=0)
+
+
+def _differ(left: Parts, right: Parts) -> Array:
+    """Whether an entry of the two sides differs beyond rounding, alike at all neighbours."""
+    sides = jnp.stack([jnp.concatenate([part.reshape(-1, part.shape[-1]) for part in side]) for side in (left, right)])
+    sides = jnp.where(jnp.isfinite(sides).all(axis=(0, 2), keepdims=True), sides, 0)
+    residual = sides[0] - sides[1]
+    sizes = jnp.abs(sides).max(axis=(0, 2))
+    rounding = 1e-11 * sizes + 1e-12 * sizes.max() + 10 * jnp.ptp(residual, axis=1)
+    return (jnp.abs(residual.mean(axis=1)) > rounding).any()
+
+
+def _thresholds(trial: _Trial) -> np.ndarray:
+    """`_THRESHOLDS` sizes of numbers in the code: first its literals, then those of its smallest arrays."""
+    found = trace(_Trial.coefficients, trial, np.float64(0), afresh=False)
+    literals = re.findall(r"dense<(-?\d[\d.e+-]*)> : tensor<f", found.text)
+    arrays = [each for each in (*found.constants, *jax.tree.leaves(trial)) if np.size(each) <= _THRESHOLDS]
+    held = [np.ravel(each) for each in sorted(arrays, key=np.size) if jnp.issubdtype(jnp.result_type(each), np.number)]
+    sizes = np.abs(np.concatenate([np.array(literals, float), *held, [1.0]]))
+    distinct = list(dict.fromkeys(sizes[(sizes > 0) & (sizes < 1e100)]))
+    return np.sort(np.resize(distinct, _THRESHOLDS))
+
+
+def _probes(thresholds: np.ndarray) -> np.ndarray:
+    """Rows of a time, a centre and a spread. A centre of NaN stands for the start."""
+    scales = np.geomspace(1e-6, 1e12, _SCALES)
+    between = (thresholds[:-1] + thresholds[1:]) / 2
+    levels = np.r_[thresholds, between, 2 * thresholds[-1]]
+    rows = [(t, np.nan, 1.0) for t in np.r_[scales, levels, np.linspace(0.03, 10, _SCALES)]]
+    rows += [(_PLAIN_TIME, np.nan, spread) for spread in np.r_[scales, -scales]]
+    rows += [(_PLAIN_TIME, centre, 1e-6 * centre) for centre in np.r_[levels, -levels]]
+    return np.array(rows)
+
+
+def _stand_in(leaf: Array) -> object:
+    """A gradient in a parameter rests on the claim at its other values too, so any value will do for a tracer."""
+    return np.full(leaf.shape, _PLAIN_TIME).astype(leaf.dtype) if is_traced(leaf) else leaf
+
+
+@remembered
+@float64
+def fault(sde: Coefficients, tests: tuple[Test, ...]) -> str | None:
+    """Why the claim that `tests` stand for is false, or None if it passes."""
+    if not tests:
+        return None
+    trial = _Trial(jax.tree.map(_stand_in, sde), tests)
+    try:
+        failed = on_host_unoptimised(trial.failures, *_probes(_thresholds(trial)).T)
+    except (TracedError, jax.errors.TracerArrayConversionError):
+        return "a method of its class reads a value that JAX is tracing, so nothing of it could be tested"
+    return next((test.fault for test, has_failed in zip(tests, failed, strict=True) if has_failed), None)
+
+
+def check(sde: Coefficients, claim: str, tests: tuple[Test, ...]) -> None:
+    """Raise `ValueError` if what the user has declared is false."""
+    if reason := fault(sde, tests):
+        raise ValueError(f"the SDE is declared {claim}, but {reason}")
+
+
+def check_real_values(sde: Coefficients) -> None:
+    """Refuse a complex start, drift or diffusion. Tracing them also finds a fault in their shapes."""
+    check_real(sde.y0, f"the start of {type(sde).__name__}")
+    check_real(shapes(_Trial(sde, ()).coefficients, np.float64(0)), type(sde).__name__)

@@ -7,8 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arrays import Array, Parts, Scalar
-from integrators.equations.claims import check_linear
+from integrators.equations import claims
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.system import System
+from integrators.tracing.compiling import on_host
+from integrators.tracing.ownership import holds_users_code
 
 
 def stacked(y: Parts) -> jax.Array:
@@ -16,10 +19,15 @@ def stacked(y: Parts) -> jax.Array:
     return jnp.concatenate([part.reshape(-1, part.shape[-1]) for part in y])
 
 
-def unstacked(sde: AbstractSDE, flat: Array) -> Parts:
+def unstacked(sde: System, flat: Array) -> Parts:
     """The inverse of `stacked`."""
     ends = np.cumsum([part.size for part in sde.y0])
     return tuple(flat[end - part.size : end].reshape(*part.shape, -1) for part, end in zip(sde.y0, ends, strict=True))
+
+
+def as_vector(state: Parts) -> np.ndarray:
+    """The state of one path as a NumPy vector of shape (size,)."""
+    return np.concatenate([np.ravel(part) for part in state])
 
 
 def diffusion_columns(sde: AbstractSDE, t: Scalar, y: Parts) -> Parts:
@@ -29,19 +37,28 @@ def diffusion_columns(sde: AbstractSDE, t: Scalar, y: Parts) -> Parts:
     return sde.diffusion(t, copies, jnp.eye(count).reshape(*sde.noise_shape, count))
 
 
-def affine_drift(sde: AbstractSDE) -> tuple[Array, Array]:
+def affine_drift(sde: AbstractSDE) -> tuple[np.ndarray, np.ndarray]:
     """A (size, size) and b (size, 1) of a linear SDE's drift Ay + b."""
-    check_linear("drift", sde.drift, _start(sde))
-    origin = unstacked(sde, jnp.zeros((sde.size, sde.size)))
-    offset, slope = jax.jvp(lambda y: sde.drift(0.0, y), (origin,), (unstacked(sde, jnp.eye(sde.size)),))
-    return stacked(slope), stacked(offset)[:, :1]
+    if holds_users_code(sde):
+        claims.check(sde, "linear", claims.AFFINE_DRIFT)
+    return on_host(_affine_drift, sde)
 
 
-def affine_coefficients(sde: AbstractSDE) -> tuple[Array, Array, Array]:
-    """A (size, size), b (size, 1) and G (size, m) of a linear SDE dy = (Ay + b) dt + G dW."""
-    check_linear("diffusion", lambda t, y: diffusion_columns(sde, t, y), _start(sde))
-    return *affine_drift(sde), stacked(diffusion_columns(sde, 0.0, _start(sde)))
+def _affine_drift(sde: AbstractSDE) -> tuple[Array, Array]:
+    # Not at zero, where the derivative that JAX gives a kink need not be that of the whole.
+    states = claims.generic_state(sde, sde.size)
+    _, slope = jax.jvp(lambda y: sde.drift(0.0, y), (states,), (unstacked(sde, jnp.eye(sde.size)),))
+    offset = sde.drift(0.0, unstacked(sde, jnp.zeros((sde.size, 1))))
+    return stacked(slope), stacked(offset)
 
 
-def _start(sde: AbstractSDE) -> Parts:
-    return tuple(jnp.asarray(part)[..., None] for part in sde.y0)
+def constant_diffusion(sde: AbstractSDE) -> np.ndarray:
+    """G (size, m) of an SDE whose noise is G dW."""
+    if holds_users_code(sde):
+        claims.check(sde, "linear", claims.CONSTANT_NOISE)
+    return on_host(_first_diffusion, sde)
+
+
+def _first_diffusion(sde: AbstractSDE) -> Array:
+    start = tuple(jnp.asarray(part)[..., None] for part in sde.y0)
+    return stacked(diffusion_columns(sde, 0.0, start))

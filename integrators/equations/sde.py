@@ -2,33 +2,28 @@
 
 import abc
 import math
-from typing import Literal
+from typing import Literal, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from integrators.arrays import Array, Carry, Parts, Scalar
-from integrators.value import Value
+from integrators.equations import claims
+from integrators.equations.system import System
+from integrators.tracing.ownership import holds_users_code, overrides_only
 
 Calculus = Literal["ito", "stratonovich"]
 Noise = Literal["additive", "commutative", "general"]
 
 
-class AbstractSDE(Value, abc.ABC):
+class AbstractSDE(System):
     """dy = drift(t, y) dt + diffusion(t, y, dW), for a whole batch of P paths at once.
 
     The state y is a tuple of arrays with the paths on the last axis; its order is the split that Gauss–Seidel follows.
-    Methods that take a state are traced by JAX; `on_host(sde.drift, t, y)` calls one from NumPy. `SDE` builds all of
-    this from functions of a single path.
+    Methods that take a state are traced by JAX; `integrators.on_host(sde.drift, t, y)` calls one from NumPy. `SDE`
+    builds all of this from functions of a single path.
     """
 
-    y0: Parts
-    """The initial state, without the axis of paths."""
-    parts: tuple[str, ...]
-    """The name of each part of the state."""
-    noise_shape: tuple[int, ...]
-    """The shape of one path's Brownian motion."""
     calculus: Calculus = "ito"
     noise: Noise = "general"
     linear: bool = False
@@ -47,7 +42,7 @@ class AbstractSDE(Value, abc.ABC):
         return None
 
     def drift_given(self, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
-        """The drift, given the result of `precompute(y)`."""
+        """The drift, given the result of `precompute(y)`. Schemes call it through `split_drift`."""
         return self.drift(t, y)
 
     def ito_correction(self, t: Scalar, y: Parts) -> Parts:
@@ -56,46 +51,55 @@ class AbstractSDE(Value, abc.ABC):
 
     def correction_along(self, t: Scalar, y: Parts, shape: tuple[int, ...]) -> Parts:
         """`ito_correction`, with one pass for each entry of `shape`. Entries along any axes before it move together."""
-        size, width = math.prod(shape), y[0].shape[-1]
+        count = math.prod(shape)
+        width = y[0].shape[-1]
 
         def add_column(k: Array, total: Parts) -> Parts:
-            unit = jnp.broadcast_to(jax.nn.one_hot(k, size).reshape(*shape, 1), (*self.noise_shape, width))
-            _, change = jax.jvp(lambda state: self.diffusion(t, state, unit), (y,), (self.diffusion(t, y, unit),))
+            unit = jnp.broadcast_to(jax.nn.one_hot(k, count).reshape(*shape, 1), (*self.noise_shape, width))
+            column = self.diffusion(t, y, unit)  # gₖ
+            _, change = jax.jvp(lambda state: self.diffusion(t, state, unit), (y,), (column,))  # (∂gₖ) gₖ
             return tuple(old + new / 2 for old, new in zip(total, change, strict=True))
 
-        return jax.lax.fori_loop(0, size, add_column, tuple(map(jnp.zeros_like, y)))
+        return jax.lax.fori_loop(0, count, add_column, tuple(map(jnp.zeros_like, y)))
+
+    def verified(self) -> Self:
+        if not holds_users_code(self):  # an `SDE` was tested when it was built
+            return self
+        claims.check_real_values(self)
+        return self.with_attributes(noise=self.borne_out(self.noise))
+
+    def borne_out(self, noise: Noise) -> Noise:
+        """`noise` if the diffusion is of that kind, and otherwise "general"."""
+        return "general" if claims.fault(self, claims.OF_NOISE[noise]) else noise
+
+    @property
+    def underlying(self) -> "AbstractSDE":
+        """The equation that this one restates in other coordinates; as a rule, itself."""
+        return self
+
+    def underlying_state(self, y: Parts) -> Parts:
+        """The state of `underlying`."""
+        return y
 
     @property
     def noise_name(self) -> str:
         """The noise, for messages."""
-        return f"declared {self.noise}"
+        return f"declared {type(self).noise if self.noise == 'general' else self.noise}"
 
-    @property
-    def fields(self) -> tuple[str, ...]:
-        """The names that `read` knows."""
-        return self.parts
 
-    def read(self, name: str, y: Parts) -> Array:
-        """A named quantity of the state, with the paths on the last axis."""
-        return y[self.parts.index(name)]
+def equation(system: System) -> AbstractSDE:
+    """`system`, which must be an SDE."""
+    if not isinstance(system, AbstractSDE):
+        name = type(system).__name__
+        raise ValueError(f"{name} is an iteration and not an SDE; run it with iterate(method, step=…, iterations=…)")
+    return system
 
-    def blow_up_limit(self, t_end: float) -> float:
-        """The size of a coordinate at which a run counts as diverged. The default leaves its square finite."""
-        return 1e150
 
-    @property
-    def size(self) -> int:
-        """The number of coordinates of one path's state."""
-        return sum(math.prod(part.shape) for part in self.y0)
-
-    @property
-    def work_per_step(self) -> int:
-        """`size`, or the number of Brownian motions if there are more of those."""
-        return max(self.size, math.prod(self.noise_shape))
-
-    def start(self, width: int = 1) -> Parts:
-        """The initial state of `width` paths."""
-        return tuple(np.repeat(np.asarray(part)[..., None], width, axis=-1) for part in self.y0)
+def split_drift(sde: AbstractSDE, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
+    """The drift from what was precomputed, unless a subclass has a `drift` that its `drift_given` knows nothing of."""
+    if overrides_only(sde, "drift", beside="drift_given"):
+        return sde.drift(t, y)
+    return sde.drift_given(t, y, precomputed)
 
 
 class Restated(AbstractSDE):
@@ -104,7 +108,10 @@ class Restated(AbstractSDE):
     def __init__(self, sde: AbstractSDE) -> None:
         self.sde = sde
         self.calculus = "stratonovich" if sde.calculus == "ito" else "ito"
-        self.y0, self.parts, self.noise_shape, self.noise = sde.y0, sde.parts, sde.noise_shape, sde.noise
+        self.y0 = sde.y0
+        self.parts = sde.parts
+        self.noise_shape = sde.noise_shape
+        self.noise = sde.noise
 
     def drift(self, t: Scalar, y: Parts) -> Parts:
         sign = 1 if self.calculus == "ito" else -1
@@ -124,4 +131,6 @@ class Restated(AbstractSDE):
 
 def in_calculus(sde: AbstractSDE, calculus: Calculus) -> AbstractSDE:
     """`sde` with the drift that a solver for `calculus` needs to converge to the same process."""
-    return sde if sde.noise == "additive" or sde.calculus == calculus else Restated(sde)
+    if sde.noise == "additive" or sde.calculus == calculus:
+        return sde
+    return Restated(sde)

@@ -32,6 +32,8 @@ class Diffrax(Integrator):
             error of each step. Every path then picks its own steps, of at most `dt`.
     """
 
+    is_differentiated: bool = False
+
     def __init__(self, solver: Solver = "shark", rtol: float | None = None, atol: float | None = None) -> None:
         import diffrax
 
@@ -86,7 +88,10 @@ class Diffrax(Integrator):
     ) -> tuple[Parts, Carry]:
         from integrators.schemes.diffrax_terms import take_step
 
-        return take_step(self.solver, sde, t, dt, y, carry, noise)
+        return take_step(self.solver, sde, t, dt, y, carry, noise, self.is_differentiated)
+
+    def for_gradients(self) -> Self:
+        return self.with_attributes(is_differentiated=True)
 
     @property
     def has_own_loop(self) -> bool:

@@ -59,15 +59,19 @@ def stock_name(solver: Solver) -> str | None:
     raise ValueError(f"diffrax has no SDE solver {solver!r}; choose from {', '.join(STOCK)}")
 
 
-def instance(solver: Solver) -> "diffrax.AbstractSolver":
+def instance(solver: Solver, for_gradients: bool = False) -> "diffrax.AbstractSolver":
     """The diffrax object for a key of `STOCK`; an object is returned as it is."""
     import diffrax
 
     if not isinstance(solver, str):
         return solver
     kind = getattr(diffrax, STOCK[solver].kind)
-    # By default the stages run in a checkpointed loop, which only differentiation needs.
-    return kind(scan_kind="lax") if hasattr(kind, "tableau") else kind()
+    if not hasattr(kind, "tableau"):
+        return kind()
+    # A plain loop over the stages is the quickest. For these it is a `while_loop`, which has no reverse derivative.
+    if for_gradients and issubclass(kind, diffrax.AbstractRungeKutta):
+        return kind(scan_kind="bounded")
+    return kind(scan_kind="lax")
 
 
 def calculus_of(solver: Solver) -> Calculus:

@@ -114,10 +114,17 @@ def first_state(solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Part
 
 
 def take_step(
-    solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, state: Carry, noise: Increment
+    solver: Solver,
+    sde: AbstractSDE,
+    t: Scalar,
+    dt: Scalar,
+    y: Parts,
+    state: Carry,
+    noise: Increment,
+    for_gradients: bool,
 ) -> tuple[Parts, Carry]:
     """The SDE's state and the solver's after one step. `solver` is a stock solver's name, or a diffrax object."""
-    stepper = instance(solver)
+    stepper = instance(solver, for_gradients)
 
     def one_path(path: Array, own: Carry, increment: Increment) -> tuple[Array, Carry]:
         terms = _path_terms(sde, t, dt, path, increment)

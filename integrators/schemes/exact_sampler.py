@@ -10,10 +10,11 @@ from integrators.arrays import Array, Parts, Scalar
 from integrators.brownian.grid import Stretch
 from integrators.brownian.normals import normals
 from integrators.brownian.paths import BrownianPaths, Increment
-from integrators.equations.flat import affine_coefficients, stacked, unstacked
+from integrators.equations import claims
+from integrators.equations.flat import affine_drift, constant_diffusion, stacked, unstacked
 from integrators.equations.sde import AbstractSDE, Noise
 from integrators.schemes.integrator import Integrator, Position
-from integrators.tracing.compiling import on_host
+from integrators.tracing.ownership import holds_users_code
 
 LARGEST_SIZE = 2000
 _UNUSED_STREAMS = np.uint64(2**63)
@@ -42,7 +43,7 @@ def transition(A: np.ndarray, b: np.ndarray, G: np.ndarray, dt: float) -> Transi
     flow, first, second = np.split(scipy.linalg.expm(chain)[:size], [size, size + count], axis=1)
     first, second = first * scales, second * scales
     of_W, of_H = first[:, :-1], 6 * first[:, :-1] - 12 * second[:, :-1]
-    covariance = _covariance(A, G, dt)
+    covariance = noise_covariance(A, G, dt)
     if not (np.isfinite(covariance).all() and np.isfinite(flow).all()):
         raise ValueError(f"the solution overflows within one step of {dt:g}; lower dt")
     values, vectors = np.linalg.eigh(covariance - dt * (of_W @ of_W.T + of_H @ of_H.T / 12))
@@ -51,8 +52,8 @@ def transition(A: np.ndarray, b: np.ndarray, G: np.ndarray, dt: float) -> Transi
     return Transition(flow, dt * first[:, -1:], of_W, of_H, (vectors * np.sqrt(values)) @ vectors.T)
 
 
-def _covariance(A: np.ndarray, G: np.ndarray, dt: float) -> np.ndarray:
-    """Van Loan's formula, which overflows on a stiff step, so it is used on a short one that is then doubled."""
+def noise_covariance(A: np.ndarray, G: np.ndarray, dt: float) -> np.ndarray:
+    """∫ e^{As} GGᵀ e^{Aᵀs} ds up to `dt`, by Van Loan's formula on a short step, where it cannot overflow, doubled."""
     size, doublings = len(A), math.ceil(math.log2(max(np.linalg.norm(A, 1) * dt, 1)))
     scale = np.abs(G).max() or 1.0
     block = np.block([[A, (G / scale) @ (G / scale).T], [np.zeros_like(A), -A.T]])
@@ -97,10 +98,12 @@ class ExactSampler(Integrator):
 
     def check(self, sde: AbstractSDE) -> None:
         if not sde.linear:
+            reason = claims.fault(sde, claims.LINEAR) if holds_users_code(sde) else None
+            cause = f", since {reason}" if reason else ""
             raise ValueError(
                 "the exact sampler needs a linear SDE with constant, additive noise: a quadratic objective with "
-                f"quadratic maps, or SDE(..., linear=True). This one, whose noise is {sde.noise_name}, is not; use "
-                "another integrator"
+                f"quadratic maps, or SDE(..., linear=True). This one, whose noise is {sde.noise_name}, is not"
+                f"{cause}; use another integrator"
             )
         if sde.size > LARGEST_SIZE:
             raise ValueError(
@@ -109,7 +112,8 @@ class ExactSampler(Integrator):
             )
 
     def prepare(self, sde: AbstractSDE, dt: float) -> Self:
-        A, b, G = on_host(affine_coefficients, sde)
+        A, b = affine_drift(sde)
+        G = constant_diffusion(sde)
         with np.errstate(over="ignore", invalid="ignore"):
             return self.with_attributes(transition=transition(A, b, G, dt))
 

@@ -2,7 +2,7 @@
 
 from integrators.arrays import Carry, Parts, Scalar
 from integrators.brownian.paths import Increment
-from integrators.equations.sde import AbstractSDE, Noise
+from integrators.equations.sde import AbstractSDE, Noise, split_drift
 from integrators.schemes.integrator import Integrator
 
 
@@ -28,8 +28,10 @@ class GaussSeidel(Integrator):
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Carry, noise: Increment
     ) -> tuple[Parts, Carry]:
         # The diffusion is taken at the old state; at a moved one, the limit would not be the Itô solution.
-        for index, shock in enumerate(sde.diffusion(t, y, noise.W)):
-            moved = y[index] + dt * sde.drift_given(t, y, carry)[index] + shock
+        shocks = sde.diffusion(t, y, noise.W)
+        for index, shock in enumerate(shocks):
+            drift = split_drift(sde, t, y, carry)[index]  # the compiler drops the drifts of the other parts
+            moved = y[index] + dt * drift + shock
             y = (*y[:index], moved, *y[index + 1 :])
             if index == 0:
                 carry = sde.precompute(y)

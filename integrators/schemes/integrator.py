@@ -11,9 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arrays import Array, Carry, Parts, Scalar
-from integrators.brownian.grid import Stretch
+from integrators.brownian.grid import Grid, Stretch
 from integrators.brownian.paths import BrownianPaths, Count, Increment
-from integrators.equations.sde import AbstractSDE, Calculus, Noise
+from integrators.equations.sde import AbstractSDE, Calculus, Noise, equation, in_calculus
+from integrators.equations.system import System
+from integrators.tracing.ownership import forget_shortcuts
 from integrators.value import Value
 
 _STEPS_BETWEEN_CHECKS = 16
@@ -53,6 +55,11 @@ class Integrator(Value, abc.ABC):
     traceable: bool = True
     """False if `advance` calls code that JAX cannot compile."""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        known_of_the_step = "is_euler", "follows_split", "evaluations", "amplification"
+        forget_shortcuts(cls, Integrator, changed=("step", "advance"), derived=known_of_the_step)
+
     @abc.abstractmethod
     def orders(self, noise: Noise) -> tuple[float, float] | None:
         """The strong and weak order on this kind of noise, or None if the scheme does not support it."""
@@ -70,6 +77,20 @@ class Integrator(Value, abc.ABC):
         if self.orders(sde.noise) is None:
             kind = f"{sde.noise} noise ({sde.noise_name})"
             raise ValueError(f"{self.name} does not support {kind}; use EulerMaruyama, which takes any")
+
+    def stepped(self, system: System) -> AbstractSDE:
+        """`system` as `step` receives it."""
+        return in_calculus(equation(system), self.calculus)
+
+    def prepared_for(self, system: System, grid: Grid) -> tuple[Self, ...]:
+        """The scheme for each stretch of `grid`, once it is known to suit `system`."""
+        stepped = self.stepped(system)
+        self.check(system if isinstance(system, AbstractSDE) else stepped)
+        return tuple(self.prepare(stepped, stretch.dt) for stretch in grid.stretches)
+
+    def for_gradients(self) -> Self:
+        """The same steps, in a form that reverse-mode differentiation can pass through."""
+        return self
 
     def prepare(self, sde: AbstractSDE, dt: float) -> Self:
         """Work outside compiled code, once for each step length, such as a factorisation. See `with_attributes`."""

@@ -17,8 +17,8 @@ from integrators.equations.flat import diffusion_columns, stacked, unstacked
 from integrators.equations.sde import AbstractSDE, Noise
 from integrators.schemes.diffrax_solvers import spelling
 from integrators.schemes.integrator import Integrator, Position
-from integrators.tracing.compiled import Compiled
-from integrators.tracing.compiling import on_host
+from integrators.tracing.compiling import compiled, on_host
+from integrators.tracing.ownership import overrides
 
 METHODS = {"itoEuler": "sdeint-ito-euler", "stratHeun": "sdeint-strat-heun", "itoSRI2": "sdeint-ito-sri2"}
 # sdeint stores every step, so it is called on chunks.
@@ -75,6 +75,8 @@ class Sdeint(Integrator):
         stop: Scalar,
         limit: Scalar,
     ) -> Position:
+        if overrides(self, "step"):
+            return self._step_by_step(sde, brownian, stretch, position, stop)
         step, y = int(position.step), position.y
         count = math.prod(sde.noise_shape)
         per_step = max(y[0].shape[-1] * max(sde.size, count), count**2 if self._is_pathwise(sde) else 0)
@@ -86,6 +88,16 @@ class Sdeint(Integrator):
             y, step = self._steps(sde, stretch, step, y, dW), step + len(dW)
         return Position(np.int64(step), y, None)
 
+    def _step_by_step(
+        self, sde: AbstractSDE, brownian: BrownianPaths, stretch: Stretch, position: Position, stop: Scalar
+    ) -> Position:
+        """For a subclass's own `step`, which a chunk of steps inside sdeint would never call."""
+        first, y, carry = position
+        for step in range(int(first), int(stop)):
+            noise = on_host(brownian.increment, np.int64(step), stretch.dt)
+            y, carry = self.step(sde, stretch.time(step), stretch.dt, y, carry, noise)
+        return Position(np.int64(stop), y, carry)
+
     def _is_pathwise(self, sde: AbstractSDE) -> bool:
         return self.method == "itoSRI2" and sde.noise != "additive"
 
@@ -94,10 +106,7 @@ class Sdeint(Integrator):
         dt = float(stretch.dt)
         scheme, times = getattr(_library(), self.method), dt * np.arange(len(dW) + 1)
         start = np.concatenate([np.reshape(part, (-1, dW.shape[-1])) for part in map(np.asarray, y)])
-        drift, shock, matrix = (
-            _callback(function, arrays, sde, stretch, step)
-            for function, arrays in ((_drift, 1), (_shock, 2), (_matrix, 1))
-        )
+        drift, shock, matrix = (_callback(function, sde, stretch, step) for function in (_drift, _shock, _matrix))
         with np.errstate(all="ignore"):
             if self._is_pathwise(sde):
                 paths = zip(start.T, np.moveaxis(dW, -1, 0).reshape(start.shape[1], len(dW), -1), strict=True)
@@ -146,13 +155,18 @@ def _matrix(sde: AbstractSDE, t: Scalar, flat: Array) -> Array:
 
 
 def _callback(
-    function: Callable[..., Array], arrays: int, sde: AbstractSDE, stretch: Stretch, step: int
+    function: Callable[..., Array], sde: AbstractSDE, stretch: Stretch, step: int
 ) -> Callable[..., np.ndarray]:
     """`function` of time and some arrays as sdeint calls it: with a flat state, and then the time since `step`.
 
     Times are derived from whole steps, so that they do not depend on where a chunk begins.
     """
-    compiled = Compiled(function).given(sde, *[0.0] * (1 + arrays))
-    return lambda state, s, *rest: np.asarray(
-        compiled(np.float64(stretch.time(step + round(s / stretch.dt))), state, *rest)
-    )
+    programs: list[Callable[..., Array]] = []
+
+    def call(state: np.ndarray, s: float, *rest: np.ndarray) -> np.ndarray:
+        arguments = np.float64(stretch.time(step + round(s / stretch.dt))), state, *rest
+        if not programs:  # the shapes are known only now
+            programs.append(compiled(function, sde, *arguments))
+        return np.asarray(programs[0](*arguments))
+
+    return call

@@ -12,7 +12,6 @@ from integrators.brownian.paths import Increment
 from integrators.equations.flat import affine_drift, stacked, unstacked
 from integrators.equations.sde import AbstractSDE, Noise
 from integrators.schemes.integrator import Integrator
-from integrators.tracing.compiling import on_host
 
 _LARGEST_FACTORED, _LARGEST_DENSE_NEWTON = 4096, 512
 _TOLERANCE, _NEWTON_STEPS = 1e-10, 50
@@ -47,7 +46,7 @@ class ThetaMethod(Integrator):
             return self
         # A product with the inverse is one matrix multiplication a step, where the LU factors need two slow solves.
         try:
-            resolvent = np.linalg.inv(np.eye(sde.size) - self.theta * dt * on_host(affine_drift, sde)[0])
+            resolvent = np.linalg.inv(np.eye(sde.size) - self.theta * dt * affine_drift(sde)[0])
         except np.linalg.LinAlgError:
             raise ValueError(f"the implicit equation of {self.name} is singular at dt = {dt:g}; lower dt") from None
         return self.with_attributes(resolvent=resolvent)

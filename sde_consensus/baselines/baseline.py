@@ -1,8 +1,8 @@
-"""Iterative methods that run in the compiled loop of the SDEs without being one."""
+"""Iterative methods that run in the compiled loop of the SDEs."""
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar, NoReturn, cast
+from typing import ClassVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from integrators.arguments import real
 from integrators.arrays import Array, Parts, Scalar
 from integrators.brownian.paths import Increment
 from integrators.equations.sde import AbstractSDE, Noise
+from integrators.equations.system import System
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.mirror_descent import per_node
@@ -31,7 +32,7 @@ def stored(v: Array) -> Array:
     return jax.lax.cond(jnp.isnan(v.ravel()[0]), lambda: jnp.asarray(v).at[(0,) * v.ndim].set(jnp.nan), lambda: v)
 
 
-class Baseline(AbstractSDE):
+class Baseline(System):
     """A method that mixes with W = I − L and sees the noisy gradient ĝ = ∇f − σξ/√α, at the step α.
 
     A step −αĝ then adds the noise σ√α ξ, as a step α of EPISMD does. A new method names its `parts`, the first of
@@ -43,7 +44,6 @@ class Baseline(AbstractSDE):
     """
 
     host_only = ("problem", "x0")
-    noise = "additive"
     handles_constraints: ClassVar[bool] = False
     mixes: ClassVar[bool] = True
     """Whether it uses W, and so needs the eigenvalues of L below 2."""
@@ -75,16 +75,6 @@ class Baseline(AbstractSDE):
         """Wv."""
         return v - self.laplacian.times(v)
 
-    def drift(self, t: Scalar, y: Parts) -> Parts:
-        self._refuse()
-
-    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
-        self._refuse()
-
-    def _refuse(self) -> NoReturn:
-        name = type(self).__name__
-        raise ValueError(f"{name} is an iteration and not an SDE; run it with iterate(method, step=…, iterations=…)")
-
     def blow_up_limit(self, t_end: float) -> float:
         scale = np.abs(self.y0[0]).max() + np.abs(on_host_unoptimised(self.objective.gradient, self.start()[0])).max()
         if not np.isfinite(scale):
@@ -103,9 +93,13 @@ class Iteration(Integrator):
     def orders(self, noise: Noise) -> None:
         return None
 
+    def stepped(self, system: System) -> AbstractSDE:
+        if not isinstance(system, Baseline):
+            raise ValueError(f"Iteration steps baselines such as DSGT; for {type(system).__name__}, use GaussSeidel()")
+        return cast(AbstractSDE, system)  # the engine hands it back to this class alone
+
     def check(self, sde: AbstractSDE) -> None:
-        if not isinstance(sde, Baseline):
-            raise ValueError(f"Iteration steps baselines such as DSGT; for {type(sde).__name__}, use GaussSeidel()")
+        self.stepped(sde)
 
     def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Array:
         # k is counted, because t / dt would be wrong on a last, shorter step.
@@ -114,10 +108,13 @@ class Iteration(Integrator):
     def step(
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Array, noise: Increment
     ) -> tuple[Parts, Array]:
-        method, step = cast(Baseline, sde), jnp.asarray(dt)  # `check` has made sure
-        return method.update(
-            carry, step, y, lambda x: method.objective.gradient(x) - method.sigma / step * noise.W
-        ), carry + 1
+        method = cast(Baseline, sde)
+        step = jnp.asarray(dt)
+
+        def noisy_gradient(x: Array) -> Array:
+            return method.objective.gradient(x) - method.sigma / step * noise.W
+
+        return method.update(carry, step, y, noisy_gradient), carry + 1
 
     def failure(self, carry: Array) -> str:
         return f"the iterates blew up within {int(carry):,} iterations"

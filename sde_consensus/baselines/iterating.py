@@ -9,7 +9,7 @@ from integrators.arguments import finite_array, real, whole
 from integrators.arrays import Scalar
 from integrators.brownian.grid import DEFAULT_SAVES
 from integrators.engine.monitor import Monitor, PathState
-from integrators.equations.sde import AbstractSDE
+from integrators.equations.system import System
 from integrators.schemes.gauss_seidel import GaussSeidel
 from sde_consensus.baselines.baseline import Baseline, Iteration
 from sde_consensus.monitors.errors import Distance
@@ -18,7 +18,7 @@ from sde_consensus.runs.simulate import simulate
 
 
 def iterate(
-    method: AbstractSDE,
+    method: System,
     *,
     step: float,
     iterations: int,
@@ -33,7 +33,7 @@ def iterate(
         saves: how many records to keep, or the iterations at which to keep them. `run.steps` lists those.
         options: `paths`, `seed` and the other arguments of `simulate`.
     """
-    if not isinstance(method, AbstractSDE):
+    if not isinstance(method, System):
         raise ValueError(f"iterate needs a method such as DSGT(problem) or EPISMD(problem), got {method!r}")
     step, iterations = real("step", step), whole("iterations", iterations, 1)
     if clashing := sorted(options.keys() & {"t_end", "dt", "refine", "integrator"}):

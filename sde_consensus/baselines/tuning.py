@@ -11,7 +11,8 @@ import scipy.optimize
 
 from integrators.arguments import real, whole
 from integrators.engine.monitor import Monitor
-from integrators.equations.sde import AbstractSDE
+from integrators.equations.system import System
+from integrators.tracing.calls import public_call
 from sde_consensus.baselines.iterating import iterate
 from sde_consensus.monitors.errors import Distance
 
@@ -43,7 +44,7 @@ class Trial(NamedTuple):
 class Tuning:
     """The best trial of `tune_step`, the `method` with that trial's settings, and all `trials` in order."""
 
-    method: AbstractSDE
+    method: System
     step: float
     settings: dict[str, float]
     iterations: int | None
@@ -67,8 +68,9 @@ class Tuning:
         return f"Tuning({chosen}: {outcome}; {len(self.trials)} trials)"
 
 
+@public_call
 def tune_step(
-    method: AbstractSDE,
+    method: System,
     *,
     iterations: int = 2000,
     tolerance: float = 1e-8,
@@ -115,12 +117,12 @@ def tune_step(
     return Tuning(search.built(best.settings), best.step, best.settings, needed, best.error, (*search.tried.values(),))
 
 
-def _checked_ranges(method: AbstractSDE, also: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+def _checked_ranges(method: System, also: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
     if not isinstance(also, Mapping):
         raise ValueError(f"also must map names to ranges, as in {{'epsilon': (1e-4, 1e3)}}, got {also!r}")
     ranges = {}
     for name, limits in also.items():
-        if not isinstance(method, AbstractSDE) or not isinstance(method.settings().get(name), float):
+        if not isinstance(method, System) or not isinstance(method.settings().get(name), float):
             raise ValueError(f"cannot tune {name!r}: it is not a numeric argument of {type(method).__name__}")
         if np.shape(limits) != (2,) or not real(f"the least {name}", limits[0]) < real(f"the most {name}", limits[1]):
             raise ValueError(f"the range of {name} must be a pair (low, high) with low < high, got {limits!r}")
@@ -150,7 +152,7 @@ class _BudgetSpent(Exception):
 class _Search:
     """A point holds the logarithms of the step and of the further arguments."""
 
-    method: AbstractSDE
+    method: System
     ranges: dict[str, tuple[float, float]]
     iterations: int
     tolerance: float
@@ -160,7 +162,7 @@ class _Search:
     seed: int
     tried: dict[tuple[float, ...], Trial] = dataclasses.field(default_factory=dict)
 
-    def built(self, settings: dict[str, float]) -> AbstractSDE:
+    def built(self, settings: dict[str, float]) -> System:
         unchanged = all(getattr(self.method, name) == value for name, value in settings.items())
         return self.method if unchanged else self.method.replace(**settings)
 

@@ -18,21 +18,21 @@ from integrators.brownian.grid import Grid
 from integrators.engine.monitor import Monitor
 from integrators.engine.plan import Plan
 from integrators.engine.solve import solve
-from integrators.equations.flat import stacked, unstacked
-from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.equations.flat import as_vector, unstacked
+from integrators.equations.linearisation import NotDifferentiable, Tangent, resting_point
+from integrators.equations.sde import AbstractSDE, in_calculus, split_drift
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.verdict import Judgement
-from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.function import LyapunovFunction
-from sde_consensus.theory.linearisation import DENSE_LIMIT, at_optimum, is_small
+from sde_consensus.theory.offer import DENSE_LIMIT, theory_of
 
 _SLACK = 1e-6
 """The share by which 𝒟 may fall short of rV, for rounding."""
 _HORIZON, _MOST_STEPS, _MOST_WORK, _STATES = 25.0, 200_000, 2e8, 2000
 """The path is followed until rt reaches `_HORIZON`, if that is affordable."""
-_NEWTON_STEPS, _RADII = 12, np.geomspace(1e-5, 0.1, 9)
+_RADII = np.geomspace(1e-5, 0.1, 9)
 TOO_LARGE = Judgement(
     "inconclusive",
     f"an unproved rate is tested against the linearisation, which needs N·d ≤ {DENSE_LIMIT} (or {2 * DENSE_LIMIT} "
@@ -61,26 +61,32 @@ class _Claim(NamedTuple):
 
 def challenge(run: Run, function: LyapunovFunction, rate: float, bias: float) -> Judgement | None:
     """Why the rate is false, or could not be tested; None if it passed."""
-    form = mirror_form(run.sde)
-    sde = form.native if form else in_calculus(run.sde, "ito")
+    theory = theory_of(run.sde)
+    sde = in_calculus(theory.sde, "ito")
     claim = _Claim(function, rate, bias, function.rounding(run.sde))
-    is_dense = sde.size <= 2 * DENSE_LIMIT and (form is None or is_small(form.native))
-    P = function.matrix(at_optimum(form.native)) if form and is_dense else None
-    if form and P is not None:
-        linear = at_optimum(form.native)
-        if rate > (best := linear.best_rate(P)) * (1 + _SLACK):
+    P = None
+    if theory.is_small and theory.has_theorems:
+        linear = theory.at_rest()
+        P = function.matrix(linear)
+    if P is not None:
+        best = linear.best_rate(P)
+        if rate > best * (1 + _SLACK):
+            reason = _near_rest(claim, best, linear.asymptotic_rate)
             # Far from the optimum the bias of ISMD is negligible, but only linear dynamics look the same there.
-            verdict = "violated" if bias == 0 or form.native.affine else "inconclusive"
-            return Judgement(verdict, _near_rest(claim, best, linear.asymptotic_rate))  # type: ignore[arg-type]
-        if form.native.affine:
+            return Judgement("violated" if bias == 0 or theory.is_affine else "inconclusive", reason)
+        if theory.is_affine:
             return None
+
     times, values, end = _follow(run, sde, claim)
     if found := claim.worst(values):
-        where = f"without noise, at t = {times[found[0]]:.4g}, {function.name} {_falls(found[1])}"
+        index, seen = found
+        where = f"without noise, at t = {times[index]:.4g}, {function.name} {_falls(seen)}"
         return Judgement("violated", f"{where}, not {rate:.4g}")
-    if not is_dense:
+    if not theory.is_small:
         return TOO_LARGE
-    return None if P is not None else _search_near_rest(sde, claim, times[-1], end, values["V"][0])
+    if P is not None:
+        return None
+    return _search_near_rest(sde, claim, times[-1], end, values["V"][0])
 
 
 def _falls(rate: float) -> str:
@@ -89,16 +95,22 @@ def _falls(rate: float) -> str:
 
 def _near_rest(claim: _Claim, best: float, asymptotic: float) -> str:
     reason = f"from some starts near the rest point, {claim.function.name} {_falls(best)}, not {claim.rate:.4g}"
-    return reason + f"; the rate of the linearisation is {asymptotic:.4g}" * bool(claim.rate > asymptotic)
+    if claim.rate > asymptotic:
+        reason += f"; the rate of the linearisation is {asymptotic:.4g}"
+    return reason
 
 
 class _Quiet(AbstractSDE):
     """`sde` without its noise."""
 
-    noise, noise_shape = "additive", (1,)
+    noise = "additive"
+    noise_shape = (1,)
 
     def __init__(self, sde: AbstractSDE) -> None:
-        self.sde, self.y0, self.parts, self.linear = sde, sde.y0, sde.parts, sde.linear
+        self.sde = sde
+        self.y0 = sde.y0
+        self.parts = sde.parts
+        self.linear = sde.linear
 
     def drift(self, t: Scalar, y: Parts) -> Parts:
         return self.sde.drift(t, y)
@@ -107,7 +119,7 @@ class _Quiet(AbstractSDE):
         return self.sde.precompute(y)
 
     def drift_given(self, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
-        return self.sde.drift_given(t, y, precomputed)
+        return split_drift(self.sde, t, y, precomputed)
 
     def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
         return tuple(map(jnp.zeros_like, y))
@@ -134,7 +146,7 @@ def _follow(run: Run, sde: AbstractSDE, claim: _Claim) -> tuple[np.ndarray, dict
         Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)], quick_to_compile=True)
     )
     values = {name: record[0] for name, record in path.values.items()}
-    return grid.times, values, np.concatenate([part.ravel() for part in path.final])
+    return grid.times, values, as_vector(path.final)
 
 
 def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray, start: float) -> Judgement | None:
@@ -144,58 +156,49 @@ def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray
         f"without noise, no rest point was found at which {claim.function.name} vanishes, so the rate is not tested "
         "there; use a longer t_end",
     )
-    rest, local = end, on_host_unoptimised(_expansion, claim.function, sde, t, end)
-    if not all(np.isfinite(each).all() for each in local):
+    V, P = on_host_unoptimised(_value_and_hessian, claim.function, sde, t, end)
+    try:
+        found = resting_point(sde, end, t)
+        rest = end if found is None else found
+        linear = Tangent(sde, rest, t)
+    except NotDifferentiable:
+        return None if 1e-4 * start >= V else untested
+    at_rest = on_host_unoptimised(_value_and_hessian, claim.function, sde, t, rest)
+    if np.isfinite(at_rest[1]).all():
+        V, P = at_rest
+    elif not np.isfinite(P).all():
         # A function such as a norm has no Hessian at its zero, which only the path can then have shown.
-        return None if 1e-4 * start >= local.V else untested
-    for _ in range(_NEWTON_STEPS):
-        basis = _reachable(local.F)
-        moved = rest - basis @ np.linalg.lstsq(local.F @ basis, local.drift)[0]
-        better = on_host_unoptimised(_expansion, claim.function, sde, t, moved)
-        if not (all(np.isfinite(each).all() for each in better) and better.speed < local.speed):
-            break
-        rest, local = moved, better
-    basis = _reachable(local.F)
-    F, P = basis.T @ local.F @ basis, basis.T @ local.P @ basis
-    states, rates = rest[:, None], np.linalg.eigvals(F)
-    if basis.size:
-        excess = -(P @ F + F.T @ P) - claim.rate * P
-        scale = scipy.linalg.norm(P, 2) or 1.0
-        weights, axes = np.linalg.eigh(P)
-        root = axes / np.sqrt(np.abs(weights) + 1e-10 * scale)
-        rates, modes = np.linalg.eig(F)
-        slowest = modes[:, rates.real.argmax()]
-        directions = basis @ np.c_[root @ np.linalg.eigh(root.T @ excess @ root)[1][:, :3], slowest.real, slowest.imag]
-        directions /= np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
-        reach = np.linalg.norm(np.concatenate([np.ravel(part) for part in sde.y0]) - rest)
+        return None if 1e-4 * start >= V else untested
+
+    states = rest[:, None]
+    if len(linear.F):
+        directions = _slow_directions(linear, P, claim.rate)
+        reach = np.linalg.norm(as_vector(sde.y0) - rest)
         states = np.c_[states, states + np.kron(reach * np.r_[_RADII, -_RADII], directions)]
     descent = _Descent(claim.function, sde)
-    if found := claim.worst(on_host_unoptimised(descent.__call__, sde, t, unstacked(sde, states))):
-        return Judgement("violated", _near_rest(claim, found[1], -2 * rates.real.max(initial=-math.inf)))
-    return None if 1e-4 * start >= local.V else untested
+    if worst := claim.worst(on_host_unoptimised(descent.__call__, sde, t, unstacked(sde, states))):
+        asymptotic = linear.asymptotic_rate if len(linear.F) else math.inf
+        return Judgement("violated", _near_rest(claim, worst[1], asymptotic))
+    return None if 1e-4 * start >= V else untested
 
 
-def _reachable(F: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of the range of F. A change outside it would alter a conserved quantity."""
-    return scipy.linalg.orth(F, 1e-10)
+def _slow_directions(linear: Tangent, hessian: np.ndarray, rate: float) -> np.ndarray:
+    """Unit columns: those along which 𝒟/V is least near the rest point, and the slowest mode."""
+    F = linear.F
+    P = linear.basis.T @ hessian @ linear.basis
+    excess = -(P @ F + F.T @ P) - rate * P
+    weights, axes = np.linalg.eigh(P)
+    scale = scipy.linalg.norm(P, 2) or 1.0
+    root = axes / np.sqrt(np.abs(weights) + 1e-10 * scale)
+    weakest = root @ np.linalg.eigh(root.T @ excess @ root)[1][:, :3]
+    rates, modes = np.linalg.eig(F)
+    slowest = modes[:, rates.real.argmax()]
+    directions = linear.basis @ np.c_[weakest, slowest.real, slowest.imag]
+    return directions / np.maximum(np.linalg.norm(directions, axis=0), 1e-300)
 
 
-class _Expansion(NamedTuple):
-    """The drift with its norm and Jacobian, and V with its Hessian, at one state."""
-
-    drift: Array
-    speed: Array
-    F: Array
-    V: Array
-    P: Array
-
-
-def _expansion(function: LyapunovFunction, sde: AbstractSDE, t: Scalar, state: Array) -> _Expansion:
-    def drift(point: Array) -> Array:
-        return stacked(sde.drift(t, unstacked(sde, point[:, None])))[:, 0]
-
+def _value_and_hessian(function: LyapunovFunction, sde: AbstractSDE, t: Scalar, state: Array) -> tuple[Array, Array]:
     def value(point: Array) -> Array:
         return function.value(sde, t, unstacked(sde, point[:, None]))[0]
 
-    here, hessian = drift(state), jax.jacfwd(jax.jacfwd(value))
-    return _Expansion(here, jnp.linalg.norm(here), jax.jacfwd(drift)(state), value(state), hessian(state))
+    return value(state), jax.jacfwd(jax.jacfwd(value))(state)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from integrators.arguments import real
+from integrators.tracing.calls import public_call
 from sde_consensus.checks.bounds import Bound, Subject, bound_named
 from sde_consensus.checks.bounds.own import OwnBound
 from sde_consensus.checks.decay_check import DecayCheck
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+@public_call
 def check_decay(
     run: Run,
     rate: float | None = None,

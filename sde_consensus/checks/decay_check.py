@@ -10,7 +10,6 @@ import numpy as np
 from sde_consensus.checks.bounds import Bound, Subject, bound_named
 from sde_consensus.checks.dynkin import DynkinCheck
 from sde_consensus.checks.verdict import Verdict
-from sde_consensus.dynamics.forms import native
 from sde_consensus.files import write_csv
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.exact import asymptotic_rate, is_biased
@@ -97,11 +96,11 @@ class DecayCheck:
         """The asymptotic rate at which the exact mean nears its limit, where `exact` is known."""
         if self._exact is None or self.asymptotic_rate is None:
             return None
-        return self.asymptotic_rate / (2 if is_biased(native(self.run.sde, "exact_rate")) else 1)
+        return self.asymptotic_rate / (2 if is_biased(self.run.sde) else 1)
 
     @functools.cached_property
     def asymptotic_rate(self) -> float | None:
-        """The rate of the linearisation at x*, for EPISMD or ISMD with an interior optimum and N·d up to 1000."""
+        """The rate of the linearisation at rest; None on a boundary, without a resting point, or above N·d = 1000."""
         return asymptotic_rate(self.run.sde)
 
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":

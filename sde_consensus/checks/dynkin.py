@@ -4,11 +4,12 @@ import dataclasses
 import functools
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Protocol, cast
 
 import numpy as np
 
 from integrators.arguments import real, whole
+from integrators.arrays import Parts
 from integrators.brownian.grid import Grid
 from integrators.engine.batch import Prepared
 from integrators.engine.moments import Moments
@@ -17,15 +18,15 @@ from integrators.engine.solve import solve
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.checks.sampling import half_width
 from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
-from sde_consensus.dynamics.forms import mirror_form, native, required_form
 from sde_consensus.noise.argument import Sigma
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.offer import theory_of
 from sde_consensus.theory.own import OwnFunction, UsersFunction
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
@@ -121,6 +122,7 @@ class DynkinCheck:
         return f"DynkinCheck({self.verdict}: {self.reason})"
 
 
+@public_call
 def check_dynkin(
     subject: AbstractSDE | Run,
     integrator: Integrator | None = None,
@@ -165,10 +167,10 @@ def check_dynkin(
     if start not in ("initial", "optimum", None) or real("level", level) >= 1:
         raise ValueError(f"start must be 'initial' or 'optimum', and level below 1; got {start!r} and {level!r}")
     if function is None:
-        tested: LyapunovFunction = paper_function(native(sde, "without function=, check_dynkin"), c)
+        tested: LyapunovFunction = theory_of(sde, "without function=, check_dynkin").function(c)
     else:
         tested = OwnFunction(function, sde)
-    assumed = None if sigma is None else native(sde, "sigma=").with_attributes(sigma=sigma, has_own_diffusion=False)
+    assumed = None if sigma is None else theory_of(sde, "sigma=").with_noise(sigma)
     paths = None if paths is None else whole("paths", paths, _LEAST_PATHS)
     test = _Test.planned(sde, integrator, Tally(tested, assumed), t_end, dt, paths, start)
     return dataclasses.replace(test, ito_term=ito_term, level=level).run(whole("seed", seed or 0, 0))
@@ -185,6 +187,12 @@ def compile_dynkin_beside(
     """Compile what `check_dynkin_beside` will need for a run that is still to be made."""
     test = _Test.beside(sde, integrator, function, t_end, step)
     Prepared(test.plans(test.dt, 0)[0]).compile()
+
+
+class _Optimising(Protocol):
+    """Dynamics that know their optimum in their own coordinates."""
+
+    optimal_state: Parts
 
 
 @dataclasses.dataclass(frozen=True)
@@ -211,14 +219,22 @@ class _Test:
         start: str | None = None,
     ) -> "_Test":
         """The test, with defaults for what is None."""
-        form, affordable, rounding = mirror_form(sde), _WORK / sde.work_per_step, tally.function.rounding(sde)
-        paths = paths or (_PATHS if affordable > _STEPS[1] else _PATHS // 2)
-        if dt is None and form:
-            dt = min(_STEP / fastest_rate(form.native), stable_step(sde, integrator) / 8)
-        dt = dt or min(_STEP / 4 * stable_step(sde), 0.01)
-        t_end = t_end or dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
-        if start == "optimum" or (start is None and form and not form.native.is_silent):
-            sde = sde.with_attributes(y0=required_form(sde, "start='optimum'").optimal_state)
+        theory = theory_of(sde, "start='optimum'")
+        affordable = _WORK / sde.work_per_step
+        rounding = tally.function.rounding(sde)
+        if paths is None:
+            paths = _PATHS if affordable > _STEPS[1] else _PATHS // 2
+        if dt is None and theory.result:
+            dt = min(_STEP / fastest_rate(sde), stable_step(sde, integrator) / 8)
+        elif dt is None:  # nothing is known of the time scale of its noise
+            dt = min(_STEP / 4 * stable_step(sde), 0.01)
+        if t_end is None:
+            t_end = dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
+        if start is None and theory.has_theorems and not theory.is_silent:
+            start = "optimum"
+        if start == "optimum":
+            theory.optimal_state()  # refuses dynamics that have none
+            sde = sde.with_attributes(y0=cast(_Optimising, sde).optimal_state)
         return cls(sde, integrator, tally, t_end, dt, paths, rounding)
 
     @classmethod
@@ -227,7 +243,7 @@ class _Test:
     ) -> "_Test":
         """The default test, kept within a run's horizon if anything may depend on time."""
         test = cls.planned(sde, integrator, Tally(function))
-        if (form := mirror_form(sde)) and form.native.variances is not None:
+        if theory_of(sde).has_steady_noise and theory_of(sde).has_theorems:
             return test
         dt = min(test.dt, step)
         return dataclasses.replace(test, dt=dt, t_end=min(t_end, test.t_end * dt / test.dt))

@@ -11,9 +11,9 @@ from integrators.engine.monitor import Monitor
 from integrators.value import Value
 from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.sampling import Bias, half_width
-from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import replay
+from sde_consensus.theory.offer import theory_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -68,6 +68,7 @@ class Ensembles:
 
     def is_random(self, record: str) -> bool:
         """Whether `record` depends on the noise."""
-        if form := mirror_form(self.run.sde):
-            return not form.native.is_silent
+        is_silent = theory_of(self.run.sde).is_silent
+        if is_silent is not None:
+            return not is_silent
         return not np.array_equal(self._replay(seed=self.run.seed + 1).mean(record), self.run.mean(record))

@@ -12,6 +12,7 @@ from integrators.engine.monitor import Monitor
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.checks.bounds import FOR_ANY_RUN, Bound, Subject, bound_named
 from sde_consensus.checks.decay import check_each, subject_of
 from sde_consensus.checks.decay_check import DecayCheck, for_plot
@@ -113,6 +114,7 @@ class BoundsCheck:
         return f"BoundsCheck({self.verdict}: {', '.join(f'{k} {c.verdict}' for k, c in self.checks.items())})"
 
 
+@public_call
 def check_bounds(
     run: Run,
     rate: float | None = None,
@@ -129,6 +131,7 @@ def check_bounds(
     return BoundsCheck.of(run, _stated(subject_of(run, rate), bound), level, client, progress)
 
 
+@public_call
 def bound_monitors(sde: AbstractSDE, *, c: float | None = None, rho: float | None = None) -> list[Monitor]:
     """What `simulate` must record so that `check_bounds` can judge the proved bounds from that one ensemble."""
     return monitors_of(planned_bounds(sde, GaussSeidel(), math.nan, c, rho, None, "continuous"))
@@ -141,7 +144,7 @@ def planned_bounds(
     c: float | None,
     rho: float | None,
     rate: float | None,
-    main: str,
+    main: str | type[Bound],
 ) -> list[Bound]:
     """The bounds of a run that is still to be made."""
     return _stated(Subject(sde, integrator, dt, (Lyapunov(c), TightLyapunov(rho)), rate), main)

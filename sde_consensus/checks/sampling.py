@@ -6,7 +6,7 @@ import numpy as np
 import scipy.special
 
 from integrators.engine.moments import Moments
-from sde_consensus.theory.lyapunov import ROUNDING
+from sde_consensus.theory.function import ROUNDING
 
 _VAGUEST = 0.25
 """An observed rate whose error is more than this share of it is not reported."""

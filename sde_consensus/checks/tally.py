@@ -5,7 +5,6 @@ import jax.numpy as jnp
 from integrators.arrays import Array, Parts, Scalar
 from integrators.engine.monitor import Monitor, Step, Total
 from integrators.equations.sde import AbstractSDE
-from sde_consensus.dynamics.forms import stated
 from sde_consensus.theory.function import LyapunovFunction
 
 INTEGRALS = ("dissipation", "source", "ito", "martingale")
@@ -26,9 +25,13 @@ class Tally(Monitor):
 
     def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
         at = sde, step.t, step.old  # the old state, as an Itô integral requires
-        assumed = (self.assumed, step.t, stated(sde, step.old).y) if self.assumed else at
-        rates = self.function.dissipation(*at), *self.function.tested_source(*assumed, step.dW)
-        return (total[0] + jnp.stack([*(step.dt * rate for rate in rates), self.function.shock(*at, step.dW)]),)
+        if self.assumed is None:
+            source, ito = self.function.tested_source(sde, step.t, step.old, step.dW)
+        else:
+            source, ito = self.function.tested_source(self.assumed, step.t, sde.underlying_state(step.old), step.dW)
+        dissipation = self.function.dissipation(*at)
+        shock = self.function.shock(*at, step.dW)
+        return (total[0] + jnp.stack([step.dt * dissipation, step.dt * source, step.dt * ito, shock]),)
 
     def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:
         return self(sde, t, y) | dict(zip(INTEGRALS, total[0], strict=True))

@@ -2,16 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.linalg
 
 from integrators.arguments import real
 from integrators.engine.monitor import observe
-from integrators.equations.flat import affine_coefficients, unstacked
+from integrators.equations.flat import as_vector, unstacked
 from integrators.equations.sde import AbstractSDE
+from integrators.tracing.calls import public_call
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.comparison.errors import default_observable
 from sde_consensus.comparison.step_map import step_map
@@ -23,9 +23,9 @@ from sde_consensus.comparison.study import (
     plan_study,
     tracked,
 )
-from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.exact import exact_mean, true_rate
+from sde_consensus.theory.exact import exact_mean, invariant_law, true_rate
+from sde_consensus.theory.offer import theory_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,6 +81,7 @@ def affordable_steps(sde: AbstractSDE, steps: np.ndarray) -> np.ndarray:
     return steps if sde.size <= _LARGE else steps[np.linspace(0, len(steps) - 1, _STEPS_IF_LARGE).astype(int)]
 
 
+@public_call
 def stationary_bias(
     sde: AbstractSDE,
     integrators: Integrators = None,
@@ -94,12 +95,14 @@ def stationary_bias(
     slowly the SDE settles. Raises `AssumptionError` if there are no exact values to compare with.
     """
     chosen = checked_integrators(sde, integrators)
+    sde = sde.verified()
     given = affordable_steps(sde, plan_study(sde, chosen).steps) if steps is None else np.ravel(steps)
     lengths = np.array([real("a step", dt) for dt in given])
-    rate, floor = _exact_values(sde)
+    rate = _exact_rate(sde)
     record, monitor = default_observable(sde)
-    start = np.concatenate([np.ravel(part) for part in sde.y0])
-    conserved = sde.y0[1].shape[-1] if mirror_form(sde) and len(sde.y0) > 1 else 0  # Σᵢ μᵢ
+    start = as_vector(sde.y0)
+    theory = theory_of(sde)
+    conserved = sde.size - len(theory.at_rest().F)
 
     def mean_under(mean: np.ndarray, covariance: np.ndarray) -> float:
         # The observable is quadratic, so its mean over these 2n points is its mean under the Gaussian.
@@ -108,6 +111,7 @@ def stationary_bias(
         points = unstacked(sde, mean[:, None] + np.hstack([spread, -spread]))
         return float(on_host_unoptimised(observe, (monitor,), sde, 0.0, points)[record].mean())
 
+    floor = _exact_floor(sde, mean_under)
     rates, floors = {}, {}
     for each in tracked(chosen, progress):
         found = np.full((2, len(lengths)), np.nan)
@@ -122,18 +126,24 @@ def stationary_bias(
     return StationaryBias(lengths, record, rate, floor, rates, floors)
 
 
-def _exact_values(sde: AbstractSDE) -> tuple[float, float]:
+def _exact_rate(sde: AbstractSDE) -> float:
     if not has_exact_sampler(sde):
         raise AssumptionError("exact rates and floors need a linear SDE of at most 2000 coordinates")
-    if mirror_form(sde):
-        rate, floor = true_rate(sde), float(exact_mean(sde, math.inf))
-    else:
-        A, b, G = on_host_unoptimised(affine_coefficients, sde)
-        rate, floor = float(-2 * np.linalg.eigvals(A).real.max()), math.nan
-        if rate > 1e-12 * np.abs(A).max():
-            floor = np.square(np.linalg.solve(A, b)).sum() + np.trace(
-                scipy.linalg.solve_continuous_lyapunov(A, -G @ G.T)
-            )
-    if not (rate > 0 and math.isfinite(floor)):
-        raise AssumptionError("this SDE has no stationary law, so it has no decay rate or noise floor")
-    return rate, float(floor)
+    try:
+        invariant_law(sde)
+    except AssumptionError as error:
+        raise AssumptionError(
+            f"this SDE has no stationary law, so it has no decay rate or noise floor: {error}"
+        ) from None
+    return true_rate(sde)
+
+
+def _exact_floor(sde: AbstractSDE, mean_under: Callable[[np.ndarray, np.ndarray], float]) -> float:
+    """The limit of the mean of the observable."""
+    theory = theory_of(sde)
+    if theory.has_theorems:
+        return float(exact_mean(sde, math.inf))
+    if theory.observed:
+        raise AssumptionError(f"the exact mean of V is not known for {type(sde).__name__}")
+    law = invariant_law(sde)
+    return mean_under(law.mean, law.covariance)

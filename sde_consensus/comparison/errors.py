@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-import jax
 import numpy as np
 import scipy.special
 
@@ -14,7 +13,8 @@ from integrators.engine.monitor import Monitor, Observable, PathState
 from integrators.equations.flat import stacked, unstacked
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
-from integrators.tracing.compiling import on_host
+from integrators.tracing.calls import public_call
+from integrators.tracing.compiling import on_host, shapes
 from integrators.tracing.precision import float64
 from sde_consensus.comparison.order import LEVEL, Order, fit_order
 from sde_consensus.comparison.study import (
@@ -26,7 +26,7 @@ from sde_consensus.comparison.study import (
     plan_study,
     tracked,
 )
-from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.model.problem import problem_of
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
 
@@ -122,7 +122,8 @@ def default_observable(sde: AbstractSDE) -> tuple[str, Monitor]:
 
 
 def _measure(monitor: Monitor, sde: AbstractSDE, t: Scalar, y: Parts) -> tuple[Array, dict[str, Array]]:
-    return stacked((sde.read("x", y),) if mirror_form(sde) else y), monitor(sde, t, y)
+    compared = (sde.read("x", y),) if problem_of(sde) and "x" in sde.fields else y
+    return stacked(compared), monitor(sde, t, y)
 
 
 class _Outcome(NamedTuple):
@@ -138,9 +139,8 @@ def _checked_observable(study: Study, function: Callable[[PathState], Scalar] | 
         return default_observable(study.sde)
     monitor = Observable(getattr(function, "__name__", "φ").replace("<lambda>", "φ"), function)
     try:
-        shape = jax.eval_shape(
-            lambda y: _measure(monitor, study.sde, 0.0, y)[1][monitor.name], study.sde.start()
-        ).shape[:-1]
+        monitor = monitor.bind(study.sde)
+        shape = shapes(_measure, monitor, study.sde, 0.0, study.sde.start())[1][monitor.name].shape[:-1]
     except AttributeError as error:
         raise ValueError(f"the observable cannot be evaluated: {error}") from error
     if shape:
@@ -157,6 +157,7 @@ def _reference(study: Study, given: Integrator | str | None) -> tuple[Integrator
     return reference, study.levels - 1 + (2 if strong > 1 else 3 if strong == 1 else 4)
 
 
+@public_call
 def convergence(
     sde: AbstractSDE,
     integrators: Integrators = None,

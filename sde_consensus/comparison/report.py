@@ -11,6 +11,7 @@ from integrators.arrays import Scalar
 from integrators.engine.monitor import PathState
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.comparison.bias import StationaryBias, affordable_steps, stationary_bias
 from sde_consensus.comparison.errors import Convergence, convergence
 from sde_consensus.comparison.stable_steps import Limits, stability_limits
@@ -140,6 +141,7 @@ class Comparison:
         return f"Comparison(for a {self.criterion} error of {self.accuracy:g}: {choice})"
 
 
+@public_call
 def compare(
     sde: AbstractSDE | None = None,
     integrators: Integrators = None,

@@ -7,23 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from integrators.equations.sde import AbstractSDE
-from integrators.equations.stability import spectral_limit, start_eigenvalues
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.comparison.study import (
     BATCH,
     Integrators,
     Progress,
     checked_integrators,
-    euler_step,
     is_adaptive,
     tracked,
     trial,
 )
-from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.constants import constants
-from sde_consensus.theory.linearisation import at_optimum, is_small
-from sde_consensus.theory.stability import stable_step
+from sde_consensus.theory.certify import constants
+from sde_consensus.theory.offer import theory_of
+from sde_consensus.theory.stability import predicted_step, stable_step
 
 _STEPS, _GROWTH = 1000, 10.0
 """A run is unstable if its state grows this much over the second half of these steps. Steady drift only doubles it."""
@@ -44,42 +42,22 @@ class Limits(NamedTuple):
     """Why nothing was measured."""
 
 
+@public_call
 def stability_limits(
     sde: AbstractSDE, integrators: Integrators = None, *, seed: int = 0, progress: Progress = None
 ) -> dict[str, Limits]:
     """Each integrator's largest stable step, by name. A nonlinear run can stay bounded beyond it, yet be wrong."""
-    chosen, eigenvalues, limits = checked_integrators(sde, integrators), _eigenvalues(sde), {}
-    scale = euler_step(sde)
+    chosen = checked_integrators(sde, integrators)
+    limits = {}
+    scale = stable_step(sde)
     for each in tracked(chosen, progress):
         measured, note = _measured(sde, each, scale if scale < math.inf else 1.0, seed)
-        limits[each.name] = Limits(measured, _predicted(sde, each, eigenvalues), _proved(sde, each), note)
+        limits[each.name] = Limits(measured, predicted_step(sde, each), _proved(sde, each), note)
     return limits
 
 
-def _eigenvalues(sde: AbstractSDE) -> np.ndarray | None:
-    """Those of the linearised drift at the start and, for the paper's dynamics, at the optimum."""
-    found, form = [], mirror_form(sde)
-    if form and is_small(form.native):
-        with contextlib.suppress(ValueError):  # there is no optimum to linearise at
-            found.append(at_optimum(form.native).eigenvalues)
-    if not (found and sde.linear) and (at_start := start_eigenvalues(form.native if form else sde)) is not None:
-        found.append(at_start)
-    return np.concatenate(found) if found else None
-
-
-def _predicted(sde: AbstractSDE, integrator: Integrator, eigenvalues: np.ndarray | None) -> float | None:
-    if eigenvalues is None:
-        return None
-    if integrator.follows_split and (mirror_form(sde) or len(sde.y0) == 1):
-        with contextlib.suppress(ValueError):
-            return stable_step(sde, integrator)
-    if integrator.amplification(np.zeros(1)) is None:
-        return None
-    return spectral_limit(integrator.amplification, eigenvalues)
-
-
 def _proved(sde: AbstractSDE, integrator: Integrator) -> float | None:
-    if (form := mirror_form(sde)) and form.native is sde and integrator.follows_split:
+    if theory_of(sde).sde is sde and integrator.follows_split:
         with contextlib.suppress(AssumptionError):
             return constants(sde).step_limit() or None
     return None

@@ -13,13 +13,12 @@ from integrators.brownian.grid import Grid
 from integrators.engine.monitor import Monitor
 from integrators.equations.flat import stacked
 from integrators.equations.sde import AbstractSDE
-from integrators.equations.stability import explicit_limit
 from integrators.schemes.exact_sampler import LARGEST_SIZE
 from integrators.schemes.integrator import Integrator
 from integrators.schemes.names import integrator_named
-from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate
+from sde_consensus.theory.offer import theory_of
 from sde_consensus.theory.stability import stable_step
 
 Integrators: TypeAlias = Sequence[Integrator | str] | Integrator | str | None
@@ -87,15 +86,16 @@ def plan_study(
 ) -> Study:
     """Check the arguments, and fill in those that are None. By default the ladder starts near Euler's stable limit."""
     chosen = checked_integrators(sde, integrators)
+    sde = sde.verified()
     t_end = None if t_end is None else real("t_end", t_end)
     dt = None if dt is None else real("the step dt", dt)
     levels = None if levels is None else whole("levels", levels, 3, _MOST_LEVELS)
     paths = int(np.clip(BATCH * (2**10 // sde.size), BATCH, 256)) if paths is None else whole("paths", paths, 8)
-    if t_end is None and not mirror_form(sde):
+    if t_end is None and not theory_of(sde).result:  # nothing is known of the time scale of its noise
         t_end = 1.0 if dt is None else _COARSEST_STEPS * dt
     is_default = dt is None
     if dt is None:
-        limit = euler_step(sde)
+        limit = stable_step(sde)
         t_end = t_end or _COARSEST_STEPS * (2.0 ** math.floor(math.log2(limit)) if limit < math.inf else 0.125)
         halvings = math.ceil(math.log2(max(t_end / _COARSEST_STEPS / limit, 1)))
         # A long horizon also gets steps beyond that limit, where only an implicit scheme survives.
@@ -113,14 +113,6 @@ def plan_study(
     return study
 
 
-def euler_step(sde: AbstractSDE) -> float:
-    """Euler–Maruyama's stable limit, which sets the scale of the steps."""
-    try:
-        return stable_step(sde)
-    except ValueError:  # there is no optimum to linearise at
-        return explicit_limit(sde)
-
-
 def has_exact_sampler(sde: AbstractSDE) -> bool:
     """Whether `ExactSampler` takes `sde`."""
     return sde.linear and sde.size <= LARGEST_SIZE
@@ -130,6 +122,7 @@ def checked_integrators(sde: AbstractSDE, integrators: Integrators) -> tuple[Int
     """The integrators that were given or named, each checked against `sde`; by default a selection that suits it."""
     if not isinstance(sde, AbstractSDE):
         raise ValueError(f"a comparison needs an SDE, such as EPISMD(problem) or SDE(...), got {sde!r}")
+    sde = sde.verified()
     if integrators is None:
         integrators = ["euler-maruyama", *["gauss-seidel"] * (len(sde.y0) > 1), "diffrax-heun"]
         if sde.noise == "additive":

@@ -11,6 +11,7 @@ from integrators.arguments import real
 from integrators.arrays import Array, Carry, Parts, Scalar
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.comparison.errors import Convergence
 from sde_consensus.comparison.study import Progress, Study, is_adaptive, tracked
 
@@ -95,6 +96,7 @@ class WorkPrecision:
         return f"WorkPrecision({', '.join(self.costs)})"
 
 
+@public_call
 def work_precision(errors: Convergence, *, progress: Progress = None) -> WorkPrecision:
     """Measure the cost of every run of a `convergence` study.
 

@@ -1,1 +1,1 @@
-"""The paper's dynamics, as SDEs that any integrator can run."""
+"""The paper's dynamics, as SDEs that any integrator can run, with the theorems that they offer."""

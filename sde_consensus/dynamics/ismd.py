@@ -1,9 +1,10 @@
-"""Interacting stochastic mirror descent."""
+"""Interacting stochastic mirror descent (Section 2 of the paper)."""
 
 from numpy.typing import ArrayLike
 
-from integrators.arrays import Array, Parts, Scalar
+from integrators.arrays import Array, Parts
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
+from sde_consensus.dynamics.theorems.ismd_theory import ISMDTheory
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.argument import Sigma
@@ -30,11 +31,20 @@ class ISMD(MirrorDescent):
         epsilon: float = 1.0,
         x0: ArrayLike | None = None,
     ) -> None:
-        self.y0 = (self._set_up(problem, primal, sigma, eta, epsilon, x0, shared=True)[1],)
+        _, z0 = self._set_up(problem, primal, sigma, eta, epsilon, x0, shared=True)
+        self.y0 = (z0,)
 
-    def drift_given(self, t: Scalar, y: Parts, precomputed: tuple[Array, ...]) -> Parts:
-        return (-(self.gradient(y[0], precomputed[0]) + self.laplacian.times(y[0])),)
+    def equations(self, y: Parts, precomputed: tuple[Array, ...]) -> Parts:
+        z = y[0]
+        x = precomputed[0]  # ∇Φ*(z)
+        gradient = self.gradient(z, x)  # η∇f(x)
+        interaction = self.laplacian.times(z)  # εLz
+        return (-(gradient + interaction),)
+
+    def theory(self, purpose: str) -> ISMDTheory:
+        """Proposition A.2."""
+        return ISMDTheory(self, purpose)
 
     def __repr__(self) -> str:
         size = f"{self.problem.nodes} nodes, dim {self.problem.dim}"
-        return f"ISMD({size}, primal={self.primal!r}, sigma={self.given_noise!r})"
+        return f"{type(self).__name__}({size}, primal={self.primal!r}, sigma={self.given_noise!r})"

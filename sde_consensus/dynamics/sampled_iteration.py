@@ -12,7 +12,7 @@ from integrators.equations.sde import AbstractSDE, Noise
 from integrators.schemes.euler_maruyama import EulerMaruyama
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
-from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.noise.minibatch import RowNoise
 
 
@@ -69,7 +69,7 @@ class SampledIteration(Integrator):
 
 
 def _row_noise(sde: AbstractSDE) -> RowNoise:
-    form = mirror_form(sde)
-    if form is None or form.native is not form or not isinstance(noise := form.native.known_noise, RowNoise):
+    noise = sde.known_noise if isinstance(sde, MirrorDescent) else None
+    if not isinstance(noise, RowNoise):
         raise ValueError("SampledIteration needs EPISMD or ISMD with sigma=Minibatch(size, step)")
     return noise

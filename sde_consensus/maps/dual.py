@@ -23,17 +23,18 @@ class Dual(Value):
         """Tv."""
         return laplacian.times(v)
 
-    def velocity(self, x: Array, Lx: Array) -> Array:
-        """du/dt = Tx, given Lx."""
+    def disagreement(self, x: Array, Lx: Array) -> Array:
+        """du/dt = Tx, which is dμ/dt = Lx in the coordinates of u."""
         return Lx
 
     def force(self, u: Array, laplacian: Laplacian) -> Array:
         """Lλ."""
         return self.coupling(self.metric.times(u), laplacian)
 
-    def pull(self, x: Array, u: Array, laplacian: Laplacian) -> Array:
+    def consensus_force(self, x: Array, Lx: Array, u: Array, laplacian: Laplacian) -> Array:
         """Lx + Lλ."""
-        return laplacian.times(x + self.metric.times(u))
+        # Not from Lx: if both equations used one sparse product, XLA would store its gathers and not fuse them.
+        return laplacian.times(x + self.lam(u, laplacian))
 
     def squared_norm(self, u: Array) -> Array:
         """uᵀAu, of shape (P,): twice D_Ψ for a difference of states, and ‖Lx‖²_{∇²Ψ*} for a velocity."""
@@ -82,12 +83,15 @@ class Dual(Value):
 
         That is the optimal multiplier nearest to the start, and the one that the dynamics converge to.
         """
-        metric, (nodes, k) = self.metric, (len(u0), basis.shape[1])
+        metric = self.metric
+        nodes = len(u0)
+        k = basis.shape[1]
         # Au* is fixed up to one vector that all nodes share; the zero sum determines that vector.
         target = -self.uncouple(gradient @ basis, network, epsilon) - metric.times_vector(u0) @ basis
         if metric.couples_nodes:
             lift = np.kron(np.eye(nodes), basis)
-            inverse, spread = np.linalg.inv(lift.T @ metric.dense() @ lift), np.tile(np.eye(k), (nodes, 1))
+            inverse = np.linalg.inv(lift.T @ metric.dense() @ lift)
+            spread = np.tile(np.eye(k), (nodes, 1))  # gives every node the shared vector
             shared = np.linalg.solve(spread.T @ inverse @ spread, spread.T @ inverse @ target.ravel())
             change = (inverse @ (target - shared).ravel()).reshape(nodes, k)
         else:
@@ -100,7 +104,8 @@ class Dual(Value):
         """Proved bounds s̲² ≥ … and s̄² ≤ … at a cost linear in the graph; None if Q or R couples nodes."""
         if Q.couples_nodes or self.metric.couples_nodes:
             return None
-        q, r_inverse = np.linalg.eigvalsh(Q.blocks()), np.linalg.eigvalsh(self.metric.blocks())
+        q = np.linalg.eigvalsh(Q.blocks())
+        r_inverse = np.linalg.eigvalsh(self.metric.blocks())
         algebra = network.algebra
         lowest = algebra.second_smallest_bound**2 * r_inverse.min() / q.max()
         highest = algebra.largest_bound(q[:, 0]) * algebra.largest_bound(1 / r_inverse[:, -1])

@@ -1,4 +1,4 @@
-"""The dual-Hessian map, in a form that needs no Laplacian solve."""
+"""The dual-Hessian map (Section 3.3 of the paper), in a form that needs no Laplacian solve."""
 
 import numpy as np
 
@@ -36,11 +36,11 @@ class SolveFreeDual(Dual):
     def coupling(self, v: Array, laplacian: Laplacian) -> Array:
         return centred(v)
 
-    def velocity(self, x: Array, Lx: Array) -> Array:
+    def disagreement(self, x: Array, Lx: Array) -> Array:
         return centred(x)
 
-    def pull(self, x: Array, u: Array, laplacian: Laplacian) -> Array:
-        return laplacian.times(x) + self.force(u, laplacian)
+    def consensus_force(self, x: Array, Lx: Array, u: Array, laplacian: Laplacian) -> Array:
+        return Lx + self.force(u, laplacian)  # Lλ = ΠHν
 
     def mu(self, u: Array, laplacian: Laplacian) -> Array:
         return laplacian.times(u)

@@ -36,10 +36,10 @@ class OrthantEntropy(Primal):
         return safe_log(x)
 
     def hessian(self, z: Array, x: Array, v: Array) -> Array:
-        return x * v
+        return x * v  # ∇²Φ* = diag(x)
 
     def ito_term(self, z: Array, x: Array) -> Array:
-        return x
+        return x  # [Δ∇Φ*]ⱼ = xⱼ
 
     def divergence(self, z: Array, x: Array, z_star: Array, x_star: Array) -> Array:
         return total(relative_entropy(x_star, x, self.difference(z, z_star)))
@@ -62,9 +62,10 @@ class OrthantEntropy(Primal):
 
     def distortion(self, x_star: np.ndarray, rho: float) -> Distortion:
         # With u = x/x*, B/Q = ln u / (u − 1) and 2V₁/x̂ᵀQx̂ = 2(u − 1 − ln u) / (u − 1)², and both fall as u grows.
-        ceiling, fall = self._log_ceiling(x_star, rho), -math.expm1(-rho)
+        ceiling = self._log_ceiling(x_star, rho)
+        fall = -math.expm1(-rho)  # 1 − u at the least u
         growth = 2 * (rho - fall) / fall**2 if rho > 1e-4 else 1 + rho
-        return Distortion(ceiling / math.expm1(ceiling), rho / fall, growth)
+        return Distortion(least=ceiling / math.expm1(ceiling), most=rho / fall, growth=growth)
 
     def largest_traces(self, x_star: np.ndarray, rho: float) -> np.ndarray:
         return np.array([np.exp(rho) * x_star.sum() if math.isfinite(rho) else math.inf])
@@ -83,10 +84,10 @@ class SimplexEntropy(OrthantEntropy):
         return jax.nn.softmax(z, axis=1)
 
     def hessian(self, z: Array, x: Array, v: Array) -> Array:
-        return x * (v - _average(v, x))
+        return x * (v - _average(v, x))  # ∇²Φ* = diag(x) − xxᵀ
 
     def ito_term(self, z: Array, x: Array) -> Array:
-        return 2 * x * (_average(x, x) - x)
+        return 2 * x * (_average(x, x) - x)  # [Δ∇Φ*]ⱼ = 2xⱼ(‖x‖² − xⱼ)
 
     def largest_trace(self, dim: int) -> float:
         return 1 - 1 / dim
@@ -102,5 +103,6 @@ class SimplexEntropy(OrthantEntropy):
 
 
 def _average(v: Array, x: Array) -> Array:
+    """⟨x, v⟩ at each node."""
     # Dividing by Σx = 1 matters when stepping in x: without it, a rounding error in Σx grows exponentially.
     return jnp.sum(x * v, axis=1, keepdims=True) / jnp.sum(x, axis=1, keepdims=True)

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -21,9 +21,6 @@ from sde_consensus.model.matrix import Matrix, is_definite
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
 
-if TYPE_CHECKING:
-    from sde_consensus.maps.quadratic import QuadraticPrimal
-
 _NO_REGION = "the tight bound needs a quadratic primal map or the entropy map"
 
 
@@ -33,6 +30,14 @@ class Distortion(NamedTuple):
     least: float = 1.0
     most: float = 1.0
     growth: float = 1.0
+
+
+class QuadraticForm(Protocol):
+    """What the constants need of Φ = ½ xᵀQx."""
+
+    matrix: Matrix
+
+    def relative_range(self, blocks: np.ndarray) -> tuple[float, float]: ...
 
 
 class Primal(Value, abc.ABC):
@@ -70,7 +75,7 @@ class Primal(Value, abc.ABC):
         """Whether one node's x depends on another's z."""
         return False
 
-    def quadratic(self) -> "QuadraticPrimal":
+    def quadratic(self) -> QuadraticForm:
         """This map, for a result that needs Φ = ½ xᵀQx."""
         raise AssumptionError("the primal map is not quadratic")
 
@@ -89,6 +94,10 @@ class Primal(Value, abc.ABC):
     def difference(self, z: Array, z_star: Array) -> Array:
         """ẑ = ∇Φ(x) − ∇Φ(x*)."""
         return z - z_star
+
+    def is_smooth_at(self, z: np.ndarray) -> bool:
+        """Whether ∇²Φ* exists at one state (N, d)."""
+        return True
 
     def x_of(self, z: np.ndarray) -> np.ndarray:
         """`primal` for one state (N, d), in NumPy."""
@@ -118,10 +127,11 @@ class Primal(Value, abc.ABC):
     ) -> tuple[Array, Array]:
         """tr BC and tr B(H + L)BC, for B = ∇²Φ*(z) and blocks H and C, each (N or 1, d, d, P or 1). C defaults to I."""
         hessian = jnp.moveaxis(self.hessian_blocks(z, x), -1, 0)
-        blocks = hessian if pattern is None else hessian @ jnp.moveaxis(pattern, -1, 0)
-        square = blocks @ hessian
-        weighted = jnp.sum(square * jnp.moveaxis(curvature, -1, 0), axis=(1, 2, 3))
-        return jnp.einsum("pnii->p", blocks), weighted + jnp.einsum("pnii,n->p", square, laplacian.diagonal)
+        BC = hessian if pattern is None else hessian @ jnp.moveaxis(pattern, -1, 0)
+        BCB = BC @ hessian
+        with_H = jnp.sum(BCB * jnp.moveaxis(curvature, -1, 0), axis=(1, 2, 3))
+        with_L = jnp.einsum("pnii,n->p", BCB, laplacian.diagonal)  # BCB has no blocks between nodes
+        return jnp.einsum("pnii->p", BC), with_H + with_L
 
     def relative_convexity(self, objective: Objective) -> float:
         """A μ_f with ∇²f ⪰ μ_f ∇²Φ everywhere; 0 if none is known."""
@@ -143,15 +153,21 @@ class Setting:
     """
 
     def __init__(self, problem: Problem, x0: np.ndarray, eta: float = 1.0, shared: bool = False) -> None:
-        self.problem, self.x0, self.eta, self.shared = problem, x0, eta, shared
-        self.nodes, self.dim = problem.nodes, problem.dim
+        self.problem = problem
+        self.x0 = x0
+        self.eta = eta
+        self.shared = shared
+        self.nodes = problem.nodes
+        self.dim = problem.dim
 
     @functools.cached_property
     def hessian(self) -> Matrix:
         """η∇²f(x₀), or its average over the nodes if they share one map. It must be positive definite."""
         blocks = self.problem.hessians(self.x0)
-        blocks = blocks if self.eta == 1 else self.eta * blocks
-        blocks = blocks.mean(axis=0, keepdims=True) if self.shared else blocks
+        if self.eta != 1:  # spares a large problem a copy
+            blocks = self.eta * blocks
+        if self.shared:
+            blocks = blocks.mean(axis=0, keepdims=True)
         if not is_definite(blocks).all():
             primal = "euclidean" if self.problem.domain == "reals" else "entropy"
             columns = COLUMNS.get(self.problem, Columns())

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array
 from integrators.arrays import Array
+from integrators.sealed import Sealed
+from integrators.tracing.ownership import holds_users_code, overrides
 from sde_consensus.maps.dual import Dual
 from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.model.laplacian import Laplacian
@@ -24,7 +26,9 @@ class QuadraticPrimal(Primal):
     is_quadratic = True
 
     def __init__(self, matrix: Matrix, is_hessian: bool) -> None:
-        self.matrix, self.inverse, self.is_hessian = matrix, matrix.inverse(), is_hessian
+        self.matrix = matrix
+        self.inverse = matrix.inverse()
+        self.is_hessian = is_hessian
 
     def primal(self, z: Array) -> Array:
         return self.inverse.times(z)
@@ -91,7 +95,8 @@ class QuadraticPrimal(Primal):
             values = relative_eigenvalues(Matrix(blocks, Q.nodes, Q.dim).dense(), Q.dense())
         else:
             values = relative_eigenvalues(blocks, Q.blocks())
-        return (float(values.min()) if is_definite(blocks).all() else 0.0), float(values.max())
+        least = float(values.min()) if is_definite(blocks).all() else 0.0
+        return least, float(values.max())
 
     def largest_trace(self, dim: int) -> float:
         return float(np.trace(self.inverse.blocks(), axis1=1, axis2=2).max())
@@ -130,10 +135,12 @@ class Hessian(_QuadraticMap):
         return setting.hessian
 
     def as_primal(self, setting: Setting) -> Primal:
-        return QuadraticPrimal(setting.hessian, is_hessian=not setting.shared)
+        # A user's objective may be edited after this, and then Q is no longer its Hessian.
+        stays_hessian = not (overrides(self, "matrix_for") or holds_users_code(setting.problem.objective))
+        return QuadraticPrimal(self.matrix_for(setting), is_hessian=stays_hessian and not setting.shared)
 
 
-class Quadratic(_QuadraticMap):
+class Quadratic(Sealed, _QuadraticMap):
     """Φ = ½ xᵀQx, or Ψ = ½ λᵀRλ, for a symmetric positive definite `matrix`.
 
     Its shape is (d, d) for all nodes, (N, d, d) for each node, or (Nd, Nd) with node i in rows id to (i + 1)d − 1. A
@@ -141,7 +148,9 @@ class Quadratic(_QuadraticMap):
     """
 
     def __init__(self, matrix: ArrayLike | scipy.sparse.sparray) -> None:
-        self.matrix = finite_array("the map's matrix", matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)  # type: ignore[union-attr]
+        if isinstance(matrix, scipy.sparse.sparray | scipy.sparse.spmatrix):
+            matrix = matrix.toarray()
+        self.matrix = finite_array("the map's matrix", matrix)
         square = self.matrix.reshape(1, 1) if self.matrix.ndim == 0 else self.matrix
         if square.ndim not in (2, 3) or square.shape[-1] != square.shape[-2] or not square.size:
             raise ValueError(f"the map's matrix must be (d, d), (N, d, d) or (Nd, Nd), got shape {square.shape}")
@@ -152,7 +161,9 @@ class Quadratic(_QuadraticMap):
 
     def matrix_for(self, setting: Setting) -> Matrix:
         nodes, dim = setting.nodes, setting.dim
-        data = self.matrix * np.eye(dim) if self.matrix.ndim == 0 else (self.matrix + self.matrix.mT) / 2
+        if self.matrix.ndim == 0:
+            return Matrix(self.matrix * np.eye(dim)[None], nodes, dim)
+        data = (self.matrix + self.matrix.mT) / 2
         if data.shape == (dim, dim):
             return Matrix(data[None], nodes, dim)
         if data.shape not in ((nodes, dim, dim), (nodes * dim, nodes * dim)):

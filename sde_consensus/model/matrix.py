@@ -26,8 +26,19 @@ def total(v: Array) -> Array:
     return along_nodes(jnp.ones((1 + (rows.size > _TINY_PRODUCT), len(rows))), rows)[0]
 
 
+def check_batch(name: str, v: Array, nodes: int, dim: int) -> None:
+    """Refuse an array that is not (N, d, P). It could broadcast, and give wrong numbers."""
+    shape = np.shape(v)
+    if len(shape) != 3 or shape[1] != dim or (nodes > 1 and shape[0] not in (1, nodes)):
+        raise ValueError(
+            f"{name} has shape {shape}, expected (N, d, paths) with d = {dim}; "
+            "for one state of shape (N, d), pass x[..., None]"
+        )
+
+
 def block_times(blocks: Array, v: Array) -> Array:
     """Each node's block times its own variables: (N or 1, m, d) with (N, d, P) gives (N, m, P)."""
+    check_batch("x", v, len(blocks), blocks.shape[-1])
     if blocks.shape[-1] <= (_UNROLLED_DIM if v.shape[-1] > 2 else _UNROLLED_DIM_FEW_PATHS):
         # A batch of tiny products is all overhead; written out, XLA fuses it with its neighbours.
         return sum((blocks[:, :, k, None] * v[:, None, k] for k in range(1, v.shape[1])), blocks[:, :, :1] * v[:, :1])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csgraph
 
 from integrators.arguments import finite_array
+from integrators.sealed import Sealed
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.laplacian_algebra import LaplacianAlgebra
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import networkx
 
 
-class Network:
+class Network(Sealed):
     """A connected, undirected graph of N nodes.
 
     Args:
@@ -46,6 +47,7 @@ class Network:
 
             graph: nx.Graph = adjacency
             names = list(graph) if names is None else names
+            finite_array("the graph's weights", [weight for _, _, weight in graph.edges(data="weight", default=1)])
             adjacency = nx.to_scipy_sparse_array(graph, dtype=float) if len(graph) else np.zeros((0, 0))
         self.adjacency = _checked(adjacency)
         self.weights, self.notices = weights, tuple(notices)

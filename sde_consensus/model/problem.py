@@ -7,9 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arrays import Array
+from integrators.sealed import Sealed
+from integrators.tracing.calls import remembered
 from integrators.tracing.compiling import on_host_unoptimised
+from integrators.tracing.ownership import overrides
+from integrators.value import contents
 from sde_consensus.model.dependence import Columns
-from sde_consensus.model.domain import Domain, checked_domain, tangent_basis
+from sde_consensus.model.domain import Domain, checked_domain, into, tangent_basis
 from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
 from sde_consensus.model.minimise import minimise
 from sde_consensus.model.network import Network
@@ -31,10 +35,11 @@ class Solution(NamedTuple):
     """False if x* lies on the boundary of the domain."""
 
 
-class Problem:
+class Problem(Sealed):
     """Minimise Σ fᵢ(xᵢ) over xᵢ in `domain`, subject to Lx = 0.
 
-    `domain` is "reals" (all of ℝᵈ), "simplex" or "orthant" (the positive orthant).
+    `domain` is "reals" (all of ℝᵈ), "simplex" or "orthant" (the positive orthant). A problem cannot be changed, and its
+    arrays are read-only.
     """
 
     def __init__(self, objective: Objective, network: Network, domain: Domain = "reals") -> None:
@@ -66,9 +71,11 @@ class Problem:
         oracle = functools.partial(on_host_unoptimised, _summed, objective)
         return minimise(oracle, self.domain, self.dim, objective.entropy_weight * objective.nodes)
 
-    @functools.cached_property
+    @property
+    @remembered
     def solution(self) -> Solution:
         """x* and f*, to near machine precision. Raises `ValueError` unless the minimiser is unique."""
+        _check_gradient(self.objective, self.domain)
         x = self._minimise(self.objective)
         value, _, hessian = on_host_unoptimised(_summed, self.objective, x)
         gradient = on_host_unoptimised(self.objective.gradient, np.tile(x[:, None], (self.nodes, 1, 1)))[..., 0]
@@ -79,7 +86,8 @@ class Problem:
         normal = np.where(support, 0.0, mean - (x @ mean if self.domain == "simplex" else 0.0))
         return Solution(x, float(value), gradient, normal, bool(support.all()))
 
-    @functools.cached_property
+    @property
+    @remembered
     def separate_minimum(self) -> float:
         """f° = Σ min fᵢ: what the nodes would reach without the consensus constraint."""
         if self.objective.is_quadratic and self.domain == "reals":
@@ -93,6 +101,26 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.objective!r}, {self.network!r}, domain={self.domain!r})"
+
+
+def problem_of(system: object) -> Problem | None:
+    """The problem that an SDE or an iteration solves, if it has one."""
+    problem = getattr(system, "problem", None)
+    return problem if isinstance(problem, Problem) else None
+
+
+def _check_gradient(objective: Objective, domain: Domain) -> None:
+    """Refuse a subclass whose `gradient` is not that of the `values` which it inherits from one of our objectives."""
+    for each in contents(objective):
+        part = each.value
+        if isinstance(part, Objective) and overrides(part, "gradient") and not overrides(part, "values"):
+            x = into(domain, np.random.default_rng(0).standard_normal((part.nodes, part.dim)))[..., None]
+            own, inherited = (
+                on_host_unoptimised(method, part, x) for method in (type(part).gradient, Objective.gradient)
+            )
+            if np.abs(own - inherited).max() > 1e-8 * np.abs(inherited).max():
+                name = type(part).__name__
+                raise ValueError(f"{name} overrides gradient, which is then not that of its values; override both")
 
 
 def _summed(objective: Objective, x: Array) -> tuple[Array, ...]:

@@ -1,6 +1,6 @@
 """Monitors of how far x is from the solution. They work on any SDE that has a `problem` and a field "x"."""
 
-from typing import Protocol, Self, runtime_checkable
+from typing import Self
 
 import jax.numpy as jnp
 
@@ -9,19 +9,13 @@ from integrators.engine.monitor import Monitor
 from integrators.equations.sde import AbstractSDE
 from sde_consensus.model.matrix import centred, inner
 from sde_consensus.model.objectives.objective import Objective
-from sde_consensus.model.problem import Problem
-
-
-@runtime_checkable
-class _Solving(Protocol):
-    @property
-    def problem(self) -> Problem: ...
+from sde_consensus.model.problem import Problem, problem_of
 
 
 def _problem_of(sde: AbstractSDE, monitor: Monitor) -> Problem:
-    if not isinstance(sde, _Solving):
+    if (problem := problem_of(sde)) is None:
         raise ValueError(f"{type(monitor).__name__} needs a consensus problem; for your own SDE, use Observable")
-    return sde.problem
+    return problem
 
 
 class ConsensusError(Monitor):

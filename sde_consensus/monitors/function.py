@@ -13,26 +13,34 @@ from sde_consensus.theory.own import OwnFunction, UsersFunction
 
 
 class FunctionMonitor(Monitor):
-    """Records a Lyapunov function under its name. `bind` sets the function."""
+    """Records a Lyapunov function of dynamics in z, with its parts. `bind` sets the function."""
 
     function: LyapunovFunction
+    time: Scalar = 0.0
+    """The time that `measure` is called for."""
 
     def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
-        return {self.function.name: self.function.value(sde, t, y)}
+        return self.with_attributes(time=t).measure(sde.underlying, sde.underlying_state(y), sde.read("x", y))
 
     def measure(self, sde: AbstractSDE, y: Parts, x: Array) -> dict[str, Array]:
-        """The records at time 0, for the state y of dynamics in z. Their x follows from y, and is not read."""
-        return self(sde, 0.0, y)
+        """The records at the state y of the dynamics in z, whose position is x. A subclass may override it."""
+        return self.function.records(sde, self.time, y)
 
 
 class OwnLyapunov(FunctionMonitor):
-    """Records a function of the user's own."""
+    """Records a function of the user's own, on any SDE."""
+
+    traced_apart = ("given",)
 
     def __init__(self, given: UsersFunction) -> None:
         self.given = given
 
     def bind(self, sde: AbstractSDE) -> Self:
-        return self.with_attributes(function=OwnFunction(self.given, sde))
+        function = OwnFunction(self.given, sde)
+        return self.with_attributes(given=function.observable, function=function)
+
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        return self.function.records(sde, t, y)
 
 
 class NoiseIntegral(Monitor):
@@ -45,7 +53,8 @@ class NoiseIntegral(Monitor):
     def __init__(self, of: FunctionMonitor, rate: float = 0.0) -> None:
         if not isinstance(of, FunctionMonitor):
             raise ValueError(f"NoiseIntegral takes the monitor of a Lyapunov function, such as Lyapunov(); got {of!r}")
-        self.of, self.rate = of, real("rate", rate, zero_allowed=True)
+        self.of = of
+        self.rate = real("rate", rate, zero_allowed=True)
 
     @property
     def record(self) -> str:
@@ -62,9 +71,11 @@ class NoiseIntegral(Monitor):
         return (jnp.zeros(y[0].shape[-1]),)
 
     def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
+        (integral,) = total
         decay = self.rate * step.dt
-        length = step.dt * jnp.where(decay > 0, -jnp.expm1(-decay) / decay, 1.0)
-        return (jnp.exp(-decay) * total[0] + length * self.of.function.sampled_source(sde, step.t, step.old, step.dW),)
+        weight = step.dt * jnp.where(decay > 0, -jnp.expm1(-decay) / decay, 1.0)  # ∫ e^{−rate·s} ds over the step
+        source = self.of.function.sampled_source(sde, step.t, step.old, step.dW)
+        return (jnp.exp(-decay) * integral + weight * source,)
 
     def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:
         return {self.record: total[0]}

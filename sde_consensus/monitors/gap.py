@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from integrators.arrays import Array, Parts, Scalar
 from integrators.engine.monitor import Step, Total
 from integrators.equations.sde import AbstractSDE
-from sde_consensus.dynamics.forms import with_multipliers
 from sde_consensus.monitors.function import FunctionMonitor
-from sde_consensus.theory.lyapunov import Divergences
+from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.offer import theory_of
 
 
 class AveragedGap(FunctionMonitor):
@@ -18,17 +18,19 @@ class AveragedGap(FunctionMonitor):
     The average is the trapezoid rule over every step. At time 0 it is G itself.
     """
 
-    function: Divergences
+    gap: LyapunovFunction
 
     def bind(self, sde: AbstractSDE) -> Self:
-        return self.with_attributes(function=Divergences(with_multipliers(sde, "the AveragedGap monitor")))
+        theory = theory_of(sde, "the AveragedGap monitor")
+        return self.with_attributes(function=theory.divergences(), gap=theory.gap())
 
     def first_total(self, sde: AbstractSDE, y: Parts) -> Total:
-        gap = self.function.gap(sde, y)
+        gap = self.gap.value(sde, 0.0, y)
         return jnp.zeros_like(gap), gap
 
     def add(self, sde: AbstractSDE, step: Step, total: Total) -> Total:
-        (integral, old), new = total, self.function.gap(sde, step.new)
+        integral, old = total
+        new = self.gap.value(sde, step.t + step.dt, step.new)
         return integral + step.dt * (old + new) / 2, new
 
     def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:

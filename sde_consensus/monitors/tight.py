@@ -6,14 +6,11 @@ import jax.numpy as jnp
 
 from integrators.arguments import real
 from integrators.arrays import Array, Parts, Scalar
-from integrators.engine.monitor import Step, Total
+from integrators.engine.monitor import Monitor, Step, Total
 from integrators.equations.sde import AbstractSDE
-from sde_consensus.dynamics.forms import with_multipliers
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.monitors.function import FunctionMonitor
-from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.region import Excursion
-from sde_consensus.theory.tight import TightFunction
+from sde_consensus.theory.offer import theory_of
 
 
 class TightLyapunov(FunctionMonitor):
@@ -23,18 +20,19 @@ class TightLyapunov(FunctionMonitor):
     from a path's first exit on, and "U_stopped", which is U before that exit and 0 after it.
     """
 
-    excursion: Excursion | None = None
+    excursion: Monitor | None = None
 
     def __init__(self, rho: float | None = None) -> None:
         self.rho = None if rho is None else real("rho", rho)
 
     def bind(self, sde: AbstractSDE) -> Self:
-        dynamics = with_multipliers(sde, "the TightLyapunov monitor")
-        certificate = certify(dynamics, bound="tight", rho=self.rho)
+        theory = theory_of(sde, "the TightLyapunov monitor")
+        theory.divergences()  # refuses dynamics without multipliers
+        certificate = theory.tight_certificate(self.rho)
         if certificate.gamma is None:
             raise AssumptionError(f"the tight function does not exist here: {certificate.reason}")
-        excursion = None if certificate.rho is None else Excursion(dynamics)
-        function = TightFunction(dynamics, certificate.gamma)
+        excursion = None if certificate.rho is None else theory.excursion()
+        function = theory.certified_function(certificate)
         return self.with_attributes(rho=certificate.rho, function=function, excursion=excursion)
 
     def first_total(self, sde: AbstractSDE, y: Parts) -> Total | None:
@@ -44,5 +42,7 @@ class TightLyapunov(FunctionMonitor):
         return self.excursion.add(sde, step, total) if self.excursion else total
 
     def report(self, sde: AbstractSDE, t: Scalar, y: Parts, total: Total) -> dict[str, Array]:
-        U, inside = self.function.value(sde, t, y), jnp.less_equal(total[0], jnp.asarray(self.rho))
-        return {"U": U, "U_stopped": jnp.where(inside, U, 0.0), "left": ~inside}
+        records = self(sde, t, y)
+        inside = jnp.less_equal(total[0], jnp.asarray(self.rho))
+        U = self.function.value(sde, t, y)
+        return records | {"U_stopped": jnp.where(inside, U, 0.0), "left": ~inside}

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, is_traced, real
 from integrators.arrays import Scalar
-from integrators.value import holds_tracer
+from integrators.tracing.user_function import UserFunction, check_real
+from integrators.value import Value
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.constant import Constant, check_levels
 from sde_consensus.noise.diffusion import Diffusion, NoiseSetting
 from sde_consensus.noise.in_time import InTime
 
-Sigma: TypeAlias = ArrayLike | Callable[[Scalar], Scalar] | NoiseSetting
+Sigma: TypeAlias = ArrayLike | Callable[[Scalar], Scalar] | NoiseSetting | Diffusion
 
 
 def checked_noise(sigma: Sigma, problem: Problem, may_be_traced: bool = False) -> tuple[Sigma, Diffusion]:
@@ -23,14 +24,19 @@ def checked_noise(sigma: Sigma, problem: Problem, may_be_traced: bool = False) -
     shape = problem.nodes, problem.dim
     if isinstance(sigma, NoiseSetting):
         return sigma, sigma.diffusion_for(problem)
+    if isinstance(sigma, Diffusion):
+        return sigma, sigma
     if isinstance(sigma, type):
         raise ValueError(f"sigma must be an object, such as Minibatch(4, step=0.05), not the class {sigma.__name__}")
     if callable(sigma):
+        if not isinstance(sigma, Value):
+            sigma = UserFunction.of(sigma).traced(np.float64(0))
         noise = InTime(sigma, shape)
-        if not (may_be_traced and holds_tracer(noise)):
+        if not (may_be_traced and is_traced(noise)):
             noise.scale(0.0)
         return sigma, noise
     if may_be_traced and is_traced(sigma):
+        check_real(sigma, "sigma")
         traced = jnp.asarray(sigma, float)
         check_levels(np.zeros(traced.shape), problem.nodes, "sigma")
         return traced, Constant(traced, shape)

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from integrators.arrays import Array, Scalar
+from integrators.arrays import Array, Parts, Scalar
 from integrators.equations.sde import Noise
+from integrators.tracing.ownership import forget_shortcuts
 from integrators.value import Value
 from sde_consensus.maps.mirror_map import Primal
+from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.problem import Problem
 
 
@@ -19,20 +21,31 @@ class Driven(Protocol):
 
     phi: Primal
     eta: float
+    laplacian: Laplacian
 
 
-class Diffusion(Value, abc.ABC):
+class Diffusion(Value):
     """Independent noise in each node's z, with the covariance Cᵢ = level(t)² · patternᵢ in a unit of time.
 
-    z is (N, d, P), and an increment is (*shape, P).
+    z is (N, d, P), and an increment is (*shape, P). A kind that also drives other parts of the state implements
+    `shocks` in place of `shock`; the theory then measures what it does, and asks for no `level` or `pattern`.
     """
 
     kind: ClassVar[Noise] = "additive"
     shape: tuple[int, ...]
 
-    @abc.abstractmethod
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        forget_shortcuts(cls, Diffusion, changed=("shock", "shocks"), derived=("variances",))
+
     def shock(self, sde: Driven, t: Scalar, z: Array, dW: Array) -> Array:
         """The noise that the increment `dW` adds to z."""
+        raise NotImplementedError(f"{type(self).__name__} must implement shock, or shocks")
+
+    def shocks(self, sde: Driven, t: Scalar, y: Parts, dW: Array) -> Parts:
+        """The noise that `dW` adds to each part of the state y."""
+        z, *others = y
+        return self.shock(sde, t, z, dW), *map(jnp.zeros_like, others)
 
     def level(self, t: Scalar) -> Scalar:
         """The σ in the source ½σ²M."""
@@ -44,12 +57,15 @@ class Diffusion(Value, abc.ABC):
 
     def ito_term(self, sde: Driven, t: Scalar, z: Array, x: Array) -> Array:
         """Σₖₗ patternₖₗ ∂ₖ∂ₗ∇Φ*, of shape (N, d, P). Times ½ level², it is the Itô correction to the drift of x."""
-        phi, pattern = sde.phi, self.pattern(sde, t, z)
+        phi = sde.phi
+        pattern = self.pattern(sde, t, z)
         if pattern is None or phi.is_quadratic:
             return phi.ito_term(z, x)
 
         def along(unit: Array, column: Array) -> Array:
-            column, unit = jnp.broadcast_to(column, z.shape), jnp.broadcast_to(unit[:, None], z.shape)
+            """The derivative along coordinate k of ∇²Φ* times column k of the pattern."""
+            column = jnp.broadcast_to(column, z.shape)
+            unit = jnp.broadcast_to(unit[:, None], z.shape)
             return jax.jvp(lambda point: phi.hessian(point, phi.primal(point), column), (z,), (unit,))[1]
 
         return jax.vmap(along, (0, 2))(jnp.eye(z.shape[1]), pattern).sum(axis=0)

@@ -8,7 +8,8 @@ import numpy as np
 
 from integrators.arguments import real
 from integrators.arrays import Array, Scalar
-from integrators.tracing.compiling import fingerprint, on_host_unoptimised
+from integrators.tracing.compiling import on_host_unoptimised
+from integrators.tracing.user_function import check_real
 from integrators.value import Value
 from sde_consensus.noise.constant import Constant, check_levels
 
@@ -19,7 +20,8 @@ class Annealed(Value):
     """σ(t) = sigma / (1 + t / time), for `sigma=`. Unlike a function of your own, it is stored with a run."""
 
     def __init__(self, sigma: float, time: float) -> None:
-        self.sigma, self.time = real("sigma", sigma, zero_allowed=True), real("the time of annealing", time)
+        self.sigma = real("sigma", sigma, zero_allowed=True)
+        self.time = real("the time of annealing", time)
 
     def __call__(self, t: Scalar) -> Scalar:
         return self.sigma / (1 + t / self.time)
@@ -29,12 +31,13 @@ class InTime(Constant):
     """σ(t) dB, for a JAX function that returns one number, or one for each node."""
 
     def __init__(self, function: Callable[[Scalar], Scalar], shape: tuple[int, ...]) -> None:
-        self.function, self.shape = function, shape
-        if not isinstance(function, Value):  # a value's numbers are traced, and it reads no globals
-            self.fingerprint = fingerprint(function, np.float64(0))
+        self.function = function
+        self.shape = shape
 
     def levels(self, t: Scalar) -> Scalar:
-        return jnp.asarray(self.function(t), float)
+        levels = self.function(t)
+        check_real(levels, "sigma")
+        return jnp.asarray(levels, float)
 
     def _sampled(self, times: Array) -> Scalar:
         return jax.vmap(self.levels)(times)
@@ -57,4 +60,4 @@ class InTime(Constant):
         return float(levels.max())
 
     def __repr__(self) -> str:
-        return getattr(self.function, "__name__", None) or repr(self.function)
+        return repr(self.function)

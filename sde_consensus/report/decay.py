@@ -1,13 +1,14 @@
 """Simulate an ensemble, and check it against every bound that applies."""
 
 import contextlib
+import contextvars
 import functools
 import importlib
 import os
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias
 
 from integrators.arguments import real, whole
 from integrators.engine.monitor import Monitor
@@ -15,6 +16,7 @@ from integrators.equations.sde import AbstractSDE
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
 from integrators.schemes.names import integrator_named
+from integrators.tracing.calls import public_call
 from sde_consensus.checks.bounds import Bound, Subject, bound_named
 from sde_consensus.checks.bounds.own import OwnBound
 from sde_consensus.checks.dynkin import compile_dynkin_beside
@@ -38,6 +40,7 @@ _SMALL_STATE = 2000
 """Coordinates. A larger problem has no memory to spare for a second compilation, which is little of its time."""
 
 
+@public_call
 def decay(
     sde: AbstractSDE,
     integrator: Integrator | str | None = None,
@@ -97,9 +100,9 @@ def decay(
         _check_own_claim(rate, bound, c, rho)
     _check_surroundings(client, checkpoint, progress, progress_bar)
 
-    schedule = _schedule(sde, integrator, c, kind.name, t_end, dt, paths)
+    schedule = suggest_schedule(sde, integrator, c=c, bound=kind.name, t_end=t_end, dt=dt, paths=paths)
     if function is None:
-        bounds = planned_bounds(sde, integrator, schedule.dt, c, rho, rate, cast(str, kind))  # it takes a class too
+        bounds = planned_bounds(sde, integrator, schedule.dt, c, rho, rate, kind)
     else:
         bounds = [OwnBound(Subject(sde, integrator, schedule.dt, (), rate, function))]
     if t_end is None and not schedule.affordable:
@@ -174,24 +177,6 @@ def _check_surroundings(client: object, checkpoint: object, progress: object, pr
             raise ValueError(f"{name} must be a function, got {callback!r}")
 
 
-def _schedule(
-    sde: AbstractSDE,
-    integrator: Integrator,
-    c: float | None,
-    bound: str,
-    t_end: float | None,
-    dt: float | None,
-    paths: int | None,
-) -> Schedule:
-    try:
-        return suggest_schedule(sde, integrator, c=c, bound=bound, t_end=t_end, dt=dt, paths=paths)
-    except ValueError:
-        if t_end is None or dt is None or paths is None:
-            raise
-        # Nothing is left to suggest, so it does not matter that the theory knows nothing of this SDE.
-        return Schedule(t_end, dt, paths, affordable=True)
-
-
 def _monitors(bounds: list[Bound], c: float | None, checkpoint: str | Path | None) -> list[Monitor]:
     if checkpoint is not None and stored_monitors(Path(checkpoint)) == ["Lyapunov"]:
         return [Lyapunov(c)]  # a run that was begun with V alone can only go on with V alone
@@ -219,7 +204,7 @@ def _meanwhile(work: Callable[[], None]) -> Iterator[None]:
         with contextlib.suppress(Exception):
             work()
 
-    thread = threading.Thread(target=quietly)
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(quietly,))  # it belongs to this call
     thread.start()
     try:
         yield

@@ -13,7 +13,7 @@ import numpy as np
 
 from sde_consensus.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Json: TypeAlias = Any
 """What `json.loads` gives. Its shape is checked as it is read, and no static type describes it."""
 

@@ -18,7 +18,7 @@ from sde_consensus.runs.archive import read_archive, write_archive
 from sde_consensus.runs.encoding import differences, encode, holds_code
 from sde_consensus.runs.identity import Identity, edited, identify, note_unproved
 from sde_consensus.runs.probe import probe, probes_agree
-from sde_consensus.runs.run import Settings
+from sde_consensus.runs.settings import Settings
 from sde_consensus.runs.storage import pack_results, unpack_results
 
 _KIND = "checkpoint"
@@ -63,8 +63,6 @@ class Checkpoint:
         self._arrays: dict[str, np.ndarray] = {}
         self._described = encode({**vars(settings), "batch": plan.width}, self._arrays)
         roles = [role for role in _ROLES if holds_code(self._described["mapping"][role])]
-        if roles:
-            plan.retrace()  # so that what runs is what was identified
         # The digest of the monitors spans the whole step, and so whatever of the user's code they call.
         roles += ["monitors"] * bool(roles and settings.monitors and "monitors" not in roles)
         arguments = settings.sde, settings.integrator, settings.monitors, settings.t_end, settings.dt

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from integrators.engine.batch import Batch
 from integrators.engine.plan import Plan
-from integrators.engine.rehearsal import program_digest
+from integrators.engine.rehearsal import model_trace
 from sde_consensus.runs import worker
 from sde_consensus.runs.build import BUILD, environment
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
@@ -171,7 +171,7 @@ class DaskRemote:
 
         self.cluster, self._task = cluster, _portable()[1]
         self.workers = 2 * max(1, cluster.threads)  # one task running and one waiting on each thread
-        parcel = worker.Parcel(plan, environment(), str(program_digest(plan.model)) if holds_code else None)
+        parcel = worker.Parcel(plan, environment(), model_trace(plan.model).digest if holds_code else None)
         try:
             # As bytes, because the scheduler would otherwise rebuild the plan with whatever code it has.
             payload = cloudpickle.dumps(parcel)

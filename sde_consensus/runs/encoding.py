@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 import sde_consensus
+from integrators.tracing.user_function import Traced, UserFunction
 from sde_consensus.runs.archive import Json
 
 
@@ -48,6 +49,9 @@ def encode(item: object, arrays: dict[str, np.ndarray]) -> Json:
         return [encode(each, arrays) for each in item]
     if isinstance(item, Mapping):
         return {"mapping": {name: encode(each, arrays) for name, each in item.items()}}
+    if isinstance(item, Traced | UserFunction):
+        function = UserFunction.of(item)
+        return {"code": getattr(function, "__qualname__", repr(function))}
     with contextlib.suppress(AttributeError):
         settings, kind = item.settings(), type(item)  # type: ignore[attr-defined]
         name = kind.__name__ if _public_class(kind.__name__) is kind else f"{kind.__module__}.{kind.__qualname__}"

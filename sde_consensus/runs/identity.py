@@ -2,12 +2,13 @@
 
 Each role (the sde, the integrator, the monitors) that holds such code is stored with three kinds of evidence:
 
-- "own", the digests of the user's functions traced alone, which no change of this package alters;
-- "traced", the digest of all that the role computes, which also covers subclasses, but includes our code;
+- "functions", the digests of the user's functions traced alone, which no change of this package alters;
+- "program", the digest of all that the role computes, which also covers subclasses, but includes our code;
 - a sample of its values over the whole horizon, which can refute but not prove.
 
 Equal digests prove equal code. Unequal ones refute it only if they have the same basis: the same libraries and kind of
-processor, and for "traced" the same source of this package. If nothing decides, the code is accepted with a note.
+processor, and for "program" the same source of this package. If nothing decides, the code is accepted with a note.
+Files of format 2 hold other kinds of digest, so only their samples are compared.
 """
 
 import contextlib
@@ -15,7 +16,7 @@ import functools
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import jax
@@ -23,13 +24,16 @@ import numpy as np
 
 from integrators.arrays import Array, Parts, Scalar
 from integrators.engine.monitor import Monitor
-from integrators.engine.rehearsal import Model, one_step, program_digest
-from integrators.equations.sde import AbstractSDE, in_calculus
+from integrators.engine.rehearsal import Model, model_trace, one_step
+from integrators.equations.sde import AbstractSDE, split_drift
 from integrators.schemes.integrator import Integrator
-from integrators.tracing.compiling import on_host, trace
-from integrators.tracing.digest import Digest, digest_of
+from integrators.tracing.calls import public_call
+from integrators.tracing.compiling import on_host
+from integrators.tracing.ownership import holds_users_code, is_users
 from integrators.tracing.precision import float64
-from integrators.value import contents, is_users
+from integrators.tracing.trace import trace
+from integrators.tracing.user_function import Traced
+from integrators.value import contents
 from sde_consensus.runs.build import BUILD, environment
 
 _TIMES = 24
@@ -84,30 +88,43 @@ def note_unproved(role: str, source: object) -> None:
     )
 
 
+@public_call
 @float64
 def identify(
     role: str, sde: AbstractSDE, integrator: Integrator, monitors: tuple[Monitor, ...], t_end: float, dt: float
 ) -> Identity:
     """The evidence on the "sde", the "integrator" or the "monitors" of a run."""
+    sde = sde.verified()
     subject = {"sde": sde, "integrator": integrator, "monitors": monitors}[role]
-    model, y = Model(sde, integrator, monitors if role == "monitors" else ()), sde.start()
     function: _Function
-    if role == "sde" and _has_coefficients(sde):
+    if role == "sde" and isinstance(sde, AbstractSDE):
         model = Model(sde, None, ())  # type: ignore[arg-type]
-        traced, function = digest_of(trace(_all_methods, sde, np.float64(0), y, _increment(sde))[0]), _coefficients
-    else:
-        model = model._replace(integrator=integrator.prepare(in_calculus(sde, integrator.calculus), dt))
-        subject = model.integrator if role == "integrator" else subject
-        traced, function = program_digest(model), _move
+        program = trace(_all_methods, sde, np.float64(0), sde.start(), _increment(sde))
+        function = _coefficients
+    else:  # an iteration is known by its step
+        prepared = integrator.prepare(integrator.stepped(sde), dt)
+        model = Model(sde, prepared, monitors if role == "monitors" else ())
+        program = model_trace(model)
+        function = _move
+        if role == "integrator":
+            subject = prepared
+    # The numbers that a user's functions hold enter the program as arguments, so its own digest lacks them.
+    whole = _joined([program.digest, *_function_digests(model)])
+    digests = {"program": [f"{environment()}, sde-consensus {BUILD}", whole]}
+    if not holds_users_code(subject):
+        digests["functions"] = [environment(), _joined(sorted(set(_function_digests(subject))))]
+
+    proofs = []
+    is_unseen = role != "sde" and not integrator.traceable and holds_users_code(integrator)
+    if not (program.calls_python or is_unseen):
+        proofs.append("program")
+    if "functions" in digests and not any(each.program.is_opaque for each in _functions(subject)):
+        proofs.append("functions")
+
     if role == "monitors":  # ours may record more in another release
-        model = model._replace(monitors=tuple(each for each in monitors if any(_users_parts(each))))
+        users = tuple(each for each in monitors if holds_users_code(each) or _functions(each))
+        model = model._replace(monitors=users)
         function = _records
-    digests: dict[str, list[str]] = {"traced": [f"{environment()}, sde-consensus {BUILD}", traced]}
-    proofs = [] if traced.is_opaque else ["traced"]
-    own = [each for found in _users_parts(subject) for each in found]
-    if all(each is not None and each.is_own for each in own):
-        digests["own"] = [environment(), hashlib.sha256(" ".join(sorted(set(map(str, own)))).encode()).hexdigest()]
-        proofs += [] if any(each and each.is_opaque for each in own) else ["own"]
     # A subclass may derive its attributes from more than the arguments that are stored.
     attributes = (each for value, numbers, _ in contents(subject) if is_users(type(value)) for each in numbers)
     sample = [_sketch(each, _ATTRIBUTE_TOLERANCE) for each in attributes]
@@ -116,33 +133,25 @@ def identify(
     return Identity(digests, proofs, sample)
 
 
-def _users_parts(subject: object) -> Iterator[list[Digest | None]]:
-    """For each object that holds a user's code, the digests of that code, or None where there is no digest."""
-    found = [
-        (value, static, [each for each in static if isinstance(each, Digest)]) for value, _, static in contents(subject)
-    ]
-    known = {id(each) for _, static, digests in found if digests for each in static}
-    for value, static, digests in found:
-        if is_users(type(value)) or any(is_users(each) and id(each) not in known for each in static):
-            yield [None]
-        elif digests:
-            yield [*digests]
+def _functions(tree: object) -> list[Traced]:
+    """The user's functions in `tree`."""
+    return [each.value for each in contents(tree) if isinstance(each.value, Traced)]
+
+
+def _function_digests(tree: object) -> list[str]:
+    return [each.program.digest for each in _functions(tree)]
+
+
+def _joined(digests: list[str]) -> str:
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
 
 def _increment(sde: AbstractSDE) -> np.ndarray:
     return np.random.RandomState(1).standard_normal((*sde.noise_shape, 1))
 
 
-def _has_coefficients(sde: AbstractSDE) -> bool:
-    try:
-        trace(sde.drift, np.float64(0), sde.start())
-    except ValueError:  # the baselines are known by their iteration
-        return False
-    return True
-
-
 def _all_methods(sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> list[object]:
-    results = [sde.drift(t, y), sde.diffusion(t, y, dW), sde.drift_given(t, y, sde.precompute(y))]
+    results = [sde.drift(t, y), sde.diffusion(t, y, dW), split_drift(sde, t, y, sde.precompute(y))]
     if sde.noise != "additive":
         with contextlib.suppress(ValueError, NotImplementedError):  # a diffusion need not have a derivative
             results.append(sde.ito_correction(t, y))
@@ -164,8 +173,7 @@ def _records(model: Model, t: float, dt: float, y: Parts) -> object:
 def _sample(function: _Function, model: Model, t_end: float, dt: float) -> list[list[float]]:
     # The legacy generator is the one whose stream NumPy promises to keep.
     random, sample = np.random.RandomState(0), []
-    fresh = functools.partial(function)  # a new function, for which no earlier trace can stand in
-    evaluate = functools.partial(on_host, fresh) if getattr(model.integrator, "traceable", True) else fresh
+    evaluate = functools.partial(on_host, function) if getattr(model.integrator, "traceable", True) else function
     for number, t in enumerate(np.linspace(0, t_end, _TIMES)):
         spread = 10.0 ** (number % 3 - 2)
         y = tuple(part + spread * random.standard_normal(part.shape) for part in model.sde.start())

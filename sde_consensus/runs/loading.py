@@ -7,6 +7,7 @@ import numpy as np
 from integrators.engine.solve import Timing
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.runs.archive import read_archive
 from sde_consensus.runs.encoding import Unavailable, decode, differences, encode, holds_code
 from sde_consensus.runs.identity import Identity, edited, identify, note_unproved
@@ -15,6 +16,7 @@ from sde_consensus.runs.run import Run, Settings
 from sde_consensus.runs.storage import unpack_results
 
 
+@public_call
 def load(path: str | Path, *, sde: AbstractSDE | None = None, integrator: Integrator | None = None) -> Run:
     """Read a file that `Run.save` wrote.
 

@@ -14,7 +14,7 @@ from integrators.engine.moments import Moments
 from integrators.engine.monitor import Observable, PathState
 from integrators.engine.solve import Timing
 from integrators.equations.sde import AbstractSDE
-from sde_consensus.dynamics.mirror_descent import read_field
+from integrators.equations.system import read_field
 from sde_consensus.runs import storage
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.settings import Settings, ensemble_of

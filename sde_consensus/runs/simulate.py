@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from integrators.engine.moments import Moments
 from integrators.engine.monitor import Monitor, Observable, PathState
 from integrators.engine.plan import Plan
 from integrators.engine.solve import Timing, available_cores, solve
-from integrators.engine.undefined import UNDEFINED
+from integrators.engine.undefined import NO_DERIVATIVE, UNDEFINED
 from integrators.equations.sde import AbstractSDE
-from integrators.equations.stability import explicit_limit
+from integrators.equations.system import System
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.monitors.lyapunov import Lyapunov, LyapunovMonitor
 from sde_consensus.runs.checkpoint import Checkpoint, held
 from sde_consensus.runs.cluster import Cluster, DaskRemote
@@ -36,8 +37,9 @@ if TYPE_CHECKING:
 _Recorded = Monitor | Callable[[PathState], Scalar]
 
 
+@public_call
 def simulate(
-    sde: AbstractSDE,
+    sde: System,
     integrator: Integrator | None = None,
     *,
     t_end: float,
@@ -72,7 +74,8 @@ def simulate(
     """
     if integrator is None:
         integrator = GaussSeidel()
-    _require(sde, AbstractSDE, "EPISMD(problem)")
+    _require(sde, System, "EPISMD(problem)")
+    sde = cast(AbstractSDE, sde)  # an iteration passes through the engine alike, and only `Iteration` steps it
     _require(integrator, Integrator, "EulerMaruyama()")
 
     # The grid and the plan check the numbers, so the settings take them from there.
@@ -237,6 +240,8 @@ def _with_shared_weight(monitors: list[_Recorded]) -> list[_Recorded]:
 def step_advice(settings: Settings, failure: str | None = None) -> str:
     """Why a run with these settings blew up, and which step to try. `failure` is the integrator's own account."""
     step = settings.step
+    if failure and failure.startswith(NO_DERIVATIVE):
+        return failure
     if failure and failure.startswith(UNDEFINED):
         advice = f"{failure}; keep the argument in range, as jnp.sqrt(jnp.maximum(y, 0)) does"
         limit = _stability_limit(settings)
@@ -263,8 +268,8 @@ def _stability_limit(settings: Settings) -> float:
         if exact is not None:
             return exact
         return stable_step(settings.sde, settings.integrator)
-    except ValueError:  # there is no optimum to linearise at
-        return explicit_limit(settings.sde)
+    except ValueError:  # an iteration has no drift to linearise
+        return math.inf
 
 
 def two_digits(value: float, direction: Callable[[float], int]) -> float:

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
+from integrators.tracing.calls import public_call
 from sde_consensus.runs.cluster import Cluster
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate, with_weights
@@ -44,6 +45,7 @@ class Sweep(list[Run]):
         return np.fromiter(self, dtype=object, count=len(self))
 
 
+@public_call
 def sweep(
     sde: AbstractSDE, integrator: Integrator | None = None, *, over: Mapping[str, Iterable[object]], **options: object
 ) -> Sweep:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from integrators.engine.batch import Batch, BatchRunner, Prepared
 from integrators.engine.plan import Plan
-from integrators.engine.rehearsal import program_digest
+from integrators.engine.rehearsal import model_trace
 from sde_consensus.runs.build import environment
 
 
@@ -33,7 +33,8 @@ def _open(payload: bytes) -> Prepared:
     except (ImportError, AttributeError) as error:
         raise ValueError(f"a Dask worker cannot load your code ({error}); install it on every machine") from None
     # Code from a module travels by name alone, and the worker may have another edition of it.
-    if parcel.digest and parcel.environment == environment() and parcel.digest != program_digest(parcel.plan.model):
+    is_comparable = parcel.digest and parcel.environment == environment()
+    if is_comparable and parcel.digest != model_trace(parcel.plan.model).digest:
         raise ValueError("your code computes something else on a Dask worker; update it there, and restart the workers")
     return Prepared(parcel.plan)
 

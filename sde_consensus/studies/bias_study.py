@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from integrators.arguments import finite_array, whole
+from integrators.tracing.calls import public_call
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.ismd import ISMD
 from sde_consensus.maps.dual_hessian import DualHessian
@@ -105,6 +106,7 @@ class BiasStudy:
         return f"BiasStudy({'; '.join(parts)})"
 
 
+@public_call
 def bias_study(
     sde: EPISMD | None = None,
     *,

@@ -11,10 +11,12 @@ from integrators.arrays import Array
 from integrators.engine.monitor import Observable, PathState
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.euler_maruyama import EulerMaruyama
+from integrators.tracing.calls import public_call
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.forms import native
+from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.primal_form import PrimalForm
 from sde_consensus.maps.entropy import Entropy
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.examples import example_problem
 from sde_consensus.model.families import graph_family
 from sde_consensus.runs.run import Run
@@ -76,6 +78,7 @@ def _position(state: PathState) -> Array:
     return state.x
 
 
+@public_call
 def ito_study(
     sde: AbstractSDE | None = None,
     *,
@@ -92,7 +95,9 @@ def ito_study(
     if sde is None:
         problem = example_problem(graph_family("path", 4), domain="simplex")
         sde = EPISMD(problem, Entropy(), sigma=1.0)
-    dynamics = native(sde, "ito_study")
+    dynamics = sde.underlying if isinstance(sde, AbstractSDE) else sde
+    if not isinstance(dynamics, MirrorDescent):
+        raise AssumptionError(f"ito_study needs EPISMD or ISMD, got {type(sde).__name__}")
     levels = whole("levels", levels, 2, 16)
     if dynamics.phi.is_quadratic or dynamics.is_silent:
         raise ValueError("the Itô correction is zero for a quadratic map or σ = 0; use Entropy() and a positive sigma")

@@ -1,1 +1,1 @@
-"""What is known of the dynamics without simulating them: Lyapunov functions, rates, and exact answers."""
+"""What is known of any dynamics without simulating them. The theorems of particular dynamics lie with those."""

@@ -1,5 +1,6 @@
-"""Exact answers for linear dynamics, which are an Ornstein–Uhlenbeck process."""
+"""Exact answers for any linear dynamics, which are an Ornstein–Uhlenbeck process."""
 
+import contextlib
 import functools
 import math
 from typing import NamedTuple
@@ -9,70 +10,74 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, real
+from integrators.equations import claims
+from integrators.equations.flat import as_vector
+from integrators.equations.linearisation import Linearisation, NotDifferentiable
 from integrators.equations.sde import AbstractSDE
-from integrators.tracing.compiling import on_host_unoptimised
-from sde_consensus.dynamics.forms import mirror_form, native
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
+from integrators.schemes.exact_sampler import noise_covariance
+from integrators.tracing.calls import public_call, remembered
 from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.certificate import paper_function
-from sde_consensus.theory.function import LyapunovFunction
-from sde_consensus.theory.linearisation import DENSE_LIMIT, Linearisation, at_optimum, is_small
-from sde_consensus.theory.lyapunov import ROUNDING
+from sde_consensus.theory.function import ROUNDING, LyapunovFunction
+from sde_consensus.theory.offer import DENSE_LIMIT, Theory, theory_of
 
 _WORST_EIGENVECTORS = 1e3
 
 
 class Law(NamedTuple):
-    """A Gaussian law of the state (x, μ), or of x for ISMD, flattened node by node with all of x first."""
+    """A Gaussian law of the state (x, μ), or of x for ISMD, flattened node by node with all of x first.
+
+    For an SDE of your own it is the law of its parts, flattened one after the other.
+    """
 
     mean: np.ndarray
     """Shape (2Nd,), or (Nd,) for ISMD."""
     covariance: np.ndarray
     """Shape (2Nd, 2Nd), or (Nd, Nd). It is singular for EPISMD, because Σᵢ μᵢ never changes."""
-    shape: tuple[int, int]
-    """(N, d)."""
+    shape: tuple[int, ...]
+    """(N, d), or the shape of the first part."""
 
     @property
     def x(self) -> np.ndarray:
-        """The mean of x, of shape (N, d)."""
+        """The mean of x, or of the first part."""
         return self.mean[: math.prod(self.shape)].reshape(self.shape)
 
     def __repr__(self) -> str:
         return f"Law({len(self.mean)} coordinates, total variance {np.trace(self.covariance):.6g})"
 
 
-def has_exact_answers(sde: AbstractSDE) -> bool:
-    """Whether the dynamics are linear, with constant noise, and N·d is at most 1000."""
-    form = mirror_form(sde)
-    return form is not None and form.native.affine and form.native.variances is not None and is_small(form.native)
-
-
 class _Process:
-    """dy = F(y − rest) dt + G dB from `start`, in the coordinates of the linearisation, where y = 0 is the optimum."""
+    """dξ = F(ξ − rest) dt + G dB from `start`, in the coordinates of the linearisation."""
 
-    def __init__(self, sde: MirrorDescent, variances: np.ndarray) -> None:
-        self.linear = linear = at_optimum(sde)
-        self.F, size = linear.F, len(linear.K)
-        self.start = linear.E.T @ (sde.y0[0] - sde.optimal_state[0]).ravel()
-        self.rest = np.zeros(len(self.F))
-        if exact := sde.epismd:
-            force = on_host_unoptimised(exact.psi.force, (sde.y0[1] - sde.optimal_state[1])[..., None], sde.laplacian)
-            self.start = np.r_[self.start, linear.U.T @ linear.E.T @ force.ravel() / linear.s]
-        else:
-            self.rest = -np.linalg.solve(linear.K, linear.E.T @ (sde.eta * sde.problem.solution.gradient.ravel()))
-        self.noise = np.zeros_like(self.F)
-        self.noise[:size, :size] = (linear.E.T * np.repeat(variances, sde.problem.dim)) @ linear.E
+    def __init__(self, linear: Linearisation, start: np.ndarray, diffusion: np.ndarray) -> None:
+        self.linear = linear
+        self.F = linear.F
+        self.rest = linear.rest
+        self.start = linear.coordinates @ (start - linear.point)
+        self.G = linear.coordinates @ diffusion
+        self.noise = self.G @ self.G.T
+
+    @functools.cached_property
+    def is_stable(self) -> bool:
+        rounding = 4 * math.ulp(1) * self.linear.fastest_rate
+        return not len(self.F) or self.linear.asymptotic_rate > rounding
 
     @functools.cached_property
     def stationary(self) -> np.ndarray:
+        """The covariance S of the invariant law: FS + SFᵀ + GGᵀ = 0."""
+        if not self.is_stable:
+            raise AssumptionError("these dynamics have no invariant law, since a mode of their drift does not decay")
         covariance = scipy.linalg.solve_continuous_lyapunov(self.F, -self.noise)
         return (covariance + covariance.T) / 2
 
     def moments(self, t: float) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the covariance of ξ."""
         if math.isinf(t):
             return self.rest, self.stationary
         flow = scipy.linalg.expm(t * self.F)
-        return self.rest + flow @ (self.start - self.rest), self.stationary - flow @ self.stationary @ flow.T
+        mean = self.rest + flow @ (self.start - self.rest)
+        if not self.is_stable:
+            return mean, noise_covariance(self.F, self.G, t)
+        return mean, self.stationary - flow @ self.stationary @ flow.T
 
     @functools.cached_property
     def modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
@@ -82,72 +87,99 @@ class _Process:
             inverse = np.linalg.inv(vectors)
         except np.linalg.LinAlgError:
             return None
-        return (values, vectors, inverse) if np.linalg.norm(inverse, axis=1).max() < _WORST_EIGENVECTORS else None
+        if np.linalg.norm(inverse, axis=1).max() >= _WORST_EIGENVECTORS:
+            return None
+        return values, vectors, inverse
 
     def mean_square(self, P: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """E yᵀPy at each time. In F's eigenvectors a time costs n² operations, not the n³ of `moments`."""
+        """E ξᵀPξ at each time. In F's eigenvectors a time costs n² operations, not the n³ of `moments`."""
         if self.modes is None:
             return np.array([mean @ P @ mean + np.sum(P * covariance) for mean, covariance in map(self.moments, times)])
         values, vectors, inverse = self.modes
+        is_finite = np.isfinite(times)
+        decay = np.exp(np.outer(np.where(is_finite, times, 0), values)) * is_finite[:, None]
+        amplitudes = inverse @ (self.start - self.rest)
+        means = self.rest + ((decay * amplitudes) @ vectors.T).real
+        # Each pair of modes adds its weight times (e^{(λᵢ + λⱼ)t} − 1) to the trace of P against the covariance.
         weights = (vectors.T @ P @ vectors) * (inverse @ self.noise @ inverse.T) / np.add.outer(values, values)
-        decay = np.exp(np.outer(np.where(np.isinf(times), 0, times), values)) * np.isfinite(times)[:, None]
-        means = self.rest + ((decay * (inverse @ (self.start - self.rest))) @ vectors.T).real
         spread = (np.sum((decay @ weights) * decay, axis=1) - weights.sum()).real
         return np.sum((means @ P) * means, axis=1) + np.where(times > 0, spread, 0)
 
 
-def _exact_linearisation(sde: MirrorDescent) -> Linearisation:
-    if not sde.affine:
-        raise AssumptionError("exact answers need linear dynamics: a quadratic objective and quadratic maps")
-    if not is_small(sde):
-        raise AssumptionError(f"exact answers need N·d of at most {DENSE_LIMIT}; it is {sde.y0[0].size}")
-    return at_optimum(sde)
+def _exact_linearisation(theory: Theory) -> Linearisation:
+    if not theory.is_affine:
+        raise AssumptionError(
+            "exact answers need linear dynamics: a quadratic objective and quadratic maps, or a drift of your own that "
+            "is affine and free of t"
+        )
+    if not theory.is_small:
+        raise AssumptionError(
+            f"exact answers need N·d of at most {DENSE_LIMIT}, or {2 * DENSE_LIMIT} coordinates in an SDE of your own; "
+            f"it is {theory.sde.y0[0].size}"
+        )
+    return theory.at_rest()
 
 
 @remembered
-def _process(sde: MirrorDescent) -> _Process:
-    _exact_linearisation(sde)
-    if sde.variances is None:
-        raise AssumptionError(f"exact answers need a constant σ, or one for each node, and not {sde.noise_name}")
-    return _Process(sde, sde.variances)
+def _process(sde: AbstractSDE) -> _Process:
+    theory = theory_of(sde)
+    linear = _exact_linearisation(theory)
+    diffusion = theory.diffusion_matrix()
+    if linear.moves_conserved(diffusion):
+        raise AssumptionError("the noise drives a quantity that the drift conserves, so it spreads without limit")
+    return _Process(linear, as_vector(sde.y0), diffusion)
+
+
+def has_exact_answers(sde: AbstractSDE) -> bool:
+    """Whether the dynamics are linear, with constant noise, and small enough for dense matrices."""
+    try:
+        _process(theory_of(sde).sde)
+    except AssumptionError:
+        return False
+    return True
 
 
 def _checked_times(times: ArrayLike) -> np.ndarray:
-    array = np.asarray(times, float)
-    if (finite_array("times", np.where(array == np.inf, 0, array)) < 0).any():
+    is_infinite = np.asarray(times) == np.inf
+    checked = finite_array("times", np.where(is_infinite, 0, times))
+    if (checked < 0).any():
         raise ValueError("times must not be negative")
-    return array
+    return np.where(is_infinite, np.inf, checked)
 
 
+@public_call
 def exact_mean(sde: AbstractSDE, times: ArrayLike, c: float | None = None) -> np.ndarray:
     """E V_t for linear dynamics, in the shape of `times`; `np.inf` gives the noise floor. c defaults to the best."""
-    dynamics, times = native(sde, "exact_mean"), _checked_times(times)
-    process = _process(dynamics)
-    P = paper_function(dynamics, None if c is None else real("c", c)).matrix(process.linear)
+    theory = theory_of(sde, "exact_mean")
+    times = _checked_times(times)
+    function = theory.function(None if c is None else real("c", c))
+    process = _process(theory.sde)
+    P = function.matrix(process.linear)
+    if P is None:
+        raise AssumptionError(f"the exact mean of V is not known for {type(sde).__name__}; exact_law gives its state")
     return process.mean_square(P, times.ravel()).reshape(times.shape) / 2
 
 
 def exact_curve(sde: AbstractSDE, function: LyapunovFunction, times: np.ndarray) -> np.ndarray | None:
     """The exact mean of `function` at `times`, or None where it is not known."""
-    if not has_exact_answers(sde):
+    theory = theory_of(sde)
+    if not (theory.has_theorems and has_exact_answers(sde)):
         return None
-    process = _process(native(sde, "exact_curve"))
+    process = _process(theory.sde)
     P = function.matrix(process.linear)
     return None if P is None else process.mean_square(P, times) / 2
 
 
+@public_call
 def exact_law(sde: AbstractSDE, t: float) -> Law:
-    """The mean and covariance of the state at time `t`, for linear dynamics."""
-    dynamics = native(sde, "exact_law")
+    """The mean and covariance of the state at time `t`, for linear dynamics: ours, or an SDE of your own."""
+    theory = theory_of(sde, "exact_law")
     if np.ndim(t):
         raise ValueError("exact_law takes one time; call it once for each, or use exact_mean for a curve of E V")
-    process, optimum = _process(dynamics), dynamics.optimum
-    linear, centre = process.linear, optimum.x.ravel()
-    lift = linear.E
-    if optimum.mu is not None:
-        lift, centre = scipy.linalg.block_diag(lift, linear.LE @ linear.U / linear.s), np.r_[centre, optimum.mu.ravel()]
+    process = _process(theory.sde)
     mean, covariance = process.moments(float(_checked_times(t)))
-    return Law(centre + lift @ mean, lift @ covariance @ lift.T, (dynamics.problem.nodes, dynamics.problem.dim))
+    centre, lift = process.linear.centre, process.linear.lift
+    return Law(centre + lift @ mean, lift @ covariance @ lift.T, sde.y0[0].shape)
 
 
 def invariant_law(sde: AbstractSDE) -> Law:
@@ -155,24 +187,31 @@ def invariant_law(sde: AbstractSDE) -> Law:
     return exact_law(sde, math.inf)
 
 
+@public_call
 def true_rate(sde: AbstractSDE) -> float:
-    """−2 max Re eig(F): the asymptotic rate of the squared distance to the rest point, for linear dynamics.
+    """−2 max Re eig(F): the asymptotic rate of the squared distance to the resting point, for any affine drift.
 
-    That is the rate of V for EPISMD. Biased ISMD rests away from x*, and its V nears its limit at half this rate.
+    Conserved directions do not count, and the rate is negative if a mode grows. That is the rate of V for EPISMD.
+    Biased ISMD rests away from x*, and its V nears its limit at half this rate.
     """
-    return _exact_linearisation(native(sde, "true_rate")).asymptotic_rate
+    theory = theory_of(sde, "true_rate")
+    linear = _exact_linearisation(theory)
+    if not theory.has_theorems and claims.fault(theory.sde, claims.OF_NOISE["additive"]):
+        raise AssumptionError(f"the noise of {type(sde).__name__} depends on the state, so its drift sets no rate")
+    return linear.asymptotic_rate
 
 
 def asymptotic_rate(sde: AbstractSDE) -> float | None:
-    """`true_rate` of the linearisation at x*; None for other SDEs, on the boundary, or above N·d = 1000."""
-    form = mirror_form(sde)
-    if form is None or not (is_small(form.native) and form.native.problem.solution.interior):
-        return None
-    return at_optimum(form.native).asymptotic_rate
+    """The rate of the linearisation at rest; None if there is no resting point, or the state is too large."""
+    theory = theory_of(sde)
+    with contextlib.suppress(AssumptionError, NotDifferentiable):
+        if theory.is_small and theory.has_regular_rest:
+            return theory.at_rest().asymptotic_rate
+    return None
 
 
-def is_biased(sde: MirrorDescent) -> bool:
-    """Whether linear dynamics rest away from x*, beyond rounding."""
-    process = _process(sde)
-    scale = np.square(process.start).sum() + np.abs(sde.optimal_state[0] * sde.problem.solution.x).sum()
-    return bool(np.square(process.rest).sum() > ROUNDING * scale)
+def is_biased(sde: AbstractSDE) -> bool:
+    """Whether linear dynamics rest away from the point at which V vanishes, beyond rounding."""
+    process = _process(theory_of(sde).sde)
+    optimum = process.linear.coordinates @ process.linear.point
+    return bool(process.rest @ process.rest > ROUNDING * (process.start @ process.start + optimum @ optimum))

@@ -8,13 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from integrators.arrays import Array, Parts, Scalar
-from integrators.equations.sde import AbstractSDE
+from integrators.equations.linearisation import Linearisation
+from integrators.equations.sde import AbstractSDE, in_calculus
 from integrators.tracing.compiling import on_host_unoptimised
 from integrators.value import Value
-from sde_consensus.dynamics.forms import stated
-from sde_consensus.theory.linearisation import Linearisation
 
+ROUNDING = 1e-18
+"""Below this fraction of its natural size, a function that is computed from differences is rounding error."""
 _FEW_DIRECTIONS = 12
+
+
+def stated(sde: AbstractSDE, y: Parts) -> tuple[AbstractSDE, Parts]:
+    """The equation that a generator refers to, with its state: the underlying one, in its Itô form."""
+    return in_calculus(sde.underlying, "ito"), sde.underlying_state(y)
 
 
 class LyapunovFunction(Value, abc.ABC):
@@ -36,20 +42,34 @@ class LyapunovFunction(Value, abc.ABC):
     def value(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         """V."""
 
+    def records(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        """V under its name, and any parts under theirs."""
+        return {self.name: self.value(sde, t, y)}
+
+    def generator(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        """𝒜V, the expected rate of change of V."""
+        return self.source(sde, t, y) - self.dissipation(sde, t, y)
+
     def dissipation(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
-        """𝒟, the speed at which V would fall without noise."""
-        sde, y = stated(sde, y)
-        at, direction = (jnp.asarray(t, float), y), (jnp.ones(()), sde.drift(t, y))
-        return -jax.jvp(lambda *point: self.value(sde, *point), at, direction)[1]
+        """𝒟 = −∂V/∂t − ⟨∇V, drift⟩, the speed at which V would fall without noise."""
+        equation, y = stated(sde, y)
+        point = jnp.asarray(t, float), y
+        direction = jnp.ones(()), equation.drift(t, y)
+        return -jax.jvp(lambda *at: self.value(sde.underlying, *at), point, direction)[1]
+
+    def noise_term(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
+        """M, which makes the source ½σ²M. Unless the noise has one level, M holds all its covariance and σ is 1."""
+        return 2 * self.source(sde, t, y)
 
     def shock(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
         """The change of V to first order in the noise `dW`. Its sum over the steps is a martingale."""
-        sde, y = stated(sde, y)
+        sde, y = sde.underlying, sde.underlying_state(y)
         return jax.jvp(lambda state: self.value(sde, t, state), (y,), (sde.diffusion(t, y, dW),))[1]
 
     def source(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
         """What the noise feeds into V in a unit of time: ½ tr(gᵀ∇²V g), for the diffusion matrix g."""
-        size, width = math.prod(sde.noise_shape), y[0].shape[-1]
+        size = math.prod(sde.noise_shape)
+        width = y[0].shape[-1]
 
         def add_column(k: Array, total: Array) -> Array:
             unit = jax.nn.one_hot(k, size).reshape(*sde.noise_shape, 1)
@@ -64,7 +84,8 @@ class LyapunovFunction(Value, abc.ABC):
         return self._bend(sde, t, y, jnp.where(dW < 0, -1.0, 1.0))
 
     def _bend(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
-        sde, y = stated(sde, y)
+        """½ gᵀ∇²V g for the one direction g that `dW` gives."""
+        sde, y = sde.underlying, sde.underlying_state(y)
         direction = sde.diffusion(t, y, dW)
 
         def slope(state: Parts) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from integrators.arrays import Array, Parts, Scalar
 from integrators.engine.monitor import Observable, PathState
 from integrators.equations.sde import AbstractSDE
-from integrators.tracing.compiling import trace
+from integrators.tracing.compiling import shapes
 from sde_consensus.theory.function import LyapunovFunction
 
 UsersFunction = Observable | Callable[[PathState], Scalar]
@@ -19,8 +19,10 @@ class OwnFunction(LyapunovFunction):
             if isinstance(function, type) or not hasattr(function, "__name__"):
                 raise ValueError(f"function must be an Observable, or a function of the state, got {function!r}")
             function = Observable(function.__name__.replace("<lambda>", "V"), function)
-        self.observable, self.name = function.bind(sde), function.name
-        if (shape := trace(OwnFunction.value, self, sde, 0.0, sde.start())[1].shape[:-1]) != ():
+        self.observable = function.bind(sde)
+        self.name = function.name
+        shape = shapes(self.value, sde, 0.0, sde.start()).shape[:-1]
+        if shape != ():
             raise ValueError(f"a Lyapunov function must return one number, but {self.name!r} has shape {shape}")
 
     def value(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:

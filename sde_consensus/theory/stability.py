@@ -1,74 +1,67 @@
-"""How fast the dynamics are, and which steps an explicit scheme survives."""
+"""How fast any dynamics are, and which steps an explicit scheme survives."""
 
 import math
 
 import numpy as np
-import scipy.optimize
 
 from integrators.equations.sde import AbstractSDE
-from integrators.equations.stability import euler_limit, explicit_limit, spectral_limit, spectral_radius
+from integrators.equations.stability import spectral_limit, spectral_radius
 from integrators.schemes.integrator import Integrator
-from sde_consensus.dynamics.forms import mirror_form
-from sde_consensus.dynamics.mirror_descent import MirrorDescent, remembered
-from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.constants import constants
-from sde_consensus.theory.linearisation import Linearisation, at_optimum, is_small
+from integrators.tracing.calls import public_call, remembered
+from sde_consensus.theory.offer import theory_of
 
 
-@remembered
-def _linearisations(sde: MirrorDescent) -> list[Linearisation]:
-    return [at_optimum(sde)] if sde.affine else [at_optimum(sde), Linearisation(sde, sde.y0)]
+@public_call
+def fastest_rate(sde: AbstractSDE) -> float:
+    """A bound on the size of the drift's eigenvalues at the start and at rest; an estimate for a large state.
+
+    A drift that has no such scale gets 1.
+    """
+    theory = theory_of(sde)
+    if theory.is_small:
+        rate = max((each.fastest_rate for each in theory.linearisations()), default=0.0)
+    else:
+        rate = spectral_radius(theory.sde)
+    return rate if rate > 0 else 1.0
 
 
-def fastest_rate(sde: MirrorDescent) -> float:
-    """A bound on the size of the drift's eigenvalues at the start and at the optimum; an estimate when N·d is large."""
-    if is_small(sde):
-        return max(max(linear.stiffness[1], linear.s.max(initial=0)) for linear in _linearisations(sde))
-    return spectral_radius(sde)
-
-
-def _gauss_seidel_limit(linear: Linearisation) -> float:
-    """Eliminating b leaves a two-step recursion, which is stable exactly when 2hK + h²SSᵀ ≺ 4I."""
-    coupling = linear.S @ linear.S.T
-    beyond = 2.01 / max(linear.stiffness[1], linear.s[0])
-    return scipy.optimize.brentq(
-        lambda h: np.linalg.eigvalsh(2 * h * linear.K + h * h * coupling)[-1] - 4, 0, beyond, xtol=1e-9 * beyond
-    )
-
-
+@public_call
 def stable_step(sde: AbstractSDE, integrator: Integrator | None = None) -> float:
     """The largest stable step of Gauss–Seidel, if that is the `integrator`, and otherwise of Euler–Maruyama.
 
     It is exact for linear dynamics up to N·d = 1000, and a safe value from the constants above that. For nonlinear
-    dynamics it comes from the linearisations at the start and at the optimum, and is a guide only.
+    dynamics it comes from the linearisations at the start and at the resting point, and is a guide only.
     """
-    if (form := mirror_form(sde)) is None:
-        return explicit_limit(sde)
-    return _stable_step(form.native, integrator is not None and integrator.follows_split and len(sde.y0) > 1)
+    theory = theory_of(sde, "stable_step")
+    is_split = integrator is not None and integrator.follows_split and len(sde.y0) > 1
+    return _stable_step(theory.sde, is_split)
+
+
+@remembered
+def _stable_step(sde: AbstractSDE, is_split: bool) -> float:
+    theory = theory_of(sde)
+    if not theory.is_small:
+        return theory.estimated_step(is_split)
+    limits = (each.split_limit() if is_split else each.euler_limit() for each in theory.linearisations())
+    return min(limits, default=math.inf)
 
 
 def exact_stability_limit(sde: AbstractSDE, integrator: Integrator) -> float | None:
     """The integrator's own largest stable step on small linear dynamics, or None where that is not known."""
-    form = mirror_form(sde)
-    if not (form and form.native.affine and is_small(form.native)):
+    theory = theory_of(sde)
+    if not (theory.is_small and theory.is_affine):
+        return None
+    return predicted_step(sde, integrator)
+
+
+def predicted_step(sde: AbstractSDE, integrator: Integrator) -> float | None:
+    """The integrator's largest stable step on the linearisations, or None if its stability function is not known."""
+    theory = theory_of(sde)
+    if not (theory.is_small and theory.linearisations()):
         return None
     if integrator.follows_split:
         return stable_step(sde, integrator)
     if integrator.amplification(np.zeros(1)) is None:
         return None
-    return spectral_limit(integrator.amplification, at_optimum(form.native).eigenvalues)
-
-
-@remembered
-def _stable_step(sde: MirrorDescent, split: bool) -> float:
-    if is_small(sde):
-        return min(
-            _gauss_seidel_limit(each) if split else euler_limit(each.eigenvalues) for each in _linearisations(sde)
-        )
-    try:
-        known = constants(sde)
-    except AssumptionError:
-        return explicit_limit(sde) / 2
-    if split:
-        return 4 / (known.L_prime + math.hypot(known.L_prime, 2 * known.s_high))
-    return min(2 / known.L_prime, known.mu_f / known.s_high**2 or explicit_limit(sde))
+    eigenvalues = np.concatenate([each.eigenvalues for each in theory.linearisations()])
+    return spectral_limit(integrator.amplification, eigenvalues)

@@ -40,7 +40,7 @@ def require_affordable(sde: MirrorDescent, steps: float, paths: int) -> None:
 
 def started_at(sde: MirrorDescent, y0: Parts) -> MirrorDescent:
     """The same maps and optimum from another start. `replace` would build a Hessian map anew."""
-    return sde.with_attributes(y0=y0, optimal_state=sde.optimal_state, memo={})
+    return sde.with_attributes(y0=y0)
 
 
 def start_above(sde: MirrorDescent, monitor: Monitor, record: str, least: float) -> tuple[MirrorDescent, float]:

@@ -11,10 +11,12 @@ from integrators.schemes.integrator import Integrator
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.dynamics.ismd import ISMD
+from sde_consensus.dynamics.theorems.saddle import is_small
 from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.certificate import Certificate, certify
-from sde_consensus.theory.constants import Constants, constants
-from sde_consensus.theory.linearisation import DENSE_LIMIT, is_small
+from sde_consensus.theory.certificate import Certificate
+from sde_consensus.theory.certify import certify, constants
+from sde_consensus.theory.constants import Constants
+from sde_consensus.theory.offer import DENSE_LIMIT
 from sde_consensus.verification.matrices import Matrices
 from sde_consensus.verification.outcome import Undecided
 from sde_consensus.verification.states import States

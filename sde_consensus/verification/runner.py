@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 
 from integrators.arguments import real, whole
 from integrators.equations.sde import AbstractSDE
+from integrators.tracing.calls import public_call
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.forms import mirror_form
+from sde_consensus.dynamics.ismd import ISMD
 from sde_consensus.maps.dual_hessian import DualHessian
 from sde_consensus.maps.entropy import Entropy
 from sde_consensus.maps.quadratic import Hessian, Quadratic
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.examples import example_problem
 from sde_consensus.model.network import Network
 from sde_consensus.model.problem import Problem
@@ -18,6 +20,7 @@ from sde_consensus.verification.results import THEOREMS
 from sde_consensus.verification.theorem import Theorem
 
 
+@public_call
 def verify(
     subject: AbstractSDE | Problem | Network | None = None,
     results: str | Sequence[str] | None = None,
@@ -64,12 +67,20 @@ def _dynamics(subject: object) -> EPISMD:
     if isinstance(subject, Problem):
         primal, sigma = (Hessian(), 0.5) if subject.domain == "reals" else (Entropy(), 0.1)
         return EPISMD(subject, primal, DualHessian(), sigma)
-    if (form := mirror_form(subject)) is None:
+    sde = subject.underlying if isinstance(subject, AbstractSDE) else subject
+    if not isinstance(sde, EPISMD | ISMD):
         raise ValueError(f"verify takes a Network, a Problem, EPISMD or ISMD, got {type(subject).__name__}")
-    if (sde := form.native).epismd is None:
-        try:
-            return EPISMD(**sde.settings(), dual=DualHessian())
-        except ValueError:  # ISMD needs only the average Hessian to be definite, so EPISMD borrows its very map
-            shared = Quadratic(sde.phi.quadratic().matrix.blocks()[0]) if sde.phi.is_quadratic else sde.primal
-            return EPISMD(**sde.replace(primal=shared).settings())
-    return sde.epismd
+    if sde.own_drift or sde.has_own_diffusion:
+        raise AssumptionError(
+            f"verify tests the paper's results on the paper's dynamics, and {type(sde).__name__} has a drift or a "
+            "diffusion of its own; use check_dynkin, or check_decay with a rate of your own"
+        )
+    if isinstance(sde, EPISMD):
+        return sde
+    settings = {name: getattr(sde, name) for name in ("problem", "primal", "sigma", "eta", "epsilon", "x0")}
+    try:
+        return EPISMD(**settings, dual=DualHessian())
+    except ValueError:  # ISMD needs only the average Hessian to be definite, so EPISMD borrows its very map
+        if sde.phi.is_quadratic:
+            settings["primal"] = Quadratic(sde.phi.quadratic().matrix.blocks()[0])
+        return EPISMD(**settings)

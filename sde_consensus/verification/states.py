@@ -9,9 +9,9 @@ import scipy.linalg
 from integrators.arrays import Array, Parts
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.theorems.lyapunov import EPISMDLyapunov
+from sde_consensus.dynamics.theorems.saddle import at_optimum, is_small
 from sde_consensus.model.matrix import inner
-from sde_consensus.theory.linearisation import at_optimum, is_small
-from sde_consensus.theory.lyapunov import EPISMDLyapunov
 
 _COUNT, _LARGE_COUNT = 256, 32
 

@@ -1,4 +1,4 @@
-"""Compiled programs are shared while a user's objects live, and go with them."""
+"""Equal code shares its compiled programs, and no cache keeps a user's data."""
 
 import gc
 import weakref
@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators.tracing.compiling import fingerprint, on_host
+from integrators.tracing.compiling import on_host
+from integrators.tracing.trace import trace
 from tests.problems import small_problem
 
 OPTIONS = {"t_end": 0.2, "dt": 0.1}
@@ -66,31 +67,22 @@ def test_a_function_that_lives_on_does_not_keep_all_its_past_data():
     assert past[0]() is None
 
 
-def test_an_object_built_again_from_the_same_functions_is_not_traced_again():
-    class Model:
-        calls = 0
+def test_an_object_built_again_from_the_same_code_is_not_compiled_again(caplog):
+    def run(rates):
+        return sc.simulate(sc.SDE(lambda t, y: -rates * y, lambda t, y: 0.0, np.ones(2)), **OPTIONS).final.y[0]
 
-        def drift(self, t, y):
-            self.calls += 1
-            return -y
-
-    def traces():
-        sde = sc.SDE(model.drift, model.drift, [1.0])
-        model.calls = 0
-        on_host(sde.drift, 0.0, sde.start())
-        return model.calls
-
-    model = Model()
-    assert traces() == 1
-    gc.collect()
-    assert traces() == 0
+    run(np.array([1.0, 2.0]))
+    with jax.log_compiles():
+        np.testing.assert_allclose(run(np.array([3.0, 4.0])), [0.49, 0.36])
+    assert "Finished tracing" in caplog.text
+    assert "Finished XLA compilation" not in caplog.text
 
 
 def test_a_digest_sees_every_constant_and_no_name():
     def digest(entry, wrap):
         data = np.arange(100.0)
         data[50] = entry
-        return fingerprint(wrap(lambda x: jax.nn.relu(x * data)), 1.0)
+        return trace(wrap(lambda x: jax.nn.relu(x * data)), 1.0).digest
 
     def renamed(function):
         function.__name__ = "other"

@@ -92,7 +92,7 @@ def test_an_edited_subclass_is_compiled_again(monkeypatch):
     assert sc.simulate(Decay(), t_end=1, dt=0.5).final.y == 2.25
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_runs_with_a_users_code_still_open(version, tmp_path):
     sc.load(FIXTURES / f"own-sde-format-{version}.npz").save(tmp_path / "again.npz")
     loaded = sc.load(tmp_path / "again.npz", sde=own_sde(), integrator=OwnEuler())
@@ -104,34 +104,34 @@ def test_stored_runs_with_a_users_code_still_open(version, tmp_path):
         sc.load(FIXTURES / f"own-problem-format-{version}.npz", sde=own_problem(0.5))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_checkpoints_with_a_users_code_still_resume(version, stored, tmp_path, monkeypatch, caplog):
     kept = shutil.copytree(FIXTURES / f"own-checkpoint-format-{version}", tmp_path / "kept")
     with pytest.raises(ValueError, match=EDITED):
         sc.simulate(own_sde(lambda t: 5.0), OwnEuler(), monitors=[total], checkpoint=kept, **OPTIONS)
     steps = count_steps(monkeypatch)
     resumed = sc.simulate(own_sde(), OwnEuler(), monitors=[total], checkpoint=kept, **OPTIONS)
-    assert 0 < steps.total() < 400 and (version > 1 or UNPROVED in caplog.text)
+    assert 0 < steps.total() < 400 and (version > 2 or UNPROVED in caplog.text)
     np.testing.assert_allclose(resumed["total"], sc.load(stored / "run.npz")["total"], rtol=0, atol=1e-5)
 
 
 def test_the_digest_of_a_function_is_part_of_the_format():
     """It must not follow our refactoring, or files from this machine would be refused."""
-    with np.load(FIXTURES / "own-checkpoint-format-2/settings.npz") as arrays:
+    with np.load(FIXTURES / "own-checkpoint-format-3/settings.npz") as arrays:
         for role in ("sde", "monitors"):
-            basis, digest = identity.Identity.stored(role, arrays).digests["own"]
+            basis, digest = identity.Identity.stored(role, arrays).digests["functions"]
             if basis.split(",")[0] != identity.environment().split(",")[0]:
                 pytest.skip("the file was made with another release of JAX")
             sde = own_sde()
             now = identity.identify(role, sde, sc.EulerMaruyama(), (sc.Observable("total", total).bind(sde),), 2, 0.01)
-            assert now.digests["own"][1] == digest
+            assert now.digests["functions"][1] == digest
 
 
 def test_a_function_of_time_as_sigma_is_known_by_its_own_digest():
     def own_digest(edit):
         sde = own_problem().replace(sigma=lambda t: 0.5 + edit(t))
         found = identity.identify("sde", sde, sc.GaussSeidel(), (), 2.0, 0.01)
-        assert "own" in found.proofs
-        return found.digests["own"]
+        assert "functions" in found.proofs
+        return found.digests["functions"]
 
     assert own_digest(briefly) != own_digest(jnp.zeros_like)

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from sde_consensus.theory import linearisation, sharp_rate
+from sde_consensus.dynamics.theorems import saddle, sharp_rate
+from sde_consensus.theory import offer
 from tests.problems import preconditioned, random_problem, random_rows, random_spd, small_problem
 
 PATH = sc.graph_family("path", 4)
@@ -31,7 +32,7 @@ def test_c_is_searched_for_once_for_each_drift(monkeypatch):
     first, quieter = sc.certify(sde), sc.certify(sde.replace(sigma=0.25))
     assert len(searched) == 1 and quieter.c == first.c and quieter.floor == pytest.approx(first.floor / 4)
     for other in (sde.replace(eta=2.0), sde.replace(epsilon=2.0), sde.replace(dual=sc.DualHessian())):
-        assert first.c != sc.certify(other).c == search(linearisation.at_optimum(other))
+        assert first.c != sc.certify(other).c == search(saddle.at_optimum(other))
 
 
 @pytest.mark.parametrize("dual", [sc.Euclidean(), sc.DualHessian(), sc.Quadratic(random_spd(0, 9, 3))], ids=repr)
@@ -40,7 +41,7 @@ def test_the_route_for_large_problems_is_on_the_safe_side(monkeypatch, primal, d
     sde = sc.EPISMD(random_problem(nodes=9, family="grid"), primal, dual, eta=0.7, epsilon=1.3)
     exact, sharp, limit = sc.constants(sde), sc.certify(sde), sc.stable_step(sde, sc.GaussSeidel())
     euler_limit = sc.stable_step(sde)
-    monkeypatch.setattr(linearisation, "DENSE_LIMIT", 0)
+    monkeypatch.setattr(offer, "DENSE_LIMIT", 0)
     sde, slack = sde.replace(), 1 + 1e-12
     bound, closed = sc.constants(sde), sc.certify(sde)
     assert not bound.exact and closed.kind == "closed-form" and 0 < closed.rate <= sharp.rate

@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 import sde_consensus as sc
 from integrators.tracing.compiling import on_host
+from sde_consensus.dynamics.theorems import saddle
+from sde_consensus.dynamics.theorems.region import constants_at_optimum
+from sde_consensus.dynamics.theorems.tight import tight_rate
 from sde_consensus.maps.mirror_map import Distortion
-from sde_consensus.theory import linearisation
-from sde_consensus.theory.region import constants_at_optimum
-from sde_consensus.theory.tight import tight_rate
+from sde_consensus.theory import offer
 from tests.dense import Dense
 from tests.problems import (
     heart_problem,
@@ -48,7 +49,7 @@ def test_the_reference_values(request, build, rate, gamma, start, noise):
 
 def test_the_logistic_reference(data):
     sde = preconditioned(heart_problem(data))
-    rates = sc.certify(sde, bound="tight").rate, linearisation.at_optimum(sde).asymptotic_rate
+    rates = sc.certify(sde, bound="tight").rate, saddle.at_optimum(sde).asymptotic_rate
     assert [float(f"{rate:.4g}") for rate in rates] == [0.06347, 0.3813]
 
 
@@ -57,7 +58,7 @@ def test_the_regional_reference():
     known, (near, far) = constants_at_optimum(sde), (sc.certify(sde, bound="tight", rho=rho) for rho in (1, 2))
     found = known.mu_f, known.L_prime, known.s_low, first_u(sde, 1), near.rate, far.rate
     assert found == pytest.approx((0.463795, 1.16431, 0.160519, 1.16688, 0.0411279, 0.0386901), rel=5e-6)
-    assert linearisation.at_optimum(sde).asymptotic_rate == pytest.approx(0.100854, rel=5e-6)
+    assert saddle.at_optimum(sde).asymptotic_rate == pytest.approx(0.100854, rel=5e-6)
     assert (near.kind, near.floor) == ("regional", pytest.approx(0.04 * 2 / (2 * near.rate)))
 
 
@@ -107,7 +108,7 @@ def entropic(x):
     ids=lambda item: item if isinstance(item, str) else type(item).__name__,
 )
 def test_the_dissipation_is_at_least_r_times_u(domain, primal, dual, dense_limit, monkeypatch):
-    monkeypatch.setattr(linearisation, "DENSE_LIMIT", dense_limit)
+    monkeypatch.setattr(offer, "DENSE_LIMIT", dense_limit)
     is_free = domain == "reals"
     objective = sc.Logistic(A, np.sign(B)) if is_free else sc.WithEntropy(sc.LeastSquares(A, B), WEIGHT)
     x0 = None if is_free else sc.Problem(objective, sc.graph_family("path", N), domain).solution.x

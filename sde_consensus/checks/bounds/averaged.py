@@ -3,29 +3,34 @@
 import numpy as np
 
 from sde_consensus.checks.bounds.bound import Bound, Subject
-from sde_consensus.dynamics.forms import native
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.monitors.gap import AveragedGap
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import divergence_source
+from sde_consensus.theory.offer import theory_of
 
 
 class AveragedBound(Bound):
     """(1/t) ∫ E G ds ≤ W₀/t + (1/t) ∫ source ds, for any map and any convex f, with x* inside or on the boundary."""
 
     name = "averaged"
-    result, record, statistic = "Averaged bound (not in the paper)", "G_averaged", "time average of the gap E G"
+    result = "Averaged bound (not in the paper)"
+    record = "G_averaged"
+    statistic = "time average of the gap E G"
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
-        sde = native(subject.sde, "the averaged bound")
+        theory = theory_of(subject.sde, "the averaged bound")
         if subject.rate is not None:
             raise ValueError("the averaged bound falls as 1/t, and has no rate to replace; leave the rate out")
-        if sde.epismd is None:  # the paper's V stands in to show the run
-            self.monitor, self.record, self.statistic = Lyapunov().bind(sde), "V", "E V"
-            self.obstacle = "the averaged bound belongs to EPISMD; ISMD has no multipliers"
+        try:
+            self.source = theory.divergence_source()
+        except AssumptionError as error:
+            theory.function()  # without even a V there is nothing to show, and this refuses
+            self.show_instead(Lyapunov())
+            self.obstacle = str(error)
             return
-        self.monitor, self.source = AveragedGap().bind(sde), divergence_source(sde)
+        self.monitor = AveragedGap().bind(theory.sde)
 
     @property
     def floor(self) -> float | None:

@@ -11,11 +11,11 @@ from integrators.engine.monitor import Monitor
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.verdict import Judgement
-from sde_consensus.dynamics.forms import native
 from sde_consensus.monitors.function import FunctionMonitor, NoiseIntegral
+from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import paper_function
 from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.offer import theory_of
 from sde_consensus.theory.own import UsersFunction
 
 _Kind = TypeVar("_Kind", bound=Monitor)
@@ -66,6 +66,12 @@ class Bound(abc.ABC):
     def __init__(self, subject: Subject) -> None:
         self.sde = subject.sde
 
+    def show_instead(self, monitor: Lyapunov) -> None:
+        """Let the paper's V show the run, where the bound's own function does not exist."""
+        self.monitor = monitor.bind(self.sde)
+        self.record = "V"
+        self.statistic = "E V"
+
     @abc.abstractmethod
     def known_curve(self, run: Run) -> np.ndarray:
         """The bound at the run's save times, but for its measured part."""
@@ -82,7 +88,7 @@ class Bound(abc.ABC):
     @property
     def tested_function(self) -> LyapunovFunction:
         """The function that Dynkin's identity is tested with. The paper's V sees the most of a simulation."""
-        return paper_function(native(self.sde, self.result), self.function.c)
+        return theory_of(self.sde, self.result).function(self.function.c)
 
     @functools.cached_property
     def measured(self) -> NoiseIntegral | None:

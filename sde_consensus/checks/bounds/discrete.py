@@ -9,35 +9,41 @@ from sde_consensus.checks.bounds.bound import Subject
 from sde_consensus.checks.bounds.exponential import ExponentialBound
 from sde_consensus.checks.challenge import TOO_LARGE
 from sde_consensus.checks.verdict import Judgement
-from sde_consensus.dynamics.forms import native
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.monitors.function import NoiseIntegral
 from sde_consensus.monitors.lyapunov import DiscreteLyapunov
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import Certificate, divergence_source
-from sde_consensus.theory.constants import constants
-from sde_consensus.theory.linearisation import at_optimum, is_small
+from sde_consensus.theory.certificate import Certificate
+from sde_consensus.theory.offer import theory_of
 
 
 class DiscreteBound(ExponentialBound):
     """Proposition 4.6 in its corrected form, with ρᵏ written as e^{−rt}. Its floor counts in full from the start."""
 
-    name, owner = "discrete", "the paper's"
+    name = "discrete"
+    owner = "the paper's"
     has_step_bias = False
-    result, record, statistic = "Proposition 4.6", "V_discrete", "E V"
+    result = "Proposition 4.6"
+    record = "V_discrete"
+    statistic = "E V"
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
-        self.dynamics, self.step = native(subject.sde, self.result), subject.step
-        if not (self.dynamics.epismd is subject.sde and subject.integrator.follows_split):
+        self.theory = theory_of(subject.sde, self.result)
+        self.step = subject.step
+        self.weight = 1.0
+        if not (
+            self.theory.has_gauss_seidel_bound and self.theory.sde is self.sde and subject.integrator.follows_split
+        ):
             raise ValueError("Proposition 4.6 is about EPISMD under GaussSeidel, and this run is not")
-        self.weight, self.monitor = 1.0, DiscreteLyapunov(1.0).bind(self.sde)
+        self.monitor = DiscreteLyapunov(1.0).bind(self.sde)
         try:
-            known = constants(self.sde)
+            known = self.theory.constants()
         except AssumptionError as error:
             self.obstacle = f"no proved rate: {error}"
             return
-        if self.step >= (limit := known.step_limit()):
+        limit = known.step_limit()
+        if self.step >= limit:
             remedy = f"it needs dt < {limit:.4g}" if known.mu_f else "it needs strong convexity; add a ridge"
             self.obstacle = f"Proposition 4.6 does not apply at dt = {self.step:g}: {remedy}"
             return
@@ -45,7 +51,7 @@ class DiscreteBound(ExponentialBound):
         self.monitor = DiscreteLyapunov(self.weight).bind(self.sde)
         rate = -math.log1p(-known.contraction_gap(self.step)) / self.step
         self.adopt(Certificate(rate, None, "closed-form"), subject.rate)
-        source = divergence_source(self.dynamics)
+        source = self.theory.divergence_source()
         self.source = None if source is None else self._excess * source
 
     @property
@@ -71,13 +77,9 @@ class DiscreteBound(ExponentialBound):
 
     def challenge(self, run: Run) -> Judgement | None:
         """Compare with the worst contraction of V in one step of the linearised scheme."""
-        if not is_small(self.dynamics):
+        if not self.theory.is_small:
             return TOO_LARGE
-        linear = at_optimum(self.dynamics)
-        size, step = len(linear.K), np.eye(len(linear.F)) + self.step * linear.F
-        step[size:] = np.eye(len(step))[size:] + self.step * linear.S.T @ step[:size]
-        root = np.r_[np.full(size, math.sqrt(self.weight)), np.ones(len(linear.s))]
-        best = -2 * math.log(np.linalg.norm(root[:, None] * step / root, 2)) / self.step
+        best = self.theory.rate_of_one_step(self.step, self.weight)
         if self.rate <= best + 1e-12 / self.step:
             return None
         return Judgement("violated", f"from some starts near the optimum, a step lowers V only at the rate {best:.4g}")

@@ -7,10 +7,10 @@ import numpy as np
 from sde_consensus.checks.bounds.bound import Bound
 from sde_consensus.checks.challenge import challenge
 from sde_consensus.checks.verdict import Judgement
-from sde_consensus.dynamics.forms import mirror_form
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import Certificate
 from sde_consensus.theory.exact import exact_curve
+from sde_consensus.theory.offer import theory_of
 
 LEAST_FALL = 2.0
 """The factor by which a bound must fall before "holds" says anything about decay."""
@@ -25,22 +25,29 @@ class ExponentialBound(Bound):
 
     def adopt(self, certificate: Certificate, claimed: float | None) -> None:
         """Take the rate and the source from `certificate`, and then the user's rate in place of its own."""
-        self.rate, self.kind = certificate.rate, certificate.kind
-        self.source, self.bias = certificate.source, certificate.bias
+        self.rate = certificate.rate
+        self.kind = certificate.kind
+        self.source = certificate.source
+        self.bias = certificate.bias
         if certificate.proved:
             self.proved_rate = certificate.rate
         else:
             self.obstacle = f"no proved rate: {certificate.reason}"
         if claimed is not None and not math.isclose(claimed, self.proved_rate, rel_tol=1e-12):
-            self.rate, self.kind, self.result = claimed, "user", f"Your rate for {self.function.name}"
+            self.rate = claimed
+            self.kind = "user"
+            self.result = f"Your rate for {self.function.name}"
 
     @property
     def floor(self) -> float | None:
         return None if self.obstacle or self.source is None else self.source / self.rate
 
     def known_curve(self, run: Run) -> np.ndarray:
-        exponent, floor = -self.rate * run.times, (self.bias if self.source is None else self.source) / self.rate
-        return run.mean(self.record)[0] * np.exp(exponent) - floor * np.expm1(exponent)
+        known_source = self.bias if self.source is None else self.source
+        floor = known_source / self.rate
+        start = run.mean(self.record)[0]
+        exponent = -self.rate * run.times
+        return start * np.exp(exponent) - floor * np.expm1(exponent)
 
     def idle(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> str:
         start, rest = mean[0], math.exp(-self.rate * times[-1])
@@ -73,6 +80,4 @@ class ExponentialBound(Bound):
 
     @property
     def shows_decay(self) -> bool:
-        # On the boundary V keeps a constant that depends on the choice of λ*.
-        form = mirror_form(self.sde)
-        return form is None or form.native.epismd is None or form.native.problem.solution.interior
+        return theory_of(self.sde).tends_to_zero

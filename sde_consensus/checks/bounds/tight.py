@@ -3,11 +3,10 @@
 from sde_consensus.checks.bounds.bound import Subject
 from sde_consensus.checks.bounds.exponential import ExponentialBound
 from sde_consensus.checks.verdict import Judgement
-from sde_consensus.dynamics.forms import native
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.monitors.tight import TightLyapunov
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import certify
+from sde_consensus.theory.offer import theory_of
 
 MOST_LEFT = 0.05
 """The share of paths that may leave the region. They count as zero, so the bound says little if many do."""
@@ -17,19 +16,23 @@ class TightBound(ExponentialBound):
     """E U_t ≤ e^{−rt} U₀ + floor. On a region, U counts as zero from a path's first exit on."""
 
     name = "tight"
-    result, record, statistic = "Tight bound (not in the paper)", "U", "E U"
+    result = "Tight bound (not in the paper)"
+    record = "U"
+    statistic = "E U"
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
-        sde = native(subject.sde, "the tight bound")
-        self.certificate = certify(sde, bound="tight", rho=(subject.monitor(TightLyapunov) or TightLyapunov()).rho)
-        if not self.certificate.proved:  # then there is no U either, and the paper's V stands in to show the run
-            self.monitor, self.record, self.statistic = (subject.monitor(Lyapunov) or Lyapunov()).bind(sde), "V", "E V"
+        theory = theory_of(subject.sde, "the tight bound")
+        rho = (subject.monitor(TightLyapunov) or TightLyapunov()).rho
+        self.certificate = theory.tight_certificate(rho)
+        if not self.certificate.proved:
+            self.show_instead(subject.monitor(Lyapunov) or Lyapunov())
             self.adopt(self.certificate, None)
             return
-        self.monitor = TightLyapunov(self.certificate.rho).bind(sde)
+        self.monitor = TightLyapunov(self.certificate.rho).bind(theory.sde)
         if self.certificate.rho:
-            self.result, self.record = "Regional bound (not in the paper)", "U_stopped"
+            self.result = "Regional bound (not in the paper)"
+            self.record = "U_stopped"
             self.statistic = "E[U; the path has not left]"
         self.adopt(self.certificate, subject.rate)
 

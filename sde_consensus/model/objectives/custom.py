@@ -1,6 +1,7 @@
 """An objective from a user's JAX function."""
 
 import operator
+from collections.abc import Sequence
 from typing import Self
 
 import jax
@@ -9,8 +10,8 @@ import numpy as np
 
 from integrators.arguments import finite_array, real, whole
 from integrators.arrays import Array
-from integrators.tracing.compiling import fingerprint, trace
-from integrators.tracing.digest import Digest
+from integrators.tracing.user_function import Traced, UserFunction
+from sde_consensus.model.matrix import check_batch
 from sde_consensus.model.objectives.function_rows import NodeFunction, function_rows
 from sde_consensus.model.objectives.objective import Curvature, Objective
 from sde_consensus.model.objectives.rows import PerNode, Rows
@@ -29,6 +30,7 @@ class CustomObjective(Objective):
     """
 
     host_only = ("data",)
+    traced_apart = ("function",)
 
     def __init__(
         self,
@@ -38,7 +40,8 @@ class CustomObjective(Objective):
         convexity: float | None = None,
         smoothness: float | None = None,
     ) -> None:
-        self.function, self.dim = function, whole("dim", dim, 1)
+        self.function = UserFunction.of(function)
+        self.dim = whole("dim", dim, 1)
         self.data = tuple(map(_checked_data, data if isinstance(data, tuple) else (data,)))
         shapes = [(len(each),) if isinstance(each, list) else each.shape for each in self.data]
         lengths = {shape[:1] for shape in shapes}
@@ -53,32 +56,38 @@ class CustomObjective(Objective):
         # Padding would change what most functions return, so nodes whose data have one shape are evaluated together.
         self.members, self.groups = _grouped(self.data)
         self.place = np.argsort(np.concatenate(self.members))
-        self.fingerprint = tuple(map(self._checked_fingerprint, self.groups))
+        self.costs, self.gradients = self._traces(self.groups)
 
-    def _checked_fingerprint(self, group: tuple[np.ndarray, ...]) -> Digest:
-        arguments = np.zeros(self.dim), *(array[0] for array in group)
-        digest = fingerprint(self.function, *arguments)
-        shape = trace(self.function, *arguments)[1].shape
-        if shape != ():
-            raise ValueError(f"the objective's function must return a scalar, got shape {shape}")
-        return digest
+    def _traces(self, groups: Sequence[Sequence[np.ndarray]]) -> tuple[tuple[Traced, ...], tuple[Traced, ...]]:
+        """fᵢ and ∇fᵢ for the shapes of each group. The gradient is traced too, so that it fixes any derivative rule."""
+        examples = [(np.zeros(self.dim), *(array[0] for array in group)) for group in groups]
+        costs = tuple(self.function.traced(*each) for each in examples)
+        for cost in costs:
+            if (shape := getattr(cost.result, "shape", None)) != ():
+                raise ValueError(f"the objective's function must return a scalar, got shape {shape}")
+        return costs, tuple(self.function.traced(*each, form=jax.grad) for each in examples)
 
-    def _everywhere(self, function: NodeFunction, x: Array) -> Array:
-        over_nodes = jax.vmap(jax.vmap(function, (-1, *[None] * len(self.groups[0])), -1))
+    def _everywhere(self, functions: Sequence[NodeFunction], x: Array) -> Array:
+        """Each group's function at each of its nodes and paths."""
+        check_batch("x", x, self.nodes, self.dim)
+        over_paths = (-1, *[None] * len(self.groups[0]))
+        batched = [jax.vmap(jax.vmap(function, over_paths, -1)) for function in functions]
         if len(self.groups) == 1:
-            return over_nodes(x, *self.groups[0])
+            return batched[0](x, *self.groups[0])
         x = jnp.asarray(x)
-        results = [over_nodes(x[nodes], *group) for nodes, group in zip(self.members, self.groups, strict=True)]
+        results = [
+            each(x[nodes], *group) for each, nodes, group in zip(batched, self.members, self.groups, strict=True)
+        ]
         return jnp.concatenate(results)[self.place]
 
     def values(self, x: Array) -> Array:
-        return self._everywhere(self.function, x)
+        return self._everywhere(self.costs, x)
 
     def gradient(self, x: Array) -> Array:
-        return self._everywhere(jax.grad(self.function), x)
+        return self._everywhere(self.gradients, x)
 
     def hessians(self, x: Array) -> Array:
-        return self._everywhere(jax.hessian(self.function), x)
+        return self._everywhere([jax.jacfwd(gradient) for gradient in self.gradients], x)
 
     def curvature(self) -> Curvature:
         identity = np.eye(self.dim)[None]
@@ -87,10 +96,12 @@ class CustomObjective(Objective):
     def of_node(self, index: int) -> Self:
         data = tuple(np.asarray(each[index])[None] for each in self.data)
         members, groups = _grouped(data)
-        return self.with_attributes(nodes=1, data=data, members=members, groups=groups, place=members[0])
+        costs, gradients = self._traces(groups)
+        node = self.with_attributes(nodes=1, data=data, members=members, groups=groups, place=members[0])
+        return node.with_attributes(costs=costs, gradients=gradients)
 
     def rows_of_nodes(self) -> Rows:
-        return function_rows(self, self.function, self.data, self.fingerprint)
+        return function_rows(self, self.function, self.data)
 
 
 def _checked_data(given: object) -> PerNode:

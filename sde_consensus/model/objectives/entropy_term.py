@@ -8,6 +8,7 @@ from jax.scipy.special import xlogy
 
 from integrators.arguments import real
 from integrators.arrays import Array
+from integrators.tracing.ownership import overrides
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.objectives.rows import Rows
 
@@ -37,7 +38,8 @@ class WithEntropy(Objective):
             raise ValueError(f"WithEntropy takes an objective first, got {type(objective).__name__}")
         self.objective, self.weight = objective, real("the entropy weight", weight)
         self.nodes, self.dim = objective.nodes, objective.dim
-        self.entropy_weight = objective.entropy_weight + self.weight
+        if not overrides(self, "values", "gradient"):  # otherwise nothing is known of the term
+            self.entropy_weight = objective.entropy_weight + self.weight
 
     def values(self, x: Array) -> Array:
         return self.objective.values(x) + self.weight * xlogy(x, x).sum(axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from integrators.arrays import Array
 from integrators.tracing.compiling import on_host_unoptimised
-from integrators.tracing.digest import Digest
+from integrators.tracing.user_function import UserFunction
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.objectives.rows import PerNode, Rows
 
@@ -21,19 +21,20 @@ _REMEDY = "write it as a sum or a mean over the rows, plus a regulariser, or giv
 class FunctionRows(Rows):
     """ℓᵢₖ(x) = function(x, row k alone) − function(x, no rows), divided by mᵢ if the function takes a mean."""
 
-    def __init__(self, function: NodeFunction, data: tuple[PerNode, ...], fingerprint: tuple[Digest, ...]) -> None:
+    def __init__(self, function: UserFunction, data: tuple[PerNode, ...], dim: int) -> None:
         super().__init__(data[0])
-        self.function, self.fingerprint = function, fingerprint
         # Padding repeats a real row, since the function need not be finite on a row of zeros.
         index = np.minimum(np.arange(self.mask.shape[1]), self.counts[:, None].astype(int) - 1)
         self.data = tuple(np.stack([block[k] for block, k in zip(each, index, strict=True)]) for each in data)
         self.factors = self.mask
+        self.on_one_row = function.traced(np.zeros(dim), *(array[0, :1] for array in self.data))
+        self.on_no_rows = function.traced(np.zeros(dim), *(array[0, :0] for array in self.data))
 
     def _loss(self, x: Array, *row: Array) -> Array:
-        return self.function(x, *(entry[None] for entry in row)) - self._regulariser(x)
+        return self.on_one_row(x, *(entry[None] for entry in row)) - self._regulariser(x)
 
     def _regulariser(self, x: Array) -> Array:
-        return self.function(x, *(jnp.zeros((0, *array.shape[2:]), array.dtype) for array in self.data))
+        return self.on_no_rows(x, *(jnp.zeros((0, *array.shape[2:]), array.dtype) for array in self.data))
 
     def _over_rows(self, function: NodeFunction) -> NodeFunction:
         return jax.vmap(function, (None, *[0] * len(self.data)))
@@ -54,17 +55,15 @@ class FunctionRows(Rows):
         return jax.vmap(jax.vmap(jax.grad(self._regulariser), -1, -1))(x)
 
 
-def function_rows(
-    objective: Objective, function: NodeFunction, data: tuple[PerNode, ...], fingerprint: tuple[Digest, ...]
-) -> Rows:
+def function_rows(objective: Objective, function: UserFunction, data: tuple[PerNode, ...]) -> Rows:
     """The rows of `objective`, after testing at random points that their gradients add up to its own."""
     if len({tuple(np.shape(block)[:1] for block in each) for each in data}) > 1 or np.ndim(data[0][0]) == 0:
         raise ValueError(
             "minibatches need every data array of a CustomObjective to have the same rows on its second axis; "
             "repeat a node's constant in each of its rows, or give sigma as a number"
         )
-    rows = FunctionRows(function, data, fingerprint)
     try:
+        rows = FunctionRows(function, data, objective.dim)
         without_regulariser, summed, size = on_host_unoptimised(_both_sides, objective, rows, _test_points(objective))
     except Exception as error:  # a user's function can fail in any way on shapes that it did not expect
         raise ValueError(

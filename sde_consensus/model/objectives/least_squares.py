@@ -5,7 +5,7 @@ import numpy as np
 
 from integrators.arguments import real
 from integrators.arrays import Array
-from sde_consensus.model.matrix import block_times, inner
+from sde_consensus.model.matrix import block_times, check_batch, inner
 from sde_consensus.model.objectives.objective import Curvature, Objective, checked_rows
 from sde_consensus.model.objectives.rows import LinearRows, PerNode, Rows, padded
 
@@ -43,6 +43,7 @@ class LeastSquares(Objective):
         return -self.pull
 
     def hessians(self, x: Array) -> Array:
+        check_batch("x", x, self.nodes, self.dim)
         return self.hessian[..., None]
 
     def divergence(self, x: Array, centre: Array) -> Array:

@@ -10,6 +10,9 @@ import numpy as np
 
 from integrators.arguments import finite_array
 from integrators.arrays import Array
+from integrators.sealed import Sealed
+from integrators.tracing.compiling import on_host_unoptimised
+from integrators.tracing.ownership import forget_shortcuts
 from integrators.value import Value
 from sde_consensus.model.objectives.rows import PerNode, Rows
 
@@ -21,10 +24,17 @@ class Curvature(NamedTuple):
     upper: np.ndarray | None
 
 
-class Objective(Value, abc.ABC):
+_CLOSED_FORMS = (
+    *("hessians", "divergence", "gradient_at_origin", "curvature", "is_quadratic"),
+    *("rows_of_nodes", "entropy_weight", "without_entropy"),
+)
+
+
+class Objective(Sealed, Value, abc.ABC):
     """f(x) = Σ fᵢ(xᵢ), for N convex costs on ℝᵈ. Methods take x of shape (N, d, P), and are traced by JAX.
 
-    Every array that an objective holds has the nodes on its first axis, unless it overrides `of_node`.
+    Every array that an objective holds has the nodes on its first axis, unless it overrides `of_node`. A subclass of
+    one of ours that overrides `values` or `gradient` inherits none of its closed forms and constants.
     """
 
     nodes: int
@@ -33,21 +43,33 @@ class Objective(Value, abc.ABC):
     entropy_weight: float = 0.0
     """A multiple of Σ xⱼ ln xⱼ that each fᵢ contains beside a convex rest."""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        forget_shortcuts(cls, Objective, changed=("values", "gradient"), derived=_CLOSED_FORMS)
+        forget_shortcuts(cls, Objective, changed=("values",), derived=("gradient",))
+
     @abc.abstractmethod
     def values(self, x: Array) -> Array:
         """fᵢ(xᵢ), of shape (N, P)."""
 
-    @abc.abstractmethod
     def gradient(self, x: Array) -> Array:
         """∇fᵢ(xᵢ), of shape (N, d, P)."""
+        # Nodes and paths do not interact, so the gradient of the total holds the gradient of each.
+        return jax.grad(lambda point: self.values(point).sum())(jnp.asarray(x, float))
 
-    @abc.abstractmethod
     def hessians(self, x: Array) -> Array:
         """∇²fᵢ(xᵢ), of shape (N, d, d, P), or (N, d, d, 1) if it does not depend on x."""
+        x = jnp.asarray(x, float)
+
+        def column(unit: Array) -> Array:
+            return jax.jvp(self.gradient, (x,), (jnp.broadcast_to(unit[:, None], x.shape),))[1]
+
+        return jax.vmap(column, 0, 2)(jnp.eye(self.dim))
 
     def divergence(self, x: Array, centre: Array) -> Array:
         """D_f(x, centre), of shape (P,), for a centre of shape (N, d, 1)."""
-        at_centre, slope = self.values(centre), self.gradient(centre)
+        at_centre = self.values(centre)
+        slope = self.gradient(centre)
         direct = self.values(x) - at_centre - jnp.sum(slope * (x - centre), axis=1)
         # Close to the centre the difference of values is all rounding, and the trapezoid rule is more accurate.
         trapezoid = jnp.sum((self.gradient(x) - slope) * (x - centre), axis=1) / 2
@@ -75,7 +97,10 @@ class Objective(Value, abc.ABC):
 
     def curvature(self) -> Curvature:
         """Bounds on the Hessians that hold everywhere. A proved rate needs both."""
-        return Curvature(None, None)
+        if not self.is_quadratic:
+            return Curvature(None, None)
+        hessians = on_host_unoptimised(self.hessians, np.zeros((self.nodes, self.dim, 1)))[..., 0]
+        return Curvature(hessians, hessians)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.nodes} nodes, dim {self.dim})"

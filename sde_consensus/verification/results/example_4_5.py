@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from integrators.equations.system import read_field
 from sde_consensus.dynamics.epismd import EPISMD
-from sde_consensus.dynamics.mirror_descent import read_field
 from sde_consensus.maps.quadratic import Quadratic
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.objectives.least_squares import LeastSquares
 from sde_consensus.model.problem import Problem
-from sde_consensus.theory.linearisation import DENSE_LIMIT
+from sde_consensus.theory.offer import DENSE_LIMIT
 from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Curve, Finding, Measurement, Undecided
 from sde_consensus.verification.theorem import Printed, Theorem

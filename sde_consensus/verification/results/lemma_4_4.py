@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sde_consensus.dynamics.mirror_descent import read_field
+from integrators.equations.system import read_field
 from sde_consensus.theory.stability import stable_step
 from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Curve, Finding, Measurement

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
+from sde_consensus.dynamics.theorems.saddle import at_optimum, is_small
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.domain import tangent_basis
 from sde_consensus.model.objectives.least_squares import LeastSquares
 from sde_consensus.model.problem import Problem
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.simulate import simulate
-from sde_consensus.theory.certificate import certify
-from sde_consensus.theory.linearisation import at_optimum, is_small
+from sde_consensus.theory.certify import certify
 from sde_consensus.theory.stability import fastest_rate
 from sde_consensus.verification.ensemble import require_affordable, start_above
 from sde_consensus.verification.instance import Instance
@@ -27,7 +27,7 @@ def _with_shared_minimiser(instance: Instance) -> MirrorDescent:
     solution, hessians = problem.solution, problem.hessians(problem.solution.x)
     slope = np.abs(solution.gradient @ tangent_basis(problem.domain, problem.dim)).max()
     if slope <= 1e-11 * np.abs(hessians).max() * (1 + np.abs(solution.x).max()):
-        return sde.with_attributes(sigma=0.0, memo={})
+        return sde.with_attributes(sigma=0.0)
     if not (instance.stand_ins and sde.affine):
         raise AssumptionError(
             f"it needs the fᵢ to share a minimiser, but ∇fᵢ(x*) has entries up to {slope:.3g}; ISMD is biased here"

@@ -7,11 +7,11 @@ from integrators.arrays import Array, Parts
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.dynkin import check_dynkin
 from sde_consensus.dynamics.epismd import EPISMD
+from sde_consensus.dynamics.theorems.lyapunov import EPISMDLyapunov
 from sde_consensus.maps.entropy import Entropy
 from sde_consensus.model.examples import example_problem
 from sde_consensus.model.families import graph_family
 from sde_consensus.monitors.lyapunov import Lyapunov
-from sde_consensus.theory.lyapunov import EPISMDLyapunov
 from sde_consensus.verification.ensemble import decay_finding
 from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Finding, Measurement

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sde_consensus.monitors.lyapunov import DiscreteLyapunov
-from sde_consensus.theory.certificate import divergence_source
+from sde_consensus.theory.offer import theory_of
 from sde_consensus.verification.counterexamples import long_path
 from sde_consensus.verification.ensemble import decay_finding
 from sde_consensus.verification.instance import Instance
@@ -33,7 +33,7 @@ def check(instance: Instance) -> Finding:
     contraction, gap = _one_step(instance, delta), known.contraction_gap(delta)
     if not contraction.holds:
         return Finding([contraction], "")
-    floor = delta * (divergence_source(sde) or 0.0) / gap
+    floor = delta * (theory_of(sde).divergence_source() or 0.0) / gap
     monitor = DiscreteLyapunov(1 - (delta * known.s_high) ** 2)
     finding = decay_finding(instance, sde, monitor, "V_discrete", -math.log1p(-gap) / delta, floor, delta)
     finding.measurements.append(contraction)

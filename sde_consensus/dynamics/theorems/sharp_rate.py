@@ -7,25 +7,26 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from sde_consensus.dynamics.theorems.saddle import Saddle
 from sde_consensus.theory.constants import Constants
-from sde_consensus.theory.linearisation import Linearisation
 
 _BEST_C: dict[tuple[tuple[int, ...], bytes], float] = {}
 """By the digest of the drift. The search is most of the cost of `certify`, and a sweep over σ would repeat it."""
 
 
-def sharp_rate(linear: Linearisation, c: float) -> float:
+def sharp_rate(linear: Saddle, c: float) -> float:
     """The smallest eigenvalue of (−(PF + FᵀP), P), less its rounding error; 0 if none is proved at this c."""
     shifts, constant, slope = linear.dissipation_pencil
     if c + shifts[0] <= 0:
         return 0.0
-    scale, dissipation = (c + shifts) ** -0.5, constant + c * slope
+    scale = (c + shifts) ** -0.5  # P^{−1/2}
+    dissipation = constant + c * slope  # −(PF + FᵀP)
     smallest = scipy.linalg.eigvalsh(scale[:, None] * dissipation * scale, subset_by_index=(0, 0))[0]
     size = np.linalg.norm(constant) + c * np.linalg.norm(slope)
     return max(0.0, float(smallest - 8 * np.finfo(float).eps * size * scale[0] ** 2))
 
 
-def best_sharp_c(linear: Linearisation) -> float:
+def best_sharp_c(linear: Saddle) -> float:
     """The c that maximises `sharp_rate`.
 
     𝒟 ≥ rV is a linear matrix inequality in c, so the rate is unimodal, and zero on an interval at the left.
@@ -36,8 +37,10 @@ def best_sharp_c(linear: Linearisation) -> float:
     return _BEST_C[key]
 
 
-def _search(linear: Linearisation) -> float:
-    (softest, stiffest), s_low, s_high = linear.stiffness, float(linear.s[-1]), float(linear.s[0])
+def _search(linear: Saddle) -> float:
+    softest, stiffest = linear.stiffness
+    s_low = float(linear.s[-1])
+    s_high = float(linear.s[0])
     closed_form = Constants(max(softest, 1e-14 * stiffest), stiffest, stiffest, max(s_low, 1e-14 * s_high), s_high)
     safe = closed_form.best_c()
     # Below `low`, P is indefinite. States with x = x* show r ≤ 2s̲²/c, so above `high` the closed form is better.

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from integrators.arguments import finite_array, real
 from integrators.arrays import Array, Parts
 from integrators.equations.sde import AbstractSDE
+from integrators.tracing.calls import public_call
 from integrators.tracing.compiling import on_host_unoptimised
-from sde_consensus.dynamics.forms import native
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
+from sde_consensus.dynamics.primal_dual import PrimalDual
 from sde_consensus.model.domain import check_inside
-from sde_consensus.theory.certificate import paper_function
-from sde_consensus.theory.lyapunov import MirrorFunction
+from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.offer import theory_of
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -47,6 +48,7 @@ class Evaluation:
         return f"Evaluation(V={self.V:.6g}, D={self.D:.6g}, M={self.M:.6g}, AV={self.AV:.6g})"
 
 
+@public_call
 def evaluate(
     sde: AbstractSDE, x: ArrayLike, *, mu: ArrayLike | None = None, lam: ArrayLike | None = None, c: float | None = None
 ) -> Evaluation:
@@ -55,15 +57,18 @@ def evaluate(
     Each array has shape (d,), which all nodes share, (N, d), or (K, N, d) for K states. μ defaults to the start's, and
     c to the one that `certify` picks. 𝒟 ≥ rV is proved only where μ − μ₀ sums to zero over the nodes, as in any run.
     """
-    dynamics = native(sde, "evaluate")
+    theory = theory_of(sde, "evaluate")
+    dynamics = theory.sde
+    if not isinstance(dynamics, MirrorDescent):
+        theory.refuse()
     if mu is not None and lam is not None:
         raise ValueError("give mu or lam, not both: each determines the other")
-    if not dynamics.epismd and not (mu is None and lam is None and c is None):
+    if not isinstance(dynamics, PrimalDual) and not (mu is None and lam is None and c is None):
         raise ValueError("ISMD has no multipliers and its V has no weight; leave out mu, lam and c")
     given = {name: value for name, value in (("mu", mu), ("lam", lam)) if value is not None}
     states, is_batch = _checked_states(dynamics, {"x": x, **given})
-    function = paper_function(dynamics, None if c is None else real("c", c))
-    y = _native_state(dynamics, states)
+    function = theory.function(None if c is None else real("c", c))
+    y = _mirror_state(dynamics, states)
     values = on_host_unoptimised(_everything, function, dynamics, y) | {"z": y[0]}
     count = len(states["x"])
     batched = {name: np.moveaxis(np.broadcast_to(v, (*v.shape[:-1], count)), -1, 0) for name, v in values.items()}
@@ -89,25 +94,23 @@ def _checked_states(sde: MirrorDescent, given: dict[str, ArrayLike]) -> tuple[di
     return states, bool(counts)
 
 
-def _native_state(sde: MirrorDescent, states: dict[str, np.ndarray]) -> Parts:
+def _mirror_state(sde: MirrorDescent, states: dict[str, np.ndarray]) -> Parts:
     z = on_host_unoptimised(sde.phi.mirror, np.moveaxis(states["x"], 0, -1))
     if not np.isfinite(z).all():
         raise ValueError("x is outside the range of ∇Φ*")
-    if (exact := sde.epismd) is None:
-        return (z,)
-    if states.keys() == {"x"}:
-        return z, sde.start(z.shape[-1])[1]
+    if not isinstance(sde, PrimalDual) or states.keys() == {"x"}:
+        return z, *sde.start(z.shape[-1])[1:]
     graph = sde.problem.network, sde.epsilon
-    mus = states["mu"] if "mu" in states else [exact.psi.mu_of(lam, *graph) for lam in states["lam"]]
+    mus = states["mu"] if "mu" in states else [sde.psi.mu_of(lam, *graph) for lam in states["lam"]]
     try:
-        return z, np.stack([exact.psi.state_of(mu, *graph) for mu in mus], axis=-1)
+        return z, np.stack([sde.psi.state_of(mu, *graph) for mu in mus], axis=-1)
     except ValueError:
         raise ValueError("with DualHessian, μ = ∇Ψ(λ) must sum to zero over the nodes; subtract its average") from None
 
 
-def _everything(function: MirrorFunction, sde: MirrorDescent, y: Parts) -> dict[str, Array]:
+def _everything(function: LyapunovFunction, sde: MirrorDescent, y: Parts) -> dict[str, Array]:
     x = sde.phi.primal(y[0])
-    return function.parts(sde, y) | {
+    return function.records(sde, 0.0, y) | {
         "D": function.dissipation(sde, 0.0, y),
         "M": function.noise_term(sde, 0.0, y),
         "AV": function.generator(sde, 0.0, y),
