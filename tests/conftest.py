@@ -22,6 +22,8 @@ gc.set_threshold(200_000, 20, 100)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 
+# With this variable, the tests compile the very code that users get.
+_HAS_SHORTCUTS = not os.environ.get("SDE_CONSENSUS_FULL_COMPILE")
 _QUICK_TO_COMPILE = (
     "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true "
     "--xla_cpu_parallel_codegen_split_count=1"
@@ -39,7 +41,7 @@ def keep_to_one_core():
 def pytest_configure():
     """A large part of the suite's time is compilation, so it asks for less optimisation."""
     keep_to_one_core()
-    if "XLA_FLAGS" not in os.environ:
+    if _HAS_SHORTCUTS and "XLA_FLAGS" not in os.environ:
         # XLA ends the process at a flag that it does not know.
         probe, environment = "import jax; jax.devices()", os.environ | {"XLA_FLAGS": _QUICK_TO_COMPILE}
         refused = subprocess.run([sys.executable, "-c", probe], env=environment, capture_output=True).returncode
@@ -52,7 +54,8 @@ def brief_runs_compile_quickly(request):
     from integrators import Plan
 
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.parent.name != "runs" and not getattr(request.module, "COMPARES_BITS", False):
+        compares_bits = request.path.parent.name == "runs" or getattr(request.module, "COMPARES_BITS", False)
+        if _HAS_SHORTCUTS and not compares_bits:
             patch.setattr(Plan, "__init__", functools.partialmethod(Plan.__init__, quick_to_compile=True))
         yield
 
