@@ -44,3 +44,16 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_has_a_docstring_and_stands_in_the_api_page():
     listed = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
     assert [name for name in sc.__all__ if name not in listed or not getattr(sc, name).__doc__] == []
+
+
+def test_the_map_from_the_paper_names_what_exists():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    rows = [line.split(" | ") for line in page.partition("## Layout")[0].splitlines() if ".py` |" in line]
+    assert len(rows) > 20
+    for _, files, names in rows:
+        paths = [
+            name if name.startswith("integrators/") else f"sde_consensus/{name}" for name in files.split("`")[1::2]
+        ]
+        source = "".join((ROOT / path).read_text() for path in paths)
+        for name in names.split("`")[1::2]:
+            assert re.search(rf"(def|class) {name}\b", source), (files, name)

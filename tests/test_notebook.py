@@ -52,18 +52,18 @@ def test_a_sweep_is_a_list_whose_table_follows_its_runs(runs):
     np.testing.assert_array_equal(table.query("sigma == 0.3").distance, runs[1].mean("distance"))
 
 
-def test_pandas_is_sent_to_to_frame_while_a_run_still_lists_its_names(runs):
-    for data in (runs[0], runs, runs[:1]):
-        with pytest.raises(TypeError, match="to_frame"):
-            pd.DataFrame(data)
+def test_pandas_makes_no_table_of_names_while_a_run_still_lists_them(runs):
+    with pytest.raises(TypeError):
+        pd.DataFrame(runs[0])
+    assert pd.DataFrame(runs).iloc[1, 0] is runs[1]
     assert list(runs[0]) == list(runs[0].keys()) == list(dict(runs[0])) and "x" in runs[0]
     assert np.array(runs).reshape(2, 1)[1, 0] is runs[1] and "Run(" in repr(pd.DataFrame({"run": runs}))
 
 
 def test_numpy_holds_runs_only_as_objects(runs):
-    for data in (runs[0], list(runs)):
-        with pytest.raises(TypeError, match="dtype=object"):
-            np.array(data)
+    with pytest.raises(TypeError, match="to_frame"):
+        np.array(runs[0], dtype=float)
+    assert np.array(list(runs)).tolist() == runs
     assert np.array(list(runs), dtype=object).tolist() == runs
     assert pd.DataFrame({"run": list(runs)}).run[1] is runs[1]
 

@@ -41,6 +41,7 @@ class Plan:
     """An ensemble cut into batches, each of which can run alone, anywhere. `monitors` are already bound.
 
     A run that is `quick_to_compile` need not match another to the last bit, so a brief one skips the optimiser.
+    `aside` is another name for it.
     """
 
     @public_call
@@ -57,6 +58,7 @@ class Plan:
         batch: int | None = None,
         summary: bool = False,
         quick_to_compile: bool = False,
+        aside: bool = False,
     ) -> None:
         self.paths = whole("paths", paths, 1, 2**32)
         self.seed = whole("seed", seed, 0)
@@ -73,12 +75,17 @@ class Plan:
         self.record_shapes, self.working_bytes = by_shape(outline, self.model)
         self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
         unrefined_steps = grid.stretches[-1].last >> grid.refine  # so that a run and its half step share a loop
-        self.is_brief = quick_to_compile and self.working_bytes * self.paths * unrefined_steps <= _BRIEF_BYTES
+        self.is_brief = (
+            quick_to_compile or aside
+        ) and self.working_bytes * self.paths * unrefined_steps <= _BRIEF_BYTES
 
     @property
     def model(self) -> Model:
         """What the loop runs."""
         return Model(self.sde, self.steppers[0], self.monitors)
+
+    def retrace(self) -> None:
+        """Does nothing, since every call traces a user's subclass afresh. Programs that call it keep working."""
 
     @property
     def batches(self) -> int:

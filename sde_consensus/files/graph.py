@@ -147,7 +147,7 @@ def _parse_array(matrix: Matrix, format: str, asked: Request, notices: list[str]
     """An array lists edges if the user names its ends, or if it is two long columns. Any other is a matrix."""
     if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype.kind in "iufU":
         rows, columns = matrix.shape
-        if asked.end_columns or (columns == 2 and rows > 2):
+        if (asked.end_columns and rows) or (columns == 2 and rows > 2):
             grid = CellGrid(matrix.astype(TEXT), np.arange(rows), "row")
             return read_edge_list(grid, replace(asked, header=False), notices)
     base = 1 if format == "mat" else 0  # MATLAB counts from 1

@@ -120,12 +120,9 @@ class Run:
         return iter(self.moments)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
-        """Refuse to be read as numbers. pandas would otherwise iterate, and make a table of the names alone."""
-        if dtype is None or np.dtype(dtype) != object:
-            raise TypeError(
-                "a run is not an array or a table; use run.to_frame(), a sweep's to_frame(), or run[name]. "
-                "An array that holds runs needs dtype=object"
-            )
+        """A run is one object to NumPy and pandas. pandas would otherwise make a table of the records' names."""
+        if dtype is not None and np.dtype(dtype) != object:
+            raise TypeError("a run is not an array of numbers; use run[name], run.to_frame(), or a sweep's to_frame()")
         holder = np.empty((), object)
         holder[()] = self
         return holder

@@ -7,9 +7,6 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import DTypeLike
-
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
@@ -39,10 +36,6 @@ class Sweep(list[Run]):
             labels = self.varied.get(run, {})
             parts.append(tables.labelled(labels, run.to_frame(paths)))
         return tables.stacked(parts)
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
-        """The runs as objects, so that `np.array(runs).reshape(...)` lays them out by what was varied."""
-        return np.fromiter(self, dtype=object, count=len(self))
 
 
 @public_call

@@ -14,6 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import sde_consensus as sc
 from sde_consensus.files import limits, printable, read_graph, read_table
 
 ENTITY = '<!DOCTYPE x [<!ENTITY a "aaaa">]>'
@@ -123,3 +124,9 @@ print(*{{"jax", "pandas", "networkx", "openpyxl", "scipy.io"}} & sys.modules.key
 """
     result = subprocess.run([sys.executable, "-c", script, save("1 2\n2 3\n")], capture_output=True, check=True)
     assert not result.stdout.strip()
+
+
+def test_an_array_without_rows_is_refused_even_if_its_ends_are_named(tmp_path):
+    np.save(tmp_path / "empty.npy", np.zeros((0, 2)))
+    with pytest.raises(ValueError, match=r"empty\.npy"):
+        sc.read_network(tmp_path / "empty.npy", end_columns=(0, 1))
