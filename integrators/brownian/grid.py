@@ -37,31 +37,37 @@ class Grid:
     def __init__(
         self, t_end: float, dt: float, saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES, refine: int = 0
     ) -> None:
-        self.t_end, self.dt = real("t_end", t_end), real("the step dt", dt)
+        self.t_end = real("t_end", t_end)
+        self.dt = real("the step dt", dt)
         self.refine = whole("refine", refine, 0, MAX_REFINE)
         ratio = self.t_end / self.dt
         if ratio >= MAX_STEPS:
             raise ValueError(f"t_end / dt is {ratio:.3g} steps, above the limit of {MAX_STEPS:.3g}; raise dt")
         divides = abs(ratio - round(ratio)) <= 1e-12 * ratio
         full = round(ratio) if divides else math.floor(ratio)
-        count, pieces = full + (not divides), 2**self.refine
+        count = full if divides else full + 1
+        pieces = 2**self.refine
         self.steps = count * pieces
-        stretches = (
-            Stretch(0, full * pieces, 0.0, self.dt / pieces),
-            Stretch(full * pieces, self.steps, full * self.dt, (self.t_end - full * self.dt) / pieces),
-        )
-        self.stretches = tuple(stretch for stretch in stretches if stretch.last > stretch.first)
+
+        full_end = full * self.dt
+        regular = Stretch(first=0, last=full * pieces, start=0.0, dt=self.dt / pieces)
+        shorter = Stretch(first=full * pieces, last=self.steps, start=full_end, dt=(self.t_end - full_end) / pieces)
+        self.stretches = tuple(stretch for stretch in (regular, shorter) if stretch.last > stretch.first)
+
         if np.ndim(saves) == 0:
-            wanted = np.linspace(0, count, min(whole("saves", saves, 2, _MOST_SAVES), count + 1))
+            save_count = whole("saves", saves, 2, _MOST_SAVES)
+            wanted = np.linspace(0, count, min(save_count, count + 1))
         else:
             times = finite_array("saves", saves).ravel()
             if ((times < 0) | (times > self.t_end * (1 + 1e-12))).any():
                 raise ValueError(f"save times must lie between 0 and t_end = {self.t_end:g}")
-            wanted = np.where(times > (full * self.dt + self.t_end) / 2, count, times / self.dt)
+            is_nearest_the_end = times > (full_end + self.t_end) / 2
+            wanted = np.where(is_nearest_the_end, count, times / self.dt)
         marks = np.unique(np.round(np.r_[0, wanted, count]).astype(np.int64))
         self.save_steps = marks * pieces
         self.times = np.append(marks[:-1] * self.dt, self.t_end)
 
     def time(self, step: int) -> float:
         """The time after `step` steps."""
-        return min(self.t_end, float(next(each for each in self.stretches if step <= each.last).time(step)))
+        stretch = next(each for each in self.stretches if step <= each.last)
+        return min(self.t_end, float(stretch.time(step)))

@@ -52,7 +52,8 @@ class BrownianPaths(Value):
         if self.may_refine:
             W, H = self._refined(step)
         else:
-            W, H = (self._draw(step, stream).astype(float) for stream in (0, 1))
+            W = self._draw(step, stream=0).astype(float)
+            H = self._draw(step, stream=1).astype(float)
         return Increment(jnp.sqrt(dt) * W, jnp.sqrt(dt) * (H / math.sqrt(12)))
 
     @jax.jit  # traced once for each shape
@@ -65,11 +66,14 @@ class BrownianPaths(Value):
         def add(term: Count, sums: tuple[Array, Array]) -> tuple[Array, Array]:
             stream, to_W, to_H = _term(term, step, self.refine)
             normals = self._draw(step >> self.refine, stream).astype(float)
-            return sums[0] + to_W * normals, sums[1] + to_H * normals
+            W, H = sums
+            return W + to_W * normals, H + to_H * normals
 
-        zero, last = jnp.zeros((*self.shape, len(self.paths))), 2 * self.refine + 1
+        zero = jnp.zeros((*self.shape, len(self.paths)))
+        last = 2 * self.refine + 1
         W, H = jax.lax.fori_loop(0, last, add, (zero, zero))
-        return W, add(last, (W, H))[1]  # the last draw has no weight in W
+        _, H = add(last, (W, H))  # the last draw has no weight in W
+        return W, H
 
     def _draw(self, coarse_step: Count, stream: Count) -> jax.Array:
         offset = jnp.asarray(coarse_step, jnp.uint64) + jnp.asarray(stream, jnp.uint64) * np.uint64(MAX_STEPS)
@@ -87,7 +91,8 @@ def _term(term: Count, step: Count, refine: Count) -> tuple[Array, Array, Array]
 
     Draws 0 and 1 are the W and H of the unrefined step. Draws 2k and 2k + 1 split the step's ancestor of level k − 1.
     """
-    level, is_odd = term >> 1, term & 1
+    level = term >> 1
+    is_odd = term & 1
     depth = refine - level
     # Intervals are numbered as in a binary heap, after the number 0 of the unrefined step.
     leftmost = (1 << level) >> 1
@@ -99,4 +104,7 @@ def _term(term: Count, step: Count, refine: Count) -> tuple[Array, Array, Array]
     # Given its W and H, the mean path over an interval is a parabola, of which the step takes a share.
     share = 1 / (1 << depth)
     slope = math.sqrt(3) * (1 - (2 * (step & ((1 << depth) - 1)) + 1) * share)
-    return 2 * interval + is_odd, jnp.sqrt(share) * (w + slope * h), jnp.sqrt(share) * share * h
+    stream = 2 * interval + is_odd
+    to_W = jnp.sqrt(share) * (w + slope * h)
+    to_H = jnp.sqrt(share) * share * h
+    return stream, to_W, to_H

@@ -54,17 +54,21 @@ def cross_step(
         def substep(depth: Array, index: Array, state: Parts) -> Parts:
             tree = brownian.at_any_level().with_attributes(paths=number[None], refine=brownian.refine + depth)
             length = dt / (1 << depth)
-            return stepper(t + index * length, length, state, tree.increment((step << depth) + index, length))
+            begins = t + index * length
+            noise = tree.increment((step << depth) + index, length)
+            return stepper(begins, length, state, noise)
 
         def attempt(at: tuple[jax.Array, Parts, Control]) -> tuple[jax.Array, Parts, Control]:
             index, state, (depth, _) = at
 
             def piece(k: Array, ends: tuple[Parts, Parts]) -> tuple[Parts, Parts]:
                 # The whole substep and then its halves, in a loop so that the solver is compiled once.
-                end = substep(
-                    depth + (k > 0), jnp.where(k > 0, 2 * index + k - 1, index), _pick(k == 2, ends[1], state)
-                )
-                return _pick(k == 0, end, ends[0]), end
+                whole, latest = ends
+                piece_depth = depth + (k > 0)
+                piece_index = jnp.where(k > 0, 2 * index + k - 1, index)
+                piece_start = _pick(k == 2, latest, state)
+                end = substep(piece_depth, piece_index, piece_start)
+                return _pick(k == 0, end, whole), end
 
             whole, halves = jax.lax.fori_loop(0, 3, piece, (state, state))
             allowed = atol + rtol * jnp.maximum(jnp.abs(stacked(state)), jnp.abs(stacked(halves)))
@@ -73,14 +77,17 @@ def cross_step(
             doubles = (error < _ROOM_TO_DOUBLE) & (index % 2 == 1)
             stuck = ~passed & (brownian.refine + depth + 1 >= MAX_REFINE)
             index = jnp.where(passed, (index + 1) >> doubles.astype(int), 2 * index)
-            return index, _pick(passed, halves, state), Control(jnp.where(passed, depth - doubles, depth + 1), stuck)
+            state = _pick(passed, halves, state)
+            depth = jnp.where(passed, depth - doubles, depth + 1)
+            return index, state, Control(depth, stuck)
 
         def unfinished(at: tuple[jax.Array, Parts, Control]) -> Array:
-            return (at[0] < 1 << at[2].depth) & ~at[2].stuck
+            index, _, (depth, stuck) = at
+            return (index < (1 << depth)) & ~stuck
 
-        _, end, last = jax.lax.while_loop(
-            unfinished, attempt, (jnp.zeros((), int), tuple(part[..., None] for part in start), first)
-        )
+        first_index = jnp.zeros((), int)
+        batch_of_one = tuple(part[..., None] for part in start)
+        _, end, last = jax.lax.while_loop(unfinished, attempt, (first_index, batch_of_one, first))
         return tuple(jnp.where(last.stuck, jnp.nan, part[..., 0]) for part in end), last
 
     return jax.vmap(one_path, -1, -1)(brownian.paths, y, control)

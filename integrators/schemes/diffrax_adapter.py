@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from integrators.arguments import real
-from integrators.arrays import Carry, Parts, Scalar
+from integrators.arrays import Array, Carry, Parts, Scalar
 from integrators.brownian.grid import Stretch
 from integrators.brownian.paths import BrownianPaths, Increment
 from integrators.equations.sde import AbstractSDE, Noise
@@ -38,10 +38,11 @@ class Diffrax(Integrator):
         import diffrax
 
         self.adaptive = rtol is not None or atol is not None
-        self.rtol = (
-            real("rtol", atol if rtol is None else rtol, zero_allowed=atol is not None) if self.adaptive else None
-        )
-        self.atol = real("atol", rtol if atol is None else atol) if self.adaptive else None
+        self.rtol: float | None = None
+        self.atol: float | None = None
+        if self.adaptive:
+            self.rtol = real("rtol", atol if rtol is None else rtol, zero_allowed=atol is not None)
+            self.atol = real("atol", rtol if atol is None else atol)
         if isinstance(solver, diffrax.HalfSolver):
             if not self.adaptive:
                 raise ValueError("HalfSolver only estimates errors; give rtol for adaptive steps, or pass its solver")
@@ -49,7 +50,9 @@ class Diffrax(Integrator):
         stock = stock_name(solver)
         self.solver = stock or solver
         self.calculus = calculus_of(instance(self.solver))
-        self.name = f"diffrax-{stock or type(solver).__name__.lower()}{'-adaptive' * self.adaptive}"
+        self.name = f"diffrax-{stock or type(solver).__name__.lower()}"
+        if self.adaptive:
+            self.name += "-adaptive"
         if self.adaptive and stock == "reversible-heun":
             raise ValueError("ReversibleHeun carries a second state, which adaptive steps would reset; use Heun")
 
@@ -63,10 +66,14 @@ class Diffrax(Integrator):
         return orders_of(self.solver, noise)
 
     def evaluations(self, sde: AbstractSDE) -> float | None:
-        return None if self.adaptive or not isinstance(self.solver, str) else STOCK[self.solver].evaluations
+        if self.adaptive or not isinstance(self.solver, str):
+            return None
+        return STOCK[self.solver].evaluations
 
     def amplification(self, z: np.ndarray) -> np.ndarray | None:
-        return None if self.adaptive or not isinstance(self.solver, str) else amplification_of(self.solver, z)
+        if self.adaptive or not isinstance(self.solver, str):
+            return None
+        return amplification_of(self.solver, z)
 
     def check(self, sde: AbstractSDE) -> None:
         if self.orders(sde.noise) is None:
@@ -81,7 +88,9 @@ class Diffrax(Integrator):
     def init(self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts) -> Carry:
         from integrators.schemes.diffrax_terms import first_state
 
-        return Control.start(y[0].shape[-1]) if self.adaptive else first_state(self.solver, sde, t, dt, y)
+        if self.adaptive:
+            return Control.start(y[0].shape[-1])
+        return first_state(self.solver, sde, t, dt, y)
 
     def step(
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Carry, noise: Increment
@@ -117,12 +126,19 @@ class Diffrax(Integrator):
             return super().advance(sde, brownian, stretch, position, stop, limit)
 
         def stepper(t: Scalar, dt: Scalar, y: Parts, noise: Increment) -> Parts:
-            return self.step(sde, t, dt, y, first_state(self.solver, sde, t, dt, y), noise)[0]
+            carry = first_state(self.solver, sde, t, dt, y)
+            end, _ = self.step(sde, t, dt, y, carry, noise)
+            return end
 
         tolerances = self.rtol, self.atol
 
         def cross(at: Position) -> Position:
-            span = at.step, stretch.time(at.step), stretch.dt
-            return Position(at.step + 1, *cross_step(stepper, brownian, *span, at.y, at.carry, tolerances))
+            t = stretch.time(at.step)
+            next_step = at.step + 1
+            y, control = cross_step(stepper, brownian, at.step, t, stretch.dt, at.y, at.carry, tolerances)
+            return Position(next_step, y, control)
 
-        return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), cross, position)
+        def unfinished(at: Position) -> Array:
+            return (at.step < stop) & is_bounded(at.y, limit)
+
+        return jax.lax.while_loop(unfinished, cross, position)

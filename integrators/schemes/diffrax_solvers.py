@@ -52,7 +52,10 @@ def stock_name(solver: Solver) -> str | None:
     import diffrax
 
     if not isinstance(solver, str):
-        return next((name for name, stock in STOCK.items() if type(solver) is getattr(diffrax, stock.kind)), None)
+        for name, stock in STOCK.items():
+            if type(solver) is getattr(diffrax, stock.kind):
+                return name
+        return None
     for name in STOCK:
         if spelling(name) == spelling(solver):
             return name
@@ -98,13 +101,17 @@ def orders_of(solver: Solver, noise: Noise) -> tuple[float, float] | None:
     import diffrax
 
     if isinstance(solver, str):
-        stock, index = STOCK[solver], ("additive", "commutative", "general").index(noise)
+        stock = STOCK[solver]
+        index = ("additive", "commutative", "general").index(noise)
         if index >= len(stock.strong):
             return None
-        return float(stock.strong[index]), float(stock.weak_additive if noise == "additive" else 1)
+        weak = stock.weak_additive if noise == "additive" else 1
+        return float(stock.strong[index]), float(weak)
     if noise == "additive":
         return 1.0, 1.0
-    return None if isinstance(solver, diffrax.AbstractSRK) and solver.tableau.is_additive_noise() else (0.5, 1.0)
+    if isinstance(solver, diffrax.AbstractSRK) and solver.tableau.is_additive_noise():
+        return None
+    return 0.5, 1.0
 
 
 def amplification_of(name: str, z: np.ndarray) -> np.ndarray:
@@ -115,7 +122,8 @@ def amplification_of(name: str, z: np.ndarray) -> np.ndarray:
     tableau = getattr(instance(name), "tableau", None)
     if tableau is None:
         return 1 + z
+    rows = tableau.a if hasattr(tableau, "a") else tableau.a_lower
     stages = [np.ones_like(z)]
-    for row in tableau.a if hasattr(tableau, "a") else tableau.a_lower:
+    for row in rows:
         stages.append(1 + z * np.tensordot(row, stages, 1))
     return 1 + z * np.tensordot(tableau.b_sol, stages, 1)

@@ -71,12 +71,14 @@ def _batch_terms(
     solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, start: Parts, noise: Increment
 ) -> diffrax.MultiTerm:
     def diffusion(s: Scalar, y: Parts, dW: Array) -> Parts:
-        return sde.diffusion(t + s, start if sde.noise == "additive" else y, dW)
+        at = start if sde.noise == "additive" else y
+        return sde.diffusion(t + s, at, dW)
+
+    def drift(s: Scalar, y: Parts, _: None) -> Parts:
+        return sde.drift(t + s, y)
 
     directions = tuple(noise) if isinstance(solver, diffrax.AbstractSRK) else (noise.W,)
-    return diffrax.MultiTerm(
-        diffrax.ODETerm(lambda s, y, _: sde.drift(t + s, y)), _AlongNoise(diffusion, directions, dt)
-    )
+    return diffrax.MultiTerm(diffrax.ODETerm(drift), _AlongNoise(diffusion, directions, dt))
 
 
 def _path_terms(sde: AbstractSDE, t: Scalar, dt: Scalar, start: Array, noise: Increment) -> diffrax.MultiTerm:
@@ -86,9 +88,8 @@ def _path_terms(sde: AbstractSDE, t: Scalar, dt: Scalar, start: Array, noise: In
         return stacked(sde.drift(t + s, unstacked(sde, y[:, None])))[:, 0]
 
     def diffusion(s: Scalar, y: Array, _: None) -> Array:
-        return stacked(
-            diffusion_columns(sde, t + s, unstacked(sde, (start if sde.noise == "additive" else y)[:, None]))
-        )
+        at = start if sde.noise == "additive" else y
+        return stacked(diffusion_columns(sde, t + s, unstacked(sde, at[:, None])))
 
     path = _OneStep(dt=dt, W=noise.W.ravel(), H=noise.H.ravel())  # type: ignore[call-arg]
     return diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, path))
@@ -105,7 +106,8 @@ def first_state(solver: Solver, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Part
         return y, sde.drift(t, y)
     if isinstance(solver, str):
         return None
-    still = Increment(*jnp.zeros((2, *sde.noise_shape)))
+    W, H = jnp.zeros((2, *sde.noise_shape))
+    still = Increment(W, H)
 
     def one_path(path: Array) -> Carry:
         return solver.init(_path_terms(sde, t, dt, path, still), _START, dt, path, None)
@@ -139,6 +141,9 @@ def take_step(
         return stepper.step(terms, _START, dt, y, None, None, False)[0], None
     # This solver keeps the diffusion from its last step, which has to be taken along the new noise.
     shadow, drift = state
-    state = shadow, (drift, terms.terms[1].vf(_START, shadow, None))
-    end, _, _, (shadow, (drift, _)), _ = stepper.step(terms, _START, dt, y, None, state, False)
+    _, noise_term = terms.terms
+    diffusion = noise_term.vf(_START, shadow, None)
+    state = (shadow, (drift, diffusion))
+    end, _, _, state, _ = stepper.step(terms, _START, dt, y, None, state, False)
+    shadow, (drift, _) = state
     return end, (shadow, drift)

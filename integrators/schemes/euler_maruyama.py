@@ -15,7 +15,8 @@ class EulerMaruyama(Integrator):
     is_euler = True
 
     def orders(self, noise: Noise) -> tuple[float, float]:
-        return (1.0 if noise == "additive" else 0.5), 1.0
+        strong = 1.0 if noise == "additive" else 0.5
+        return strong, 1.0
 
     def evaluations(self, sde: AbstractSDE) -> float:
         return 1
@@ -26,5 +27,7 @@ class EulerMaruyama(Integrator):
     def step(
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: None, noise: Increment
     ) -> tuple[Parts, None]:
-        terms = zip(y, sde.drift(t, y), sde.diffusion(t, y, noise.W), strict=True)
-        return tuple(part + dt * drift + shock for part, drift, shock in terms), None
+        drifts = sde.drift(t, y)
+        shocks = sde.diffusion(t, y, noise.W)
+        moved = tuple(part + dt * drift + shock for part, drift, shock in zip(y, drifts, shocks, strict=True))
+        return moved, None

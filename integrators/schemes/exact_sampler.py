@@ -33,34 +33,48 @@ class Transition(NamedTuple):
 
 def transition(A: np.ndarray, b: np.ndarray, G: np.ndarray, dt: float) -> Transition:
     """The exact step of dy = (Ay + b) dt + G dW."""
-    size, inputs = len(A), np.hstack([G, b])
+    size = len(A)
+    inputs = np.hstack([G, b])
     count = inputs.shape[1]
     # The exponential of this chain holds φ₁(A dt) and φ₂(A dt) times the inputs, also where A is singular.
     scales = np.maximum(np.abs(inputs).max(axis=0), 1e-300)
-    chain = np.zeros((size + 2 * count,) * 2)
+    chain = np.zeros((size + 2 * count, size + 2 * count))
     chain[:size, : size + count] = np.hstack([A * dt, inputs / scales])
     chain[size:-count, -count:] = np.eye(count)
-    flow, first, second = np.split(scipy.linalg.expm(chain)[:size], [size, size + count], axis=1)
-    first, second = first * scales, second * scales
-    of_W, of_H = first[:, :-1], 6 * first[:, :-1] - 12 * second[:, :-1]
+    top_rows = scipy.linalg.expm(chain)[:size]
+    flow, first, second = np.split(top_rows, [size, size + count], axis=1)
+    first = first * scales  # φ₁(A dt) [G b]
+    second = second * scales  # φ₂(A dt) [G b]
+    of_W = first[:, :-1]
+    of_H = 6 * first[:, :-1] - 12 * second[:, :-1]
+
     covariance = noise_covariance(A, G, dt)
     if not (np.isfinite(covariance).all() and np.isfinite(flow).all()):
         raise ValueError(f"the solution overflows within one step of {dt:g}; lower dt")
-    values, vectors = np.linalg.eigh(covariance - dt * (of_W @ of_W.T + of_H @ of_H.T / 12))
+    explained = dt * (of_W @ of_W.T + of_H @ of_H.T / 12)  # the covariance of of_W · W + of_H · H
+    values, vectors = np.linalg.eigh(covariance - explained)
     # The square root would turn rounding error into noise of relative size 1e-8.
     values[values < 1e-15 * np.trace(covariance)] = 0
-    return Transition(flow, dt * first[:, -1:], of_W, of_H, (vectors * np.sqrt(values)) @ vectors.T)
+    of_rest = (vectors * np.sqrt(values)) @ vectors.T
+    offset = dt * first[:, -1:]
+    return Transition(flow=flow, offset=offset, of_W=of_W, of_H=of_H, of_rest=of_rest)
 
 
 def noise_covariance(A: np.ndarray, G: np.ndarray, dt: float) -> np.ndarray:
     """∫ e^{As} GGᵀ e^{Aᵀs} ds up to `dt`, by Van Loan's formula on a short step, where it cannot overflow, doubled."""
-    size, doublings = len(A), math.ceil(math.log2(max(np.linalg.norm(A, 1) * dt, 1)))
-    scale = np.abs(G).max() or 1.0
+    size = len(A)
+    stiffness = np.linalg.norm(A, 1) * dt
+    doublings = math.ceil(math.log2(max(stiffness, 1)))
+    scale = np.abs(G).max()
+    if scale == 0:
+        scale = 1.0
     block = np.block([[A, (G / scale) @ (G / scale).T], [np.zeros_like(A), -A.T]])
-    flow, corner = np.hsplit(scipy.linalg.expm(block * dt / 2**doublings)[:size], 2)
+    top_rows = scipy.linalg.expm(block * dt / 2**doublings)[:size]
+    flow, corner = np.hsplit(top_rows, 2)
     covariance = corner @ flow.T
     for _ in range(doublings):
-        covariance, flow = covariance + flow @ covariance @ flow.T, flow @ flow
+        covariance = covariance + flow @ covariance @ flow.T
+        flow = flow @ flow
     return scale**2 * (covariance + covariance.T) / 2
 
 
@@ -123,7 +137,8 @@ class ExactSampler(Integrator):
         (W, H), rest = noise
         exact = self.transition
         shock = exact.of_W @ stacked((W,)) + exact.of_H @ stacked((H,)) + exact.of_rest @ rest
-        return unstacked(sde, exact.flow @ stacked(y) + exact.offset + shock), None
+        end = exact.flow @ stacked(y) + exact.offset + shock
+        return unstacked(sde, end), None
 
     def advance(
         self,

@@ -13,10 +13,12 @@ class GaussSeidel(Integrator):
     """
 
     name = "gauss-seidel"
-    is_euler = follows_split = True
+    is_euler = True
+    follows_split = True
 
     def orders(self, noise: Noise) -> tuple[float, float]:
-        return (1.0 if noise == "additive" else 0.5), 1.0
+        strong = 1.0 if noise == "additive" else 0.5
+        return strong, 1.0
 
     def evaluations(self, sde: AbstractSDE) -> float:
         return 1

@@ -130,14 +130,22 @@ class Integrator(Value, abc.ABC):
             at, _ = state
 
             def one_step(step: Array, noise: Increment, moving: tuple[Parts, Carry]) -> tuple[Parts, Carry]:
-                return self.step(sde, stretch.time(step), stretch.dt, *moving, noise)
+                y, carry = moving
+                return self.step(sde, stretch.time(step), stretch.dt, y, carry, noise)
 
             end = jnp.minimum(at.step + _STEPS_BETWEEN_CHECKS, stop)
             y, carry = _through_noise(brownian, at.step, end, stretch.dt, one_step, (at.y, at.carry))
             # The caller checks the state at `stop`, and a check costs a good part of a step.
-            return Position(end, y, carry), jax.lax.cond(end < stop, lambda: is_bounded(y, limit), lambda: False)
+            goes_on = jax.lax.cond(end < stop, lambda: is_bounded(y, limit), lambda: False)
+            return Position(end, y, carry), goes_on
 
-        return jax.lax.while_loop(lambda state: state[1], block, (position, jnp.less(position.step, stop)))[0]
+        def unfinished(state: tuple[Position, jax.Array]) -> jax.Array:
+            _, goes_on = state
+            return goes_on
+
+        has_steps = jnp.less(position.step, stop)
+        reached, _ = jax.lax.while_loop(unfinished, block, (position, has_steps))
+        return reached
 
 
 def _through_noise(
@@ -155,7 +163,12 @@ def _through_noise(
 
         def look_up(step: Array, state: _State) -> _State:
             pick = functools.partial(jax.lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-            return move(step, jax.tree.map(lambda block: pick(block, step - first), drawn), state)
+            noise = jax.tree.map(lambda block: pick(block, step - first), drawn)
+            return move(step, noise, state)
 
         return jax.lax.fori_loop(first, end, look_up, start)
-    return jax.lax.fori_loop(first, end, lambda step, state: move(step, brownian.increment(step, dt), state), start)
+
+    def draw(step: Array, state: _State) -> _State:
+        return move(step, brownian.increment(step, dt), state)
+
+    return jax.lax.fori_loop(first, end, draw, start)

@@ -24,7 +24,8 @@ def integrator_named(name: str) -> Integrator:
     """
     if name.endswith(".py") or ".py:" in name:
         return object_in_file(name, Integrator, "an integrator")  # type: ignore[type-abstract]
-    if theta := re.fullmatch(r"theta-(\d*\.?\d+)", name):
+    theta = re.fullmatch(r"theta-(\d*\.?\d+)", name)
+    if theta:
         return ThetaMethod(float(theta[1]))
     known: dict[str, Callable[[], Integrator]] = {
         "euler-maruyama": EulerMaruyama,

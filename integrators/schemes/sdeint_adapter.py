@@ -22,7 +22,8 @@ from integrators.tracing.ownership import overrides
 
 METHODS = {"itoEuler": "sdeint-ito-euler", "stratHeun": "sdeint-strat-heun", "itoSRI2": "sdeint-ito-sri2"}
 # sdeint stores every step, so it is called on chunks.
-_CHUNK_STEPS, _CHUNK_NUMBERS = 128, 2**20
+_CHUNK_STEPS = 128
+_CHUNK_NUMBERS = 2**20
 
 
 def _library() -> ModuleType:
@@ -52,19 +53,26 @@ class Sdeint(Integrator):
 
     def orders(self, noise: Noise) -> tuple[float, float]:
         if noise == "additive":
-            return 1.0, 2.0 if self.method == "stratHeun" else 1.0
-        return (1.0 if noise == "commutative" and self.method != "itoEuler" else 0.5), 1.0
+            weak = 2.0 if self.method == "stratHeun" else 1.0
+            return 1.0, weak
+        if noise == "commutative" and self.method != "itoEuler":
+            return 1.0, 1.0
+        return 0.5, 1.0
 
     def evaluations(self, sde: AbstractSDE) -> float:
         return 1 if self.method == "itoEuler" else 2
 
     def amplification(self, z: np.ndarray) -> np.ndarray:
-        return 1 + z if self.method == "itoEuler" else 1 + z + z * z / 2
+        if self.method == "itoEuler":
+            return 1 + z
+        return 1 + z + z * z / 2
 
     def step(
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: None, noise: Increment
     ) -> tuple[Parts, None]:
-        return self._steps(sde, Stretch(0, 1, float(t), float(dt)), 0, y, np.asarray(noise.W)[None]), None
+        one_step = Stretch(first=0, last=1, start=float(t), dt=float(dt))
+        dW = np.asarray(noise.W)[None]
+        return self._steps(sde, one_step, 0, y, dW), None
 
     def advance(
         self,
@@ -77,15 +85,21 @@ class Sdeint(Integrator):
     ) -> Position:
         if overrides(self, "step"):
             return self._step_by_step(sde, brownian, stretch, position, stop)
-        step, y = int(position.step), position.y
+        step = int(position.step)
+        y = position.y
         count = math.prod(sde.noise_shape)
-        per_step = max(y[0].shape[-1] * max(sde.size, count), count**2 if self._is_pathwise(sde) else 0)
-        chunk = np.arange(min(_CHUNK_STEPS, max(1, _CHUNK_NUMBERS // per_step)))
+        per_step = y[0].shape[-1] * max(sde.size, count)
+        if self._is_pathwise(sde):
+            per_step = max(per_step, count**2)  # the repeated integrals of one path
+        affordable = max(1, _CHUNK_NUMBERS // per_step)
+        chunk = np.arange(min(_CHUNK_STEPS, affordable))
         while step < stop and all((np.abs(np.asarray(part)) < limit).all() for part in y):
             dW = on_host(_increments, brownian, step + chunk, stretch.dt)
             # sdeint divides a chunk's length by its number of steps, which gives dt exactly for a power of two.
-            dW = dW[: 2 ** int(math.log2(min(len(dW), int(stop) - step)))]
-            y, step = self._steps(sde, stretch, step, y, dW), step + len(dW)
+            available = min(len(dW), int(stop) - step)
+            length = 2 ** int(math.log2(available))
+            y = self._steps(sde, stretch, step, y, dW[:length])
+            step += length
         return Position(np.int64(step), y, None)
 
     def _step_by_step(
@@ -104,20 +118,26 @@ class Sdeint(Integrator):
     def _steps(self, sde: AbstractSDE, stretch: Stretch, step: int, y: Parts, dW: np.ndarray) -> Parts:
         """The state after the increments `dW`, of shape (steps, *noise_shape, P), from step number `step` on."""
         dt = float(stretch.dt)
-        scheme, times = getattr(_library(), self.method), dt * np.arange(len(dW) + 1)
+        scheme = getattr(_library(), self.method)
+        times = dt * np.arange(len(dW) + 1)
         start = np.concatenate([np.reshape(part, (-1, dW.shape[-1])) for part in map(np.asarray, y)])
-        drift, shock, matrix = (_callback(function, sde, stretch, step) for function in (_drift, _shock, _matrix))
+        drift = _callback(_drift, sde, stretch, step)
+        shock = _callback(_shock, sde, stretch, step)
+        matrix = _callback(_matrix, sde, stretch, step)
         with np.errstate(all="ignore"):
             if self._is_pathwise(sde):
-                paths = zip(start.T, np.moveaxis(dW, -1, 0).reshape(start.shape[1], len(dW), -1), strict=True)
+                dW_by_path = np.moveaxis(dW, -1, 0).reshape(start.shape[1], len(dW), -1)
+                paths = zip(start.T, dW_by_path, strict=True)
                 ends = [scheme(drift, matrix, y0, times, dW=w, I=_repeated(w, dt))[-1] for y0, w in paths]
                 return unstacked(sde, np.stack(ends, axis=-1))
             # The whole batch is one system, since the cost of a step in Python hardly depends on its size.
-            flat, dW = start.ravel(), dW.reshape(len(dW), -1)
+            flat = start.ravel()
+            dW = dW.reshape(len(dW), -1)
             if self.method == "itoSRI2":
                 # It wants a dense matrix. On additive noise its stages cancel, and one column g ΔW gives the same step.
                 def column(state: np.ndarray, s: float) -> np.ndarray:
-                    return shock(state, s, dW[min(round(s / dt), len(dW) - 1)])[:, None]
+                    index = min(round(s / dt), len(dW) - 1)
+                    return shock(state, s, dW[index])[:, None]
 
                 end = scheme(drift, column, flat, times, dW=np.ones((len(dW), 1)), I=np.zeros((len(dW), 1, 1)))
             else:
@@ -164,7 +184,8 @@ def _callback(
     programs: list[Callable[..., Array]] = []
 
     def call(state: np.ndarray, s: float, *rest: np.ndarray) -> np.ndarray:
-        arguments = np.float64(stretch.time(step + round(s / stretch.dt))), state, *rest
+        t = np.float64(stretch.time(step + round(s / stretch.dt)))
+        arguments = (t, state, *rest)
         if not programs:  # the shapes are known only now
             programs.append(compiled(function, sde, *arguments))
         return np.asarray(programs[0](*arguments))

@@ -13,8 +13,10 @@ from integrators.equations.flat import affine_drift, stacked, unstacked
 from integrators.equations.sde import AbstractSDE, Noise
 from integrators.schemes.integrator import Integrator
 
-_LARGEST_FACTORED, _LARGEST_DENSE_NEWTON = 4096, 512
-_TOLERANCE, _NEWTON_STEPS = 1e-10, 50
+_LARGEST_FACTORED = 4096
+_LARGEST_DENSE_NEWTON = 512
+_TOLERANCE = 1e-10
+_NEWTON_STEPS = 50
 
 
 class ThetaMethod(Integrator):
@@ -30,10 +32,16 @@ class ThetaMethod(Integrator):
         self.theta = real("theta", theta, zero_allowed=True)
         if self.theta > 1:
             raise ValueError(f"theta must lie between 0 and 1, got {theta!r}")
-        self.name = {0.5: "implicit-midpoint", 1.0: "implicit-euler"}.get(self.theta, f"theta-{self.theta:g}")
+        if self.theta == 0.5:
+            self.name = "implicit-midpoint"
+        elif self.theta == 1.0:
+            self.name = "implicit-euler"
+        else:
+            self.name = f"theta-{self.theta:g}"
 
     def orders(self, noise: Noise) -> tuple[float, float]:
-        return (1.0 if noise == "additive" else 0.5), 1.0
+        strong = 1.0 if noise == "additive" else 0.5
+        return strong, 1.0
 
     def evaluations(self, sde: AbstractSDE) -> float | None:
         return 1 if _is_factored(sde) else None
@@ -46,7 +54,8 @@ class ThetaMethod(Integrator):
             return self
         # A product with the inverse is one matrix multiplication a step, where the LU factors need two slow solves.
         try:
-            resolvent = np.linalg.inv(np.eye(sde.size) - self.theta * dt * affine_drift(sde)[0])
+            A, _ = affine_drift(sde)
+            resolvent = np.linalg.inv(np.eye(sde.size) - self.theta * dt * A)
         except np.linalg.LinAlgError:
             raise ValueError(f"the implicit equation of {self.name} is singular at dt = {dt:g}; lower dt") from None
         return self.with_attributes(resolvent=resolvent)
@@ -57,12 +66,21 @@ class ThetaMethod(Integrator):
     def step(
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Array | None, noise: Increment
     ) -> tuple[Parts, Array | None]:
-        start, shock = stacked(y), stacked(sde.diffusion(t, y, noise.W))
+        start = stacked(y)
+        shock = stacked(sde.diffusion(t, y, noise.W))
         if self.resolvent is not None:
-            return unstacked(sde, start + self.resolvent @ (dt * stacked(sde.drift(t, y)) + shock)), None
-        end, solved = jax.vmap(lambda *path: self._newton(sde, t, dt, *path), -1, -1)(start, shock)
+            # For the drift Ay + b, the equation is (I − θ dt A)(y⁺ − y) = drift(t, y) dt + diffusion(t, y) dW.
+            drift = stacked(sde.drift(t, y))
+            end = start + self.resolvent @ (dt * drift + shock)
+            return unstacked(sde, end), None
+
+        def solve_path(path_start: Array, path_shock: Array) -> tuple[Array, Array]:
+            return self._newton(sde, t, dt, path_start, path_shock)
+
+        root, solved = jax.vmap(solve_path, in_axes=-1, out_axes=-1)(start, shock)
         failed = jnp.any(~solved & jnp.isfinite(start).all(axis=0))
-        return unstacked(sde, jnp.where(solved, end, jnp.nan)), failed | carry  # type: ignore[operator]
+        end = jnp.where(solved, root, jnp.nan)
+        return unstacked(sde, end), failed | carry  # type: ignore[operator]
 
     def _newton(self, sde: AbstractSDE, t: Scalar, dt: Scalar, start: Array, shock: Array) -> tuple[Array, Array]:
         import lineax
@@ -73,11 +91,15 @@ class ThetaMethod(Integrator):
         scale = jnp.where(scale > 0, scale, 1.0)
 
         def residual(change: Array, _: None) -> Array:
-            between = unstacked(sde, (start + self.theta * scale * change)[:, None])
-            return change - (dt * stacked(sde.drift(t + self.theta * dt, between))[:, 0] + shock) / scale
+            between = unstacked(sde, (start + self.theta * scale * change)[:, None])  # (1 − θ) y + θ y⁺
+            drift = stacked(sde.drift(t + self.theta * dt, between))[:, 0]
+            return change - (dt * drift + shock) / scale
 
-        dense = sde.size <= _LARGEST_DENSE_NEWTON
-        linear = lineax.LU() if dense else lineax.GMRES(rtol=1e-6, atol=_TOLERANCE / 100, restart=40, max_steps=50)
+        linear: lineax.AbstractLinearSolver
+        if sde.size <= _LARGEST_DENSE_NEWTON:
+            linear = lineax.LU()
+        else:
+            linear = lineax.GMRES(rtol=1e-6, atol=_TOLERANCE / 100, restart=40, max_steps=50)
         newton: optimistix.Newton = optimistix.Newton(rtol=_TOLERANCE, atol=_TOLERANCE, linear_solver=linear)
         root: optimistix.Solution = optimistix.root_find(
             residual, newton, jnp.zeros_like(start), max_steps=_NEWTON_STEPS, throw=False
@@ -86,7 +108,9 @@ class ThetaMethod(Integrator):
         return start + scale * root.value, solved
 
     def failure(self, carry: Array | None) -> str | None:
-        return f"Newton's method did not solve the implicit equation of {self.name}" if carry else None
+        if carry:
+            return f"Newton's method did not solve the implicit equation of {self.name}"
+        return None
 
 
 class ImplicitMidpoint(ThetaMethod):
