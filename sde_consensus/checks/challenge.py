@@ -30,8 +30,11 @@ from sde_consensus.theory.offer import DENSE_LIMIT, theory_of
 
 _SLACK = 1e-6
 """The share by which 𝒟 may fall short of rV, for rounding."""
-_HORIZON, _MOST_STEPS, _MOST_WORK, _STATES = 25.0, 200_000, 2e8, 2000
-"""The path is followed until rt reaches `_HORIZON`, if that is affordable."""
+# The path is followed until rt reaches `_HORIZON`, if that is affordable.
+_HORIZON = 25.0
+_MOST_STEPS = 200_000
+_MOST_WORK = 2e8
+_STATES = 2000
 _RADII = np.geomspace(1e-5, 0.1, 9)
 TOO_LARGE = Judgement(
     "inconclusive",
@@ -50,13 +53,17 @@ class _Claim(NamedTuple):
 
     def worst(self, values: dict[str, np.ndarray]) -> tuple[int, float] | None:
         """Among states with these values of V and 𝒟, the one that refutes the claim most clearly, and its rate."""
-        V, D = values["V"], values["D"] + self.bias
+        V = values["V"]
+        D = values["D"] + self.bias
         with np.errstate(all="ignore"):
             # An error ε in the rest point moves 𝒟 by the root of εV.
             doubt = _SLACK + 0.1 * np.sqrt(self.rounding / V)
-            shortfall = np.where(np.isfinite(D) & (self.rounding < V), 1 - D / (self.rate * V) - doubt, -1)
+            is_testable = np.isfinite(D) & (self.rounding < V)
+            shortfall = np.where(is_testable, 1 - D / (self.rate * V) - doubt, -1)
         index = int(np.nan_to_num(shortfall).argmax())
-        return (index, float(D[index] / V[index])) if shortfall[index] > 0 else None
+        if shortfall[index] > 0:
+            return index, float(D[index] / V[index])
+        return None
 
 
 def challenge(run: Run, function: LyapunovFunction, rate: float, bias: float) -> Judgement | None:
@@ -73,12 +80,15 @@ def challenge(run: Run, function: LyapunovFunction, rate: float, bias: float) ->
         if rate > best * (1 + _SLACK):
             reason = _near_rest(claim, best, linear.asymptotic_rate)
             # Far from the optimum the bias of ISMD is negligible, but only linear dynamics look the same there.
-            return Judgement("violated" if bias == 0 or theory.is_affine else "inconclusive", reason)
+            if bias == 0 or theory.is_affine:
+                return Judgement("violated", reason)
+            return Judgement("inconclusive", reason)
         if theory.is_affine:
             return None
 
     times, values, end = _follow(run, sde, claim)
-    if found := claim.worst(values):
+    found = claim.worst(values)
+    if found is not None:
         index, seen = found
         where = f"without noise, at t = {times[index]:.4g}, {function.name} {_falls(seen)}"
         return Judgement("violated", f"{where}, not {rate:.4g}")
@@ -129,7 +139,8 @@ class _Descent(Monitor):
     """Records "V" and "D" of a function that belongs to the SDE `of`."""
 
     def __init__(self, function: LyapunovFunction, of: AbstractSDE) -> None:
-        self.function, self.of = function, of
+        self.function = function
+        self.of = of
 
     def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
         return {"V": self.function.value(self.of, t, y), "D": self.function.dissipation(self.of, t, y)}
@@ -141,45 +152,56 @@ def _follow(run: Run, sde: AbstractSDE, claim: _Claim) -> tuple[np.ndarray, dict
     affordable = min(_HORIZON / claim.rate / step, _MOST_STEPS, _MOST_WORK / sde.size)
     t_end = step * math.ceil(max(run.t_end / step, affordable))
     grid = Grid(t_end, step, t_end * np.linspace(0, 1, _STATES) ** 2)
-    integrator = run.integrator if run.integrator.traceable and not run.integrator.is_euler else GaussSeidel()
-    path, _ = solve(
-        Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)], quick_to_compile=True)
-    )
+    integrator = run.integrator
+    if not integrator.traceable or integrator.is_euler:
+        integrator = GaussSeidel()
+    plan = Plan(_Quiet(sde), integrator, grid, monitors=[_Descent(claim.function, sde)], quick_to_compile=True)
+    path, _ = solve(plan)
     values = {name: record[0] for name, record in path.values.items()}
     return grid.times, values, as_vector(path.final)
 
 
 def _search_near_rest(sde: AbstractSDE, claim: _Claim, t: float, end: np.ndarray, start: float) -> Judgement | None:
     """Find the rest point from `end`, and try the directions in which the linearisation falls slowest."""
-    untested = Judgement(
-        "inconclusive",
-        f"without noise, no rest point was found at which {claim.function.name} vanishes, so the rate is not tested "
-        "there; use a longer t_end",
-    )
+
+    def unless_vanished(V: Array) -> Judgement | None:
+        if 1e-4 * start >= V:
+            return None
+        return Judgement(
+            "inconclusive",
+            f"without noise, no rest point was found at which {claim.function.name} vanishes, so the rate is not "
+            "tested there; use a longer t_end",
+        )
+
     V, P = on_host_unoptimised(_value_and_hessian, claim.function, sde, t, end)
     try:
         found = resting_point(sde, end, t)
         rest = end if found is None else found
         linear = Tangent(sde, rest, t)
     except NotDifferentiable:
-        return None if 1e-4 * start >= V else untested
-    at_rest = on_host_unoptimised(_value_and_hessian, claim.function, sde, t, rest)
-    if np.isfinite(at_rest[1]).all():
-        V, P = at_rest
+        return unless_vanished(V)
+    V_at_rest, P_at_rest = on_host_unoptimised(_value_and_hessian, claim.function, sde, t, rest)
+    if np.isfinite(P_at_rest).all():
+        V = V_at_rest
+        P = P_at_rest
     elif not np.isfinite(P).all():
         # A function such as a norm has no Hessian at its zero, which only the path can then have shown.
-        return None if 1e-4 * start >= V else untested
+        return unless_vanished(V)
 
     states = rest[:, None]
     if len(linear.F):
         directions = _slow_directions(linear, P, claim.rate)
         reach = np.linalg.norm(as_vector(sde.y0) - rest)
-        states = np.c_[states, states + np.kron(reach * np.r_[_RADII, -_RADII], directions)]
+        offsets = np.kron(reach * np.r_[_RADII, -_RADII], directions)
+        states = np.c_[states, states + offsets]
     descent = _Descent(claim.function, sde)
-    if worst := claim.worst(on_host_unoptimised(descent.__call__, sde, t, unstacked(sde, states))):
+    values = on_host_unoptimised(descent.__call__, sde, t, unstacked(sde, states))
+    worst = claim.worst(values)
+    if worst is not None:
+        _, seen = worst
         asymptotic = linear.asymptotic_rate if len(linear.F) else math.inf
-        return Judgement("violated", _near_rest(claim, worst[1], asymptotic))
-    return None if 1e-4 * start >= V else untested
+        return Judgement("violated", _near_rest(claim, seen, asymptotic))
+    return unless_vanished(V)
 
 
 def _slow_directions(linear: Tangent, hessian: np.ndarray, rate: float) -> np.ndarray:
@@ -188,9 +210,12 @@ def _slow_directions(linear: Tangent, hessian: np.ndarray, rate: float) -> np.nd
     P = linear.basis.T @ hessian @ linear.basis
     excess = -(P @ F + F.T @ P) - rate * P
     weights, axes = np.linalg.eigh(P)
-    scale = scipy.linalg.norm(P, 2) or 1.0
+    scale = scipy.linalg.norm(P, 2)
+    if scale == 0:
+        scale = 1.0
     root = axes / np.sqrt(np.abs(weights) + 1e-10 * scale)
-    weakest = root @ np.linalg.eigh(root.T @ excess @ root)[1][:, :3]
+    _, by_excess = np.linalg.eigh(root.T @ excess @ root)
+    weakest = root @ by_excess[:, :3]
     rates, modes = np.linalg.eig(F)
     slowest = modes[:, rates.real.argmax()]
     directions = linear.basis @ np.c_[weakest, slowest.real, slowest.imag]

@@ -52,9 +52,11 @@ def check_decay(
         client, progress: as in `simulate`, for the further simulations.
     """
     kind = bound_named(bound)
-    if function is not None and bound != "continuous":
-        raise ValueError(f"function= brings a bound of its own; leave out bound={bound!r}")
-    claim = (kind if function is None else OwnBound)(subject_of(run, rate, function))
+    if function is not None:
+        if bound != "continuous":
+            raise ValueError(f"function= brings a bound of its own; leave out bound={bound!r}")
+        kind = OwnBound
+    claim = kind(subject_of(run, rate, function))
     return check_each(run, [claim], level, dynkin, client, progress)[0]
 
 
@@ -65,7 +67,8 @@ def subject_of(run: Run, rate: float | None, function: UsersFunction | None = No
     for stored in (run.sde, run.integrator):
         if isinstance(stored, Unavailable):
             raise stored.error()
-    rate = None if rate is None else real("rate", rate)
+    if rate is not None:
+        rate = real("rate", rate)
     return Subject(run.sde, run.integrator, run.settings.step, run.monitors, rate, function)
 
 
@@ -85,21 +88,35 @@ def check_each(
     if dynkin and all(check.verdict != "diverged" for check in checks):
         identity = check_dynkin_beside(run, bounds[0].tested_function)
         for check in checks:
-            check.dynkin, (check.verdict, check.reason) = identity, identity.overrule(check.verdict, check.reason)
+            check.dynkin = identity
+            check.verdict, check.reason = identity.overrule(check.verdict, check.reason)
     return checks
 
 
 def _check(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
-    run, rounding = ensembles.run, bound.function.rounding(ensembles.run.sde)
-    kept, each_level = bound.tested(run), (1 + level) / 2 if bound.measured else level
+    run = ensembles.run
+    rounding = bound.function.rounding(run.sde)
+    kept = bound.tested(run)
+    # The measured part of a curve has a band of its own, and the two bands share the risk.
+    each_level = (1 + level) / 2 if bound.measured else level
     whole_band = half_width(run.moments[bound.record], each_level)
-    times, mean, band = run.times[kept], run.mean(bound.record)[kept], whole_band[kept]
-    curve, error, evidence = None if bound.obstacle else bound.known_curve(run)[kept], 0.0, None
-    if curve is not None and bound.measured:
-        fed, weight = run.moments[bound.measured.record], bound.measured_weight(times)
-        curve, error = curve + weight * fed.mean[kept], weight * half_width(fed, each_level)[kept]
+    times = run.times[kept]
+    mean = run.mean(bound.record)[kept]
+    band = whole_band[kept]
 
-    if divergence := blow_up(run, bound, rounding, whole_band):
+    curve = None
+    curve_error: np.ndarray | float = 0.0
+    if not bound.obstacle:
+        curve = bound.known_curve(run)[kept]
+        if bound.measured:
+            fed = run.moments[bound.measured.record]
+            weight = bound.measured_weight(times)
+            curve = curve + weight * fed.mean[kept]
+            curve_error = weight * half_width(fed, each_level)[kept]
+
+    evidence = None
+    divergence = blow_up(run, bound, rounding, whole_band)
+    if divergence:
         judgement = Judgement("diverged", divergence)
     elif curve is None:
         judgement = Judgement("inconclusive", bound.obstacle)
@@ -111,19 +128,35 @@ def _check(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
             reason = "one path gives no confidence band for a mean; use more paths, such as 256"
             judgement = Judgement("inconclusive", reason)
         else:
-            bias = ensembles.step_bias(bound, level) if bound.has_step_bias else Bias(0 * mean, 0 * mean)
-            evidence = Evidence(times, mean, band + error, bias, curve + 1e-9 * np.abs(curve) + rounding + 1e-300)
+            bias = Bias(estimate=0 * mean, error=0 * mean)
+            if bound.has_step_bias:
+                bias = ensembles.step_bias(bound, level)
+            padded_curve = curve + 1e-9 * np.abs(curve) + rounding + 1e-300
+            evidence = Evidence(times, mean, band + curve_error, bias, padded_curve)
             idle = bound.idle(times, mean, evidence.curve)
-            judgement = doubted(run, bound, evidence, judge(evidence, idle, run.settings.step, bound.caveat(run)))
+            judgement = judge(evidence, idle, run.settings.step, bound.caveat(run))
+            judgement = doubted(run, bound, evidence, judgement)
         if judgement.verdict != "violated":
-            judgement = bound.objection(run) or judgement
+            objection = bound.objection(run)
+            if objection is not None:
+                judgement = objection
 
     observed = Observed()
     if judgement.verdict != "diverged" and bound.shows_decay:
-        is_known = bound.floor is not None and (bound.kind != "user" or bound.floor == 0)
-        observed = observe_decay(times, mean, band, (bound.floor or 0.0) if is_known else math.inf)
+        highest_floor = math.inf
+        if bound.floor is not None and (bound.kind != "user" or bound.floor == 0):
+            highest_floor = bound.floor or 0.0
+        observed = observe_decay(times, mean, band, highest_floor)
+
+    step_bias = None
+    resolution = None
+    if evidence is not None:
+        resolution = evidence.resolution
+        if bound.has_step_bias:
+            step_bias = evidence.bias.estimate
     return DecayCheck(
-        *judgement,
+        verdict=judgement.verdict,
+        reason=judgement.reason,
         result=bound.result,
         rate=bound.rate,
         rate_kind=bound.kind,
@@ -137,10 +170,10 @@ def _check(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
         mean=mean,
         band=band,
         bound=curve,
-        bias=evidence.bias.estimate if evidence and bound.has_step_bias else None,
+        bias=step_bias,
         parts={name: run.mean(name)[kept] for name in bound.function.part_names if name in run.moments},
         run=run,
         claim=bound,
-        resolution=evidence.resolution if evidence else None,
+        resolution=resolution,
         **bound.details(run),  # type: ignore[arg-type]
     )

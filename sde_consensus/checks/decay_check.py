@@ -69,7 +69,8 @@ class DecayCheck:
 
     def __post_init__(self) -> None:
         if self.claim is None:  # a check that is built from its numbers is of one of the paper's bounds
-            kind, run = bound_named("discrete" if self.result == "Proposition 4.6" else "continuous"), self.run
+            kind = bound_named("discrete" if self.result == "Proposition 4.6" else "continuous")
+            run = self.run
             self.claim = kind(Subject(run.sde, run.integrator, run.settings.step, run.monitors))
 
     @property
@@ -96,7 +97,9 @@ class DecayCheck:
         """The asymptotic rate at which the exact mean nears its limit, where `exact` is known."""
         if self._exact is None or self.asymptotic_rate is None:
             return None
-        return self.asymptotic_rate / (2 if is_biased(self.run.sde) else 1)
+        if is_biased(self.run.sde):
+            return self.asymptotic_rate / 2
+        return self.asymptotic_rate
 
     @functools.cached_property
     def asymptotic_rate(self) -> float | None:

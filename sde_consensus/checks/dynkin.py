@@ -37,10 +37,16 @@ if TYPE_CHECKING:
 
 RESOLUTION = 0.25
 """For "holds", an error of this share of ½σ²M must have been visible. A σ off by 20% makes one of 30% or more."""
-_WINDOWS, _PATHS, _LEAST_PATHS, _STEPS, _WORK = 8, 32, 8, (32, 256), 2e6
+_WINDOWS = 8
+_PATHS = 32
+_LEAST_PATHS = 8
+_LEAST_STEPS = 32
+_MOST_STEPS = 256
+_WORK = 2e6
 _STEP = 0.05
 """The default step, in units of the fastest time scale."""
-_BIAS_MARGIN, _LEVEL = 1.5, 0.9999
+_BIAS_MARGIN = 1.5
+_LEVEL = 0.9999
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -152,12 +158,23 @@ def check_dynkin(
         function: a twice differentiable function of your own, as an `Observable`, in place of V. Then any SDE will do.
     """
     sde = subject.sde if isinstance(subject, Run) else subject
-    t_end, dt, c = (None if v is None else real(name, v) for name, v in (("t_end", t_end), ("dt", dt), ("c", c)))
+    if t_end is not None:
+        t_end = real("t_end", t_end)
+    if dt is not None:
+        dt = real("dt", dt)
+    if c is not None:
+        c = real("c", c)
     if isinstance(subject, Run):
-        integrator, start = integrator or subject.integrator, start or "initial"
-        t_end, dt = t_end or subject.t_end, dt or subject.settings.step
-        seed = subject.seed if seed is None else seed
-        c = c or next((each.c for each in subject.monitors if getattr(each, "c", None)), None)
+        integrator = integrator or subject.integrator
+        start = start or "initial"
+        if t_end is None:
+            t_end = subject.t_end
+        if dt is None:
+            dt = subject.settings.step
+        if seed is None:
+            seed = subject.seed
+        if c is None:
+            c = next((each.c for each in subject.monitors if getattr(each, "c", None)), None)
     integrator = integrator or GaussSeidel()
     for given, kind in ((sde, AbstractSDE), (integrator, Integrator)):
         if isinstance(given, Unavailable):
@@ -170,10 +187,14 @@ def check_dynkin(
         tested: LyapunovFunction = theory_of(sde, "without function=, check_dynkin").function(c)
     else:
         tested = OwnFunction(function, sde)
-    assumed = None if sigma is None else theory_of(sde, "sigma=").with_noise(sigma)
-    paths = None if paths is None else whole("paths", paths, _LEAST_PATHS)
+    assumed = None
+    if sigma is not None:
+        assumed = theory_of(sde, "sigma=").with_noise(sigma)
+    if paths is not None:
+        paths = whole("paths", paths, _LEAST_PATHS)
     test = _Test.planned(sde, integrator, Tally(tested, assumed), t_end, dt, paths, start)
-    return dataclasses.replace(test, ito_term=ito_term, level=level).run(whole("seed", seed or 0, 0))
+    test = dataclasses.replace(test, ito_term=ito_term, level=level)
+    return test.run(whole("seed", seed or 0, 0))
 
 
 def check_dynkin_beside(run: Run, function: LyapunovFunction) -> DynkinCheck:
@@ -223,13 +244,13 @@ class _Test:
         affordable = _WORK / sde.work_per_step
         rounding = tally.function.rounding(sde)
         if paths is None:
-            paths = _PATHS if affordable > _STEPS[1] else _PATHS // 2
+            paths = _PATHS if affordable > _MOST_STEPS else _PATHS // 2
         if dt is None and theory.result:
             dt = min(_STEP / fastest_rate(sde), stable_step(sde, integrator) / 8)
         elif dt is None:  # nothing is known of the time scale of its noise
             dt = min(_STEP / 4 * stable_step(sde), 0.01)
         if t_end is None:
-            t_end = dt * float(np.clip(affordable / _WINDOWS, *_STEPS))
+            t_end = dt * float(np.clip(affordable / _WINDOWS, _LEAST_STEPS, _MOST_STEPS))
         if start is None and theory.has_theorems and not theory.is_silent:
             start = "optimum"
         if start == "optimum":
@@ -257,33 +278,62 @@ class _Test:
 
     def run(self, seed: int) -> DynkinCheck:
         first = self._once(self.dt, seed)
-        return self._once(self.dt / 2, seed + 1) if first.verdict == "violated" else first
+        if first.verdict == "violated":
+            return self._once(self.dt / 2, seed + 1)
+        return first
 
     def _once(self, dt: float, seed: int) -> DynkinCheck:
         plans = self.plans(dt, seed)
-        records = [solve(plan)[0].values for plan in plans]
+        coarse_record, fine_record = (solve(plan)[0].values for plan in plans)
         with np.errstate(all="ignore"):
-            (coarse, _), (fine, noise) = map(self._residuals, records)
-            extrapolated, has_source = Moments.of(_to_end(2 * fine - coarse)), noise.any()
-            scale = _to_end(noise if has_source else np.diff(records[1]["dissipation"])).mean(axis=0)
+            coarse, _ = self._residuals(coarse_record)
+            fine, noise = self._residuals(fine_record)
+            extrapolated = Moments.of(_to_end(2 * fine - coarse))
+            if noise.any():
+                term = "the noise term"
+                term_by_window = noise
+            else:
+                term = "the dissipation"
+                term_by_window = np.diff(fine_record["dissipation"])
+            scale = _to_end(term_by_window).mean(axis=0)
             # Extrapolation removes the first-order bias. It is allowed for all the same, which covers higher orders.
             bias = _BIAS_MARGIN * _to_end(np.abs((coarse - fine).mean(axis=0)))
-            bias += 1e-10 * np.abs(records[1]["V"]).mean(axis=0).max()
-            martingale = np.diff(records[1]["martingale"])
-            reduction = (fine + martingale).sum(axis=1).std() / fine.sum(axis=1).std() if martingale.any() else math.nan
+            bias += 1e-10 * np.abs(fine_record["V"]).mean(axis=0).max()
+            martingale = np.diff(fine_record["martingale"])
+            reduction = math.nan
+            if martingale.any():
+                reduction = (fine + martingale).sum(axis=1).std() / fine.sum(axis=1).std()
             band = half_width(extrapolated, self.level)
-        numbers = self.tally.function.c, self.integrator.name, self.t_end, plans[0].grid.dt / 2, self.paths
-        curves = plans[0].grid.times[:-1], extrapolated.mean, band, bias, scale
-        check = DynkinCheck("inconclusive", "", *numbers, *curves, float(reduction))
-        verdict, reason = _judge(check, "the noise term" if has_source else "the dissipation")
-        if verdict == "violated" and np.abs(records[1]["V"]).max() < self.rounding:
-            verdict, reason = "inconclusive", "V stays at the level of rounding error; raise σ, or start elsewhere"
+        grid = plans[0].grid
+        check = DynkinCheck(
+            verdict="inconclusive",
+            reason="",
+            c=self.tally.function.c,
+            integrator=self.integrator.name,
+            t_end=self.t_end,
+            dt=grid.dt / 2,
+            paths=self.paths,
+            times=grid.times[:-1],
+            residual=extrapolated.mean,
+            band=band,
+            bias=bias,
+            scale=scale,
+            variance_reduction=float(reduction),
+        )
+        verdict, reason = _judge(check, term)
+        if verdict == "violated" and np.abs(fine_record["V"]).max() < self.rounding:
+            verdict = "inconclusive"
+            reason = "V stays at the level of rounding error; raise σ, or start elsewhere"
         return dataclasses.replace(check, verdict=verdict, reason=reason)
 
     def _residuals(self, record: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For each path and window: what the identity leaves unexplained, and the integral of the source."""
-        noise = np.diff(record["source"] - (0 if self.ito_term else record["ito"]))
-        return np.diff(record["V"] + record["dissipation"] - record["martingale"]) - noise, noise
+        source = record["source"]
+        if not self.ito_term:
+            source = source - record["ito"]
+        noise = np.diff(source)
+        change = np.diff(record["V"] + record["dissipation"] - record["martingale"])
+        return change - noise, noise
 
 
 def _to_end(windows: np.ndarray) -> np.ndarray:

@@ -46,20 +46,25 @@ class Ensembles:
     ) -> None:
         needed = monitors_for(bounds)
         self._replay = functools.partial(replay, run, monitors=needed, client=client, progress=progress)
-        self.run = run if all(any(_same(each, own) for own in run.monitors) for each in needed) else self._replay()
+        has_all_records = all(any(_same(each, own) for own in run.monitors) for each in needed)
+        self.run = run if has_all_records else self._replay()
 
     @functools.cached_property
     def _paired(self) -> tuple[Run, Run]:
         few = functools.partial(self._replay, paths=min(self.run.paths, _BIAS_PATHS), summary=False)
         if self.run.width and self.run.width <= _BIAS_PATHS:  # then the run's compiled loop serves again
             few = functools.partial(few, batch=self.run.width)
-        return few() if self.run.summary else self.run, few(refine=self.run.refine + 1)
+        coarse = few() if self.run.summary else self.run
+        fine = few(refine=self.run.refine + 1)
+        return coarse, fine
 
     def step_bias(self, bound: Bound, level: float) -> Bias:
         """Twice the change that halving the step makes in the statistic less its bound: the bias at first order."""
 
         def excess(run: Run) -> np.ndarray:
-            fed = run[bound.measured.record] * bound.measured_weight(run.times) if bound.measured else 0.0
+            fed: np.ndarray | float = 0.0
+            if bound.measured:
+                fed = run[bound.measured.record] * bound.measured_weight(run.times)
             return (run[bound.record] - fed)[:_BIAS_PATHS, bound.tested(run)]
 
         coarse, fine = map(excess, self._paired)

@@ -56,7 +56,8 @@ class BoundsCheck:
         """Check the first of `bounds`, and those of the others that apply."""
         checks = check_each(run, _checked(bounds), level, True, client, progress)
         applying = {check.name: check for check in checks if not check.claim.obstacle}
-        return cls(checks[0], applying, {each.name: each.obstacle for each in bounds if each.obstacle})
+        obstacles = {each.name: each.obstacle for each in bounds if each.obstacle}
+        return cls(main=checks[0], checks=applying, not_applicable=obstacles)
 
     def __getitem__(self, name: str) -> DecayCheck:
         if name not in self.checks:
@@ -66,10 +67,13 @@ class BoundsCheck:
     @property
     def deciding(self) -> DecayCheck:
         """The check that gives the verdict: one that failed, else `main` if it applies, else the strongest."""
-        everything = self.main, *self.checks.values()
-        failed = (check for verdict in ("diverged", "violated") for check in everything if check.verdict == verdict)
-        stands = self.main.name in self.checks or self.main.rate_kind == "user"
-        return next(failed, self.main if stands else next(iter(self.checks.values()), self.main))
+        for verdict in ("diverged", "violated"):
+            for check in (self.main, *self.checks.values()):
+                if check.verdict == verdict:
+                    return check
+        if self.main.name in self.checks or self.main.rate_kind == "user":
+            return self.main
+        return next(iter(self.checks.values()), self.main)
 
     @property
     def verdict(self) -> Verdict:
@@ -96,8 +100,10 @@ class BoundsCheck:
         for name, check in self.checks.items():
             if check is not self.main:
                 at = np.searchsorted(check.times, times).clip(max=len(check.times) - 1)
-                others = (item for item in check.columns().items() if item[0] != "t")
-                table |= {f"{name}_{key}": np.where(check.times[at] == times, c[at], np.nan) for key, c in others}
+                is_shared = check.times[at] == times
+                for key, curve in check.columns().items():
+                    if key != "t":
+                        table[f"{name}_{key}"] = np.where(is_shared, curve[at], np.nan)
         return table
 
     def to_frame(self) -> "pd.DataFrame":
@@ -108,10 +114,14 @@ class BoundsCheck:
 
     def to_csv(self, path: str | Path) -> None:
         """Write the curves, one row for each save time."""
-        write_csv(path, {name: [None if np.isnan(v) else v for v in curve] for name, curve in self.columns().items()})
+        cells = {}
+        for name, curve in self.columns().items():
+            cells[name] = [None if np.isnan(value) else value for value in curve]
+        write_csv(path, cells)
 
     def __repr__(self) -> str:
-        return f"BoundsCheck({self.verdict}: {', '.join(f'{k} {c.verdict}' for k, c in self.checks.items())})"
+        verdicts = ", ".join(f"{name} {check.verdict}" for name, check in self.checks.items())
+        return f"BoundsCheck({self.verdict}: {verdicts})"
 
 
 @public_call
@@ -157,7 +167,8 @@ def monitors_of(bounds: list[Bound]) -> list[Monitor]:
 
 def _stated(subject: Subject, main: str | type[Bound]) -> list[Bound]:
     """The bound `main`, with the user's rate, and then the others with their own."""
-    first, plain = bound_named(main), dataclasses.replace(subject, rate=None)
+    first = bound_named(main)
+    plain = dataclasses.replace(subject, rate=None)
     return [first(subject), *(kind(plain) for kind in FOR_ANY_RUN if kind is not first)]
 
 

@@ -11,7 +11,8 @@ from sde_consensus.theory.stability import exact_stability_limit, stable_step
 
 def blow_up(run: Run, bound: Bound, rounding: float, band: np.ndarray) -> str:
     """Why the run counts as diverged, or "". An unstable step need not overflow within the horizon."""
-    mean, name = run.mean(bound.record), bound.function.name
+    mean = run.mean(bound.record)
+    name = bound.function.name
     if run.status == "diverged":
         return run.message
     if not np.isfinite(mean).all():
@@ -20,9 +21,12 @@ def blow_up(run: Run, bound: Bound, rounding: float, band: np.ndarray) -> str:
         return f"{name} is not finite at t = {first:.6g}, {cause}"
     if mean[-1] - band[-1] <= mean.min() * 2 + rounding:
         return ""
-    step, limit = run.settings.step, exact_stability_limit(run.sde, run.integrator)
+    step = run.settings.step
+    limit = exact_stability_limit(run.sde, run.integrator)
     is_proved = bound.floor is not None and bound.kind not in ("user", "none")
-    if (is_proved and mean[-1] > 1e3 * (mean[0] + (bound.floor or 0))) or (limit is not None and step > limit):
+    exceeds_proof = is_proved and mean[-1] > 1e3 * (mean[0] + (bound.floor or 0))
+    is_unstable = limit is not None and step > limit
+    if exceeds_proof or is_unstable:
         return f"{name} grows to {mean[-1]:.3g} by t = {run.t_end:g} with dt = {step:g}: {step_advice(run.settings)}"
     return ""
 
@@ -35,7 +39,8 @@ def doubted(run: Run, bound: Bound, evidence: Evidence, judgement: Judgement) ->
     """
     if not bound.has_step_bias or judgement.verdict not in ("holds", "violated"):
         return judgement
-    if (exact := bound.exact(evidence.times)) is not None:
+    exact = bound.exact(evidence.times)
+    if exact is not None:
         obeys = bound.kind != "user" or (exact <= evidence.curve).all()
         if obeys == (judgement.verdict == "holds"):
             return judgement

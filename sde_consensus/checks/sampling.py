@@ -16,7 +16,9 @@ def half_width(moments: Moments, level: float) -> np.ndarray:
     """A band about the mean that covers all entries at once with probability `level` (Student's t and Bonferroni)."""
     if moments.samples < 2:
         return np.zeros_like(moments.mean)
-    return -scipy.special.stdtrit(moments.samples - 1, (1 - level) / (2 * moments.mean.size)) * moments.standard_error
+    tail = (1 - level) / (2 * moments.mean.size)
+    quantile = -scipy.special.stdtrit(moments.samples - 1, tail)
+    return quantile * moments.standard_error
 
 
 class Bias(NamedTuple):
@@ -43,16 +45,35 @@ def observe_decay(times: np.ndarray, mean: np.ndarray, band: np.ndarray, highest
     if not np.isfinite(mean).all():
         return Observed()
     floor, floor_error = _floor(times, mean, band)
-    low, high = (0.0, (mean + band).min()) if floor is None else (max(0.0, floor - floor_error), floor + floor_error)
-    low, high = min(low, highest_floor), min(high, highest_floor)
+    if floor is None:
+        low = 0.0
+        high = (mean + band).min()
+    else:
+        low = max(0.0, floor - floor_error)
+        high = floor + floor_error
+    low = min(low, highest_floor)
+    high = min(high, highest_floor)
     clear = np.cumprod(mean > max(4 * high, ROUNDING * mean[0])).astype(bool)
     if clear.sum() < 2:
         return Observed(floor=floor)
-    fitted = clear & (times >= min(times[clear][-1] / 2, times[clear][-2]))
-    least, most = (float(-np.polyfit(times[fitted], np.log(mean[fitted] - each), 1)[0]) for each in (low, high))
-    sampling = float((band[fitted] / (mean[fitted] - high))[[0, -1]].sum() / np.ptp(times[fitted]))
-    rate, error = (least + most) / 2, abs(most - least) / 2 + sampling
-    return Observed(rate, error, floor) if error <= _VAGUEST * rate else Observed(floor=floor)
+    clear_times = times[clear]
+    fit_from = min(clear_times[-1] / 2, clear_times[-2])
+    fitted = clear & (times >= fit_from)
+
+    least = _fitted_rate(times[fitted], mean[fitted] - low)
+    most = _fitted_rate(times[fitted], mean[fitted] - high)
+    relative_band = band[fitted] / (mean[fitted] - high)
+    sampling = float(relative_band[[0, -1]].sum() / np.ptp(times[fitted]))
+    rate = (least + most) / 2
+    error = abs(most - least) / 2 + sampling
+    if error <= _VAGUEST * rate:
+        return Observed(rate, error, floor)
+    return Observed(floor=floor)
+
+
+def _fitted_rate(times: np.ndarray, excess: np.ndarray) -> float:
+    slope, _ = np.polyfit(times, np.log(excess), 1)
+    return float(-slope)
 
 
 def _floor(times: np.ndarray, mean: np.ndarray, band: np.ndarray) -> tuple[float | None, float]:
@@ -61,7 +82,8 @@ def _floor(times: np.ndarray, mean: np.ndarray, band: np.ndarray) -> tuple[float
     if tail.sum() < 2:
         return None, 0.0
     early, late = (half.mean() for half in np.array_split(mean[tail], 2))
-    settled = abs(early - late) <= 0.02 * late + band[tail].mean() / 2 and abs(mean[0] - late) > 0.5 * late
-    if not (settled and late > ROUNDING * mean[0]):
+    is_level = abs(early - late) <= 0.02 * late + band[tail].mean() / 2
+    has_moved = abs(mean[0] - late) > 0.5 * late
+    if not (is_level and has_moved and late > ROUNDING * mean[0]):
         return None, 0.0
     return float(mean[tail].mean()), float(band[tail].mean() + abs(early - late))

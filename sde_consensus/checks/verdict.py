@@ -59,13 +59,17 @@ def judge(evidence: Evidence, idle: str, dt: float, caveat: str = "") -> Judgeme
         return Judgement("inconclusive", idle)
     if (mean + band > (1 + _RESOLUTION) * curve).any():
         return Judgement("inconclusive", "the confidence band is too wide to test the bound; use more paths")
-    return Judgement("holds", "; ".join(filter(None, (_shown(evidence), caveat))))
+    reason = _shown(evidence)
+    if caveat:
+        reason += f"; {caveat}"
+    return Judgement("holds", reason)
 
 
 def _shown(evidence: Evidence) -> str:
     """What a "holds" has shown, and at what resolution."""
     times, mean, _, _, curve = evidence
-    span = f"at all {len(times)} save times, while the bound falls {float(f'{curve[0] / curve[-1]:.3g}'):,g}-fold"
+    fall = float(f"{curve[0] / curve[-1]:.3g}")  # to three digits
+    span = f"at all {len(times)} save times, while the bound falls {fall:,g}-fold"
     if evidence.resolution == 0:
         last = _share(mean[-1] / curve[-1])
         return f"the mean and its whole band lie under the bound {span}; the mean ends at {last} of it"

@@ -93,7 +93,9 @@ class Bound(abc.ABC):
     @functools.cached_property
     def measured(self) -> NoiseIntegral | None:
         """The monitor of the curve's measured part, if it has one."""
-        return None if self.obstacle or self.source is not None else NoiseIntegral(self.monitor, self.rate)
+        if self.obstacle or self.source is not None:
+            return None
+        return NoiseIntegral(self.monitor, self.rate)
 
     def measured_weight(self, times: np.ndarray) -> np.ndarray:
         """The factor with which the measured record enters the curve."""

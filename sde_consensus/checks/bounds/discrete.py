@@ -63,7 +63,9 @@ class DiscreteBound(ExponentialBound):
     def measured(self) -> NoiseIntegral | None:
         # The noise reaches V₂ within the step too, which brings the weight of V₁ back to 1 at most.
         of = DiscreteLyapunov(1.0).bind(self.sde)
-        return None if self.obstacle or self.source is not None else NoiseIntegral(of, self.rate)
+        if self.obstacle or self.source is not None:
+            return None
+        return NoiseIntegral(of, self.rate)
 
     def measured_weight(self, times: np.ndarray) -> np.ndarray:
         return np.full_like(times, self._excess)
@@ -73,7 +75,9 @@ class DiscreteBound(ExponentialBound):
 
     def tested(self, run: Run) -> slice:
         is_last_shorter = not math.isclose(run.steps[-1] * self.step, run.t_end, rel_tol=1e-12)
-        return slice(-1 if is_last_shorter and len(run.times) > 2 else None)
+        if is_last_shorter and len(run.times) > 2:
+            return slice(-1)
+        return slice(None)
 
     def challenge(self, run: Run) -> Judgement | None:
         """Compare with the worst contraction of V in one step of the linearised scheme."""

@@ -40,7 +40,9 @@ class ExponentialBound(Bound):
 
     @property
     def floor(self) -> float | None:
-        return None if self.obstacle or self.source is None else self.source / self.rate
+        if self.obstacle or self.source is None:
+            return None
+        return self.source / self.rate
 
     def known_curve(self, run: Run) -> np.ndarray:
         known_source = self.bias if self.source is None else self.source
@@ -50,7 +52,8 @@ class ExponentialBound(Bound):
         return start * np.exp(exponent) - floor * np.expm1(exponent)
 
     def idle(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> str:
-        start, rest = mean[0], math.exp(-self.rate * times[-1])
+        start = mean[0]
+        rest = math.exp(-self.rate * times[-1])
         if curve[-1] * LEAST_FALL <= start:
             return ""
         # Where the curve would settle if its source kept its weighted average.
@@ -64,7 +67,9 @@ class ExponentialBound(Bound):
         return f"the horizon is too short for the bound to halve; use t_end of at least {1.5 * halving:.3g}"
 
     def objection(self, run: Run) -> Judgement | None:
-        return self.challenge(run) if self.kind == "user" and self.rate > self.proved_rate else None
+        if self.kind == "user" and self.rate > self.proved_rate:
+            return self.challenge(run)
+        return None
 
     def challenge(self, run: Run) -> Judgement | None:
         """Look, without noise, for a start and a time at which the user's rate fails."""

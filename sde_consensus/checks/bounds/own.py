@@ -9,15 +9,18 @@ from sde_consensus.theory.function import LyapunovFunction
 class OwnBound(ExponentialBound):
     """The claim is 𝒟 ≥ rV, for the 𝒟 and the source that automatic differentiation gives."""
 
-    name, kind = "own", "user"
+    name = "own"
+    kind = "user"
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
         if subject.function is None or subject.rate is None:
             raise ValueError("a function of your own needs a rate of your own; pass rate= too")
-        self.monitor, self.rate = OwnLyapunov(subject.function).bind(subject.sde), subject.rate
+        self.monitor = OwnLyapunov(subject.function).bind(subject.sde)
+        self.rate = subject.rate
         self.record = self.function.name
-        self.result, self.statistic = f"Your rate for {self.record}", f"E {self.record}"
+        self.result = f"Your rate for {self.record}"
+        self.statistic = f"E {self.record}"
 
     @property
     def tested_function(self) -> LyapunovFunction:

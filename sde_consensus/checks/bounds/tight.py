@@ -38,7 +38,8 @@ class TightBound(ExponentialBound):
 
     def details(self, run: Run) -> dict[str, float]:
         found = {"gamma": self.certificate.gamma, "rho": self.certificate.rho}
-        found["left"] = float(run.mean("left")[-1]) if self.certificate.rho else None
+        if self.certificate.rho:
+            found["left"] = float(run.mean("left")[-1])
         return {name: value for name, value in found.items() if value is not None}
 
     def _exits(self, run: Run) -> str:
@@ -46,10 +47,17 @@ class TightBound(ExponentialBound):
 
     def objection(self, run: Run) -> Judgement | None:
         against = super().objection(run)
-        if against is None and (rho := self.certificate.rho) and run.mean("left")[-1] > MOST_LEFT:
+        rho = self.certificate.rho
+        if against is None and rho and run.mean("left")[-1] > MOST_LEFT:
             remedy = f"lower σ, shorten the run, or widen the region with TightLyapunov(rho={2 * rho:.2g}) (--rho)"
             return Judgement("inconclusive", f"{self._exits(run)}, and more than {MOST_LEFT:.0%} is too many; {remedy}")
         return against
 
     def caveat(self, run: Run) -> str:
-        return "; ".join(filter(None, (self._exits(run) if self.certificate.rho else "", super().caveat(run))))
+        caveats = []
+        if self.certificate.rho:
+            caveats.append(self._exits(run))
+        inherited = super().caveat(run)
+        if inherited:
+            caveats.append(inherited)
+        return "; ".join(caveats)
