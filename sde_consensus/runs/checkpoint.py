@@ -57,16 +57,20 @@ class Checkpoint:
     """
 
     def __init__(self, folder: Path, settings: Settings, plan: Plan, every: float) -> None:
-        self.folder, self.every = folder, real("checkpoint_every", every, zero_allowed=True)
+        self.folder = folder
+        self.every = real("checkpoint_every", every, zero_allowed=True)
         self._began = time.monotonic()
         self._written: dict[int | None, float] = {}
         self._arrays: dict[str, np.ndarray] = {}
         self._described = encode({**vars(settings), "batch": plan.width}, self._arrays)
         roles = [role for role in _ROLES if holds_code(self._described["mapping"][role])]
         # The digest of the monitors spans the whole step, and so whatever of the user's code they call.
-        roles += ["monitors"] * bool(roles and settings.monitors and "monitors" not in roles)
-        arguments = settings.sde, settings.integrator, settings.monitors, settings.t_end, settings.dt
-        self._identities = {role: identify(role, *arguments) for role in roles}
+        if roles and settings.monitors and "monitors" not in roles:
+            roles.append("monitors")
+        self._identities = {
+            role: identify(role, settings.sde, settings.integrator, settings.monitors, settings.t_end, settings.dt)
+            for role in roles
+        }
         self.width: int | None = None
         if (folder / "settings.npz").exists():
             self.width = self._compare(settings, plan)
@@ -80,29 +84,33 @@ class Checkpoint:
         width = header["settings"]["mapping"]["batch"]
         if settings.batch is None:
             self._described["mapping"]["batch"] = width
-        found = list(dict.fromkeys(differences(header["settings"], self._described, (stored, self._arrays))))
+        phrases = differences(header["settings"], self._described, (stored, self._arrays))
+        found = list(dict.fromkeys(phrases))  # each phrase once, in order
         verdicts = {}
         for role, identity in self._identities.items():
             known = Identity.stored(role, stored)
-            verdicts[role] = known and known.agrees(identity)
-        if not found and len(stored.get("probe", ())):  # format 1
-            found = [edited("sde or the monitors")] * (
-                not probes_agree(stored["probe"], probe(plan.sde, plan.monitors))
-            )
-        found = found or [edited(role) for role, verdict in verdicts.items() if verdict is False][:1]
+            verdicts[role] = None if known is None else known.agrees(identity)
+        has_probe = len(stored.get("probe", ())) > 0  # format 1
+        if not found and has_probe and not probes_agree(stored["probe"], probe(plan.sde, plan.monitors)):
+            found = [edited("sde or the monitors")]
+        changed = [role for role, verdict in verdicts.items() if verdict is False]
+        if not found and changed:
+            found = [edited(changed[0])]
         if found:
             raise ValueError(
                 f"the checkpoint in {self.folder} belongs to other settings: {'; '.join(found[:3])}. "
                 "Restore them, or choose another folder"
             )
-        if unproved := [role for role, verdict in verdicts.items() if verdict is None]:
+        unproved = [role for role, verdict in verdicts.items() if verdict is None]
+        if unproved:
             note_unproved(" and the ".join(unproved), f"the checkpoint in {self.folder}")
         return width
 
     def begin(self, width: int) -> None:
         """Fix the width of the batches, and write the settings of a new checkpoint."""
         if self.width is None:
-            self.width = self._described["mapping"]["batch"] = width
+            self.width = width
+            self._described["mapping"]["batch"] = width
             for role, identity in self._identities.items():
                 self._arrays |= identity.arrays(role)
             write_archive(self.folder / "settings.npz", _KIND, {"settings": self._described}, self._arrays)
@@ -122,11 +130,10 @@ class Checkpoint:
             return
         header, arrays = read_archive(self.folder / "gathered.npz", _KIND)
         values, ensemble.moments, final = unpack_results(header["records"], arrays)
-        for whole, done in (
-            *zip(ensemble.final, final, strict=True),
-            *((ensemble.values[k], values[k]) for k in values),
-        ):
+        for whole, done in zip(ensemble.final, final, strict=True):
             whole[: len(done)] = done
+        for name, done in values.items():
+            ensemble.values[name][: len(done)] = done
         ensemble.batches, ensemble.diverged_step, ensemble.failure = header["progress"]
         self._written |= dict.fromkeys(range(ensemble.batches), 0.0)  # so that their snapshots, if any, are removed
 
@@ -135,12 +142,13 @@ class Checkpoint:
             return
         done = ensemble.batches * (self.width or 0)
         values = {name: whole[:done] for name, whole in ensemble.values.items()}
-        arrays = pack_results(values, ensemble.moments, tuple(part[:done] for part in ensemble.final))
-        progress = ensemble.batches, ensemble.diverged_step, ensemble.failure
-        write_archive(
-            self.folder / "gathered.npz", _KIND, {"records": list(ensemble.moments), "progress": progress}, arrays
-        )
-        for index in [key for key in self._written.copy() if key is not None and key < ensemble.batches]:
+        final = tuple(part[:done] for part in ensemble.final)
+        arrays = pack_results(values, ensemble.moments, final)
+        progress = (ensemble.batches, ensemble.diverged_step, ensemble.failure)
+        header = {"records": list(ensemble.moments), "progress": progress}
+        write_archive(self.folder / "gathered.npz", _KIND, header, arrays)
+        gathered = [key for key in self._written.copy() if key is not None and key < ensemble.batches]
+        for index in gathered:
             self._batch_path(index).unlink(missing_ok=True)
             del self._written[index]
 
@@ -171,5 +179,6 @@ def stored_monitors(folder: Path) -> list[str] | None:
     """The class names of the monitors that the checkpoint in `folder` was begun with; None if there is none."""
     if not (folder / "settings.npz").is_file():
         return None
-    settings = read_archive(folder / "settings.npz", _KIND)[0]["settings"]["mapping"]
+    header, _ = read_archive(folder / "settings.npz", _KIND)
+    settings = header["settings"]["mapping"]
     return [each.get("class", "") for each in settings["monitors"]]

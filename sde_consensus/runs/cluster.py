@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _SECONDS_PER_TASK = 10.0
-_SECONDS_BETWEEN_LOOKS, _LONGEST_SILENCE = 2.0, 120.0
+_SECONDS_BETWEEN_LOOKS = 2.0
+_LONGEST_SILENCE = 120.0
 _Result = TypeVar("_Result")
 _log = logging.getLogger("sde_consensus")
 
@@ -83,7 +84,8 @@ def _portable() -> tuple[Callable[[str], str | None], Callable[..., object]]:
         return None if found == wanted else f"has sde-consensus {found}"
 
     def task(wanted: str, *arguments: object) -> object:
-        if found := fault(wanted):  # a worker may have joined since all were asked
+        found = fault(wanted)  # a worker may have joined since all were asked
+        if found:
             return found
         from sde_consensus.runs.worker import run_for_a_while
 
@@ -103,13 +105,17 @@ class Cluster:
     def __init__(self, client: "Client") -> None:
         if not hasattr(client, "nthreads"):
             raise ValueError(f"client must be a dask.distributed.Client, got {client!r}")
-        self.client, self.stop = client, threading.Event()
+        self.client = client
+        self.stop = threading.Event()
         self._address = getattr(client.scheduler, "address", "its address")
-        self._lock, self._empty_looks = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._empty_looks = 0
         self._look = _Look(time.monotonic(), _in_background(client.nthreads))
-        self.threads = sum((self.wait(self._look.threads.result) or {}).values())
+        threads_by_worker = self.wait(self._look.threads.result) or {}
+        self.threads = sum(threads_by_worker.values())
+        find_fault, _ = _portable()
         # A worker that cannot answer is Dask's to replace.
-        faults = self.wait(lambda: client.run(_portable()[0], BUILD, on_error="ignore")) or {}
+        faults = self.wait(lambda: client.run(find_fault, BUILD, on_error="ignore")) or {}
         for address, fault in faults.items():
             if fault:
                 raise _unfit(f"the Dask worker at {address}", fault)
@@ -145,12 +151,16 @@ class Cluster:
 
     def _watch(self) -> None:
         with self._lock:
-            age, threads = time.monotonic() - self._look.began, self._look.threads
+            age = time.monotonic() - self._look.began
+            threads = self._look.threads
             if not self._is_connected() or (age > _LONGEST_SILENCE and not threads.done()):
                 raise self._lost()
             if age > _SECONDS_BETWEEN_LOOKS and threads.done():
                 is_empty = not threads.exception() and not threads.result()
-                self._empty_looks = self._empty_looks + 1 if is_empty else 0
+                if is_empty:
+                    self._empty_looks += 1
+                else:
+                    self._empty_looks = 0
                 if self._empty_looks == 2:  # not an error, since a queue may take hours to start the workers
                     _log.warning(f"The Dask scheduler at {self._address} has no worker. Waiting for one to join.")
                 self._look = _Look(time.monotonic(), _in_background(self.client.nthreads))
@@ -169,9 +179,12 @@ class DaskRemote:
     def __init__(self, cluster: Cluster, plan: Plan, holds_code: bool) -> None:
         import cloudpickle
 
-        self.cluster, self._task = cluster, _portable()[1]
+        self.cluster = cluster
+        _, self._task = _portable()
         self.workers = 2 * max(1, cluster.threads)  # one task running and one waiting on each thread
-        parcel = worker.Parcel(plan, environment(), model_trace(plan.model).digest if holds_code else None)
+        surroundings = environment()
+        digest = model_trace(plan.model).digest if holds_code else None
+        parcel = worker.Parcel(plan, surroundings, digest)
         try:
             # As bytes, because the scheduler would otherwise rebuild the plan with whatever code it has.
             payload = cloudpickle.dumps(parcel)
@@ -186,9 +199,12 @@ class DaskRemote:
         submitted: list[Future] = []
 
         def call() -> Batch | str:
-            arguments = BUILD, self.parcel, index, pickle.dumps(snapshot), _SECONDS_PER_TASK
-            submitted.append(self.cluster.client.submit(self._task, *arguments, pure=False))
-            return submitted[0].result()
+            pickled = pickle.dumps(snapshot)
+            future: Future = self.cluster.client.submit(
+                self._task, BUILD, self.parcel, index, pickled, _SECONDS_PER_TASK, pure=False
+            )
+            submitted.append(future)
+            return future.result()
 
         if self.cluster.stop.is_set():
             raise Stopped

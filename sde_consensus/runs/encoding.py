@@ -16,7 +16,9 @@ class Unavailable:
     """Stands for a stored object that holds a user's code, which a file cannot."""
 
     def __init__(self, description: str, encoded: Json, arrays: Mapping[str, np.ndarray]) -> None:
-        self.description, self.encoded, self.arrays = description, encoded, arrays
+        self.description = description
+        self.encoded = encoded
+        self.arrays = arrays
 
     def error(self) -> ValueError:
         """What to raise when the object is needed."""
@@ -38,13 +40,17 @@ def encode(item: object, arrays: dict[str, np.ndarray]) -> Json:
     if isinstance(item, Unavailable):
         return _copied(item.encoded, item.arrays, arrays)
     if isinstance(item, np.ndarray):
-        arrays[key := f"settings/{len(arrays)}"] = item
+        key = f"settings/{len(arrays)}"
+        arrays[key] = item
         return {"array": key}
     if isinstance(item, scipy.sparse.sparray | scipy.sparse.spmatrix):
         rows = scipy.sparse.csr_array(item)
-        return {"sparse": encode((rows.data, rows.indices, rows.indptr), arrays), "shape": list(map(int, rows.shape))}
+        contents = encode((rows.data, rows.indices, rows.indptr), arrays)
+        return {"sparse": contents, "shape": list(map(int, rows.shape))}
     if isinstance(item, list) and item and all(isinstance(block, np.ndarray) for block in item):
-        return {"blocks": encode((np.concatenate(item), np.array([len(block) for block in item])), arrays)}
+        joined = np.concatenate(item)
+        sizes = np.array([len(block) for block in item])
+        return {"blocks": encode((joined, sizes), arrays)}
     if isinstance(item, list | tuple):
         return [encode(each, arrays) for each in item]
     if isinstance(item, Mapping):
@@ -53,8 +59,11 @@ def encode(item: object, arrays: dict[str, np.ndarray]) -> Json:
         function = UserFunction.of(item)
         return {"code": getattr(function, "__qualname__", repr(function))}
     with contextlib.suppress(AttributeError):
-        settings, kind = item.settings(), type(item)  # type: ignore[attr-defined]
-        name = kind.__name__ if _public_class(kind.__name__) is kind else f"{kind.__module__}.{kind.__qualname__}"
+        settings = item.settings()  # type: ignore[attr-defined]
+        kind = type(item)
+        name = kind.__name__
+        if _public_class(name) is not kind:
+            name = f"{kind.__module__}.{kind.__qualname__}"
         return {"class": name, "settings": {key: encode(each, arrays) for key, each in settings.items()}}
     return {"code": getattr(item, "__qualname__", type(item).__qualname__)}
 
@@ -62,16 +71,20 @@ def encode(item: object, arrays: dict[str, np.ndarray]) -> Json:
 def _copied(encoded: Json, source: Mapping[str, np.ndarray], arrays: dict[str, np.ndarray]) -> Json:
     if isinstance(encoded, list):
         return [_copied(each, source, arrays) for each in encoded]
-    if isinstance(encoded, dict) and isinstance(encoded.get("array"), str):
+    if not isinstance(encoded, dict):
+        return encoded
+    if isinstance(encoded.get("array"), str):
         return encode(source[encoded["array"]], arrays)
-    return (
-        {key: _copied(each, source, arrays) for key, each in encoded.items()} if isinstance(encoded, dict) else encoded
-    )
+    return {key: _copied(each, source, arrays) for key, each in encoded.items()}
 
 
 def _public_class(name: str) -> type | None:
-    kind = getattr(sde_consensus, name) if name in sde_consensus.__all__ else None
-    return kind if isinstance(kind, type) and hasattr(kind, "settings") else None
+    if name not in sde_consensus.__all__:
+        return None
+    kind = getattr(sde_consensus, name)
+    if isinstance(kind, type) and hasattr(kind, "settings"):
+        return kind
+    return None
 
 
 def decode(encoded: Json, arrays: Mapping[str, np.ndarray]) -> Json:
@@ -108,20 +121,26 @@ def differences(
     """A phrase for each place in which two encoded objects differ. Code is known by what it computes, not its name."""
     if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
         if isinstance(stored.get("array"), str):
-            if not np.array_equal(arrays[0][stored["array"]], arrays[1][given["array"]]):
+            stored_arrays, given_arrays = arrays
+            if not np.array_equal(stored_arrays[stored["array"]], given_arrays[given["array"]]):
                 yield f"{where} holds other numbers"
         elif stored.get("class") != given.get("class"):
             yield f"{where} was {stored['class']} and is now {given['class']}"
         else:
-            for key in (key for key in stored if not (key == "code" and isinstance(stored[key], str))):
-                inner = where if key in ("settings", "mapping", "sparse", "blocks") else f"{where}.{key}"
+            for key in stored:
+                if key == "code" and isinstance(stored[key], str):
+                    continue
+                is_wrapper = key in ("settings", "mapping", "sparse", "blocks")
+                inner = where if is_wrapper else f"{where}.{key}"
                 yield from differences(stored[key], given[key], arrays, inner.lstrip("."))
     elif isinstance(stored, list) and isinstance(given, list) and len(stored) == len(given):
         for old, new in zip(stored, given, strict=True):
             yield from differences(old, new, arrays, where)
     elif stored != given and not (where.startswith("monitors") and _are_close(stored, given)):
-        plain = not isinstance(stored, dict | list) and not isinstance(given, dict | list)
-        yield f"{where} was {stored!r} and is now {given!r}" if plain else f"{where} differs"
+        if isinstance(stored, dict | list) or isinstance(given, dict | list):
+            yield f"{where} differs"
+        else:
+            yield f"{where} was {stored!r} and is now {given!r}"
 
 
 def _are_close(stored: Json, given: Json) -> bool:
