@@ -20,7 +20,8 @@ from integrators.tracing.calls import call_memory, within_call
 from integrators.tracing.compiling import on_host_unoptimised, shapes
 from integrators.tracing.precision import float64
 
-_MOST_STOPS, _MOST_RECORDED = 128, 2**21
+_MOST_STOPS = 128
+_MOST_RECORDED = 2**21
 _SMALL_BYTES = 2**16
 
 
@@ -51,16 +52,19 @@ class Prepared:
 
     @float64
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan = _placed(plan)
+        plan = _placed(plan)
+        self.plan = plan
         self.memory = call_memory()  # so that every thread runs the one trace of a user's subclass
         y = plan.sde.start(plan.width)
-        arguments = *plan.model, np.float64(plan.grid.stretches[0].dt), y
+        dt = np.float64(plan.grid.stretches[0].dt)
+        sde, stepper, monitors = plan.model
         with within_call(self.memory):
-            carry = shapes(first_carry, *arguments)
+            carry = shapes(first_carry, sde, stepper, monitors, dt, y)
             if jax.tree.leaves(carry):  # most carries hold no array, and need no program
-                carry = on_host_unoptimised(first_carry, *arguments)
+                carry = on_host_unoptimised(first_carry, sde, stepper, monitors, dt, y)
         self.start, self.layout = jax.tree.flatten((y, carry))
-        self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // max(1, plan.record_size * plan.width)))
+        numbers_per_stop = max(1, plan.record_size * plan.width)
+        self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // numbers_per_stop))
         self.pace = Pace(self.capacity)
 
     def compile(self) -> None:
@@ -95,30 +99,45 @@ class BatchRunner:
     """Moves one batch, one call of the compiled loop at a time."""
 
     def __init__(self, prepared: Prepared, index: int, snapshot: Batch | None = None) -> None:
-        self.plan = plan = prepared.plan
+        plan = prepared.plan
+        self.plan = plan
         self.prepared = prepared
         self.pace = prepared.pace
-        numbers, start = plan.path_numbers(index), prepared.start
+        numbers = plan.path_numbers(index)
+        start = prepared.start
         # A short last batch repeats its last path, so that all batches share one compilation.
         padded = np.minimum(numbers.start + np.arange(plan.width), numbers[-1])
         self.brownian = BrownianPaths(plan.seed, padded, plan.sde.noise_shape, plan.grid.refine)
         # Another release may have had another carry. Starting the batch again gives the same paths.
         if snapshot and not snapshot.finished and list(map(np.shape, snapshot.state)) != list(map(np.shape, start)):
             snapshot = None
-        shapes = {name: (len(plan.grid.times), *shape, plan.width) for name, shape in plan.record_shapes.items()}
-        self.batch = snapshot or Batch(index, 0, 0, start, {name: np.full(shapes[name], np.nan) for name in shapes})
+        if snapshot is None:
+            saves = len(plan.grid.times)
+            records = {name: np.full((saves, *shape, plan.width), np.nan) for name, shape in plan.record_shapes.items()}
+            snapshot = Batch(index=index, step=0, saved=0, state=start, records=records)
+        self.batch = snapshot
 
     def position(self) -> Position:
         """Where the batch stands."""
-        return Position(np.int64(self.batch.step), *jax.tree.unflatten(self.prepared.layout, self.batch.state))
+        y, carry = jax.tree.unflatten(self.prepared.layout, self.batch.state)
+        return Position(np.int64(self.batch.step), y, carry)
 
     def leg(self, which: int, start: Position, stops: Sequence[int]) -> Leg:
         """The call of the loop that visits `stops`, within the grid's stretch number `which`."""
         plan = self.plan
         padded = np.zeros(self.prepared.capacity, np.int64)
         padded[: len(stops)] = stops
-        model = plan.sde, plan.steppers[which], plan.monitors
-        return Leg(*model, self.brownian, plan.grid.stretches[which], plan.limit, start, padded, len(stops))
+        return Leg(
+            sde=plan.sde,
+            integrator=plan.steppers[which],
+            monitors=plan.monitors,
+            brownian=self.brownian,
+            stretch=plan.grid.stretches[which],
+            limit=plan.limit,
+            position=start,
+            stops=padded,
+            wanted=len(stops),
+        )
 
     @float64
     def _visit(self, which: int, start: Position, stops: Sequence[int]) -> tuple[int, Position, dict[str, np.ndarray]]:
@@ -127,13 +146,15 @@ class BatchRunner:
 
     def advance(self) -> None:
         """Take the next piece of the run."""
-        plan, batch = self.plan, self.batch
+        plan = self.plan
+        batch = self.batch
         start = self.position()
-        which = int(batch.step >= plan.grid.stretches[0].last)
+        which = 0 if batch.step < plan.grid.stretches[0].last else 1
         end = min(plan.grid.stretches[which].last, batch.step + self.pace.steps)
         saves = plan.grid.save_steps[batch.saved : batch.saved + self.pace.stops]
         saves = saves[saves <= end]
-        stops, began = saves.tolist(), time.perf_counter()
+        stops = saves.tolist()
+        began = time.perf_counter()
         if not stops:
             stops = [end]
         elif stops == [0] and self.pace.stops > 1 and plan.grid.save_steps[1] > end:  # a first step, to time it
@@ -147,7 +168,8 @@ class BatchRunner:
         recorded = min(visited, len(saves))
         for name, values in records.items():
             batch.records[name][batch.saved : batch.saved + recorded] = values[:recorded]
-        batch.step, batch.saved = int(position.step) if batch.diverged else stops[-1], batch.saved + recorded
+        batch.step = int(position.step) if batch.diverged else stops[-1]
+        batch.saved += recorded
         batch.state = jax.tree.leaves((position.y, position.carry))
         batch.finished = batch.diverged or batch.saved == len(plan.grid.times)
 
@@ -158,16 +180,24 @@ class BatchRunner:
         The loop looks only every few steps, counted from the start of a call, and calls are sized by the clock.
         """
         while int(bad.step) - int(good.step) > 1:
-            visited, reached, _ = self._visit(which, good, [(int(good.step) + int(bad.step)) // 2])
+            middle = (int(good.step) + int(bad.step)) // 2
+            visited, reached, _ = self._visit(which, good, [middle])
             reached = reached._replace(step=np.int64(reached.step))
-            good, bad = (reached, bad) if visited else (good, reached)
-        sde, stepper = self.plan.sde, self.plan.steppers[which]
+            if visited:
+                good = reached
+            else:
+                bad = reached
+        sde = self.plan.sde
+        stepper = self.plan.steppers[which]
         undefined = None
         has_nan = any(np.isnan(part).any() for part in map(np.asarray, bad.y))
         if has_nan and isinstance(sde, AbstractSDE) and not sde.linear:
             undefined = undefined_after(sde, stepper, self.brownian, self.plan.grid.stretches[which], good)
         failure = stepper.failure(jax.tree.map(np.asarray, bad.carry.own))
-        return bad, ", and ".join(filter(None, (undefined, failure))) or None
+        causes = [cause for cause in (undefined, failure) if cause]
+        if not causes:
+            return bad, None
+        return bad, ", and ".join(causes)
 
     def run(self, keep_going: Callable[[Batch], bool] = lambda batch: True) -> Batch:
         """Advance until the batch is finished, or until `keep_going`, called after each piece, says no."""
@@ -177,6 +207,7 @@ class BatchRunner:
                 break
         # Only a batch under way needs the carry, and a summary needs no final state.
         if self.batch.finished:
-            self.batch.state = self.batch.state[: 0 if self.plan.summary else len(self.plan.sde.y0)]
+            kept = 0 if self.plan.summary else len(self.plan.sde.y0)
+            self.batch.state = self.batch.state[:kept]
         self.batch.state = [np.asarray(leaf) for leaf in self.batch.state]
         return self.batch

@@ -1,7 +1,6 @@
 """Gather finished batches into the result of an ensemble."""
 
 import copy
-import math
 
 import numpy as np
 
@@ -26,26 +25,33 @@ class Ensemble:
         self.moments: dict[str, Moments] = {}
         self.diverged_step: int | None = None
         self.failure: str | None = None
-        shapes = {} if plan.summary else plan.record_shapes
-        self.values = {name: np.empty((plan.paths, len(plan.grid.times), *shape)) for name, shape in shapes.items()}
-        self.final = () if plan.summary else tuple(np.empty((plan.paths, *part.shape)) for part in plan.sde.y0)
+        self.values: dict[str, np.ndarray] = {}
+        self.final: tuple[np.ndarray, ...] = ()
+        if not plan.summary:
+            saves = len(plan.grid.times)
+            self.values = {name: np.empty((plan.paths, saves, *shape)) for name, shape in plan.record_shapes.items()}
+            self.final = tuple(np.empty((plan.paths, *part.shape)) for part in plan.sde.y0)
 
     def add(self, plan: Plan, batch: Batch) -> "Ensemble":
         """The ensemble with its next batch. This one stays valid, so a Ctrl-C in here cannot count a batch twice."""
         new = copy.copy(self)
-        new.batches, new.moments = self.batches + 1, {}
+        new.batches = self.batches + 1
+        new.moments = {}
         numbers = plan.path_numbers(batch.index)
         rows = slice(numbers.start, numbers.stop)
         for name, record in batch.records.items():
             values = _paths_first(record, len(numbers))
             moments = Moments.of(values)
-            new.moments[name] = self.moments[name].merged(moments) if self.batches else moments
+            if self.batches:
+                moments = self.moments[name].merged(moments)
+            new.moments[name] = moments
             if not plan.summary:
                 self.values[name][rows] = values
         for whole, part in zip(self.final, batch.state, strict=False):
             whole[rows] = _paths_first(np.asarray(part), len(numbers))
-        if batch.diverged and batch.step < (math.inf if self.diverged_step is None else self.diverged_step):
-            new.diverged_step, new.failure = batch.step, batch.failure
+        if batch.diverged and (self.diverged_step is None or batch.step < self.diverged_step):
+            new.diverged_step = batch.step
+            new.failure = batch.failure
         return new
 
     def blank_after_divergence(self, plan: Plan) -> None:
@@ -56,7 +62,8 @@ class Ensemble:
         for values in self.values.values():
             values[:, late] = np.nan
         for moments in self.moments.values():
-            moments.mean[late] = moments.scatter[late] = np.nan
+            moments.mean[late] = np.nan
+            moments.scatter[late] = np.nan
         for part in self.final:
             part[:] = np.nan
 

@@ -50,26 +50,34 @@ def _visit(
         visited, _, at, table = state
         stop = jax.lax.dynamic_index_in_dim(stops, visited, keepdims=False, allow_negative_indices=False)
         at = advance(sde, integrator, monitors, brownian, stretch, at, stop, limit)
-        if values := look(at):
+        values = look(at)
+        if values:
             row = jnp.concatenate([values[name].ravel() for name in sorted(values)])
             table = jax.lax.dynamic_update_index_in_dim(table, row, visited, 0, allow_negative_indices=False)
         bounded = is_bounded(at.y, limit)
         return visited + bounded, bounded, at, table
 
+    def unfinished(state: _Visiting) -> jax.Array:
+        visited, bounded, _, _ = state
+        return (visited < count) & bounded
+
     # Each array that the loop writes is a kernel to compile, so the records share one table.
     shapes = look.eval_shape(position)
     table = jnp.zeros((len(stops), sum(each.size for each in shapes.values())))
     start = (jnp.zeros((), int), jnp.array(True), position, table)
-    end = jax.lax.while_loop(lambda state: (state[0] < count) & state[1], visit_next, start)
+    end = jax.lax.while_loop(unfinished, visit_next, start)
     return end, {name: np.zeros((0, *each.shape)) for name, each in shapes.items()}
 
 
 def _records(table: np.ndarray, empty: dict[str, Array]) -> dict[str, np.ndarray]:
     """The columns of `table` under their names, each shaped like its `empty` record."""
-    records, first = {}, 0
+    records = {}
+    first = 0
     for name in sorted(empty):
-        size = math.prod(shape := empty[name].shape[1:])
-        records[name], first = table[:, first : first + size].reshape(len(table), *shape), first + size
+        shape = empty[name].shape[1:]
+        size = math.prod(shape)
+        records[name] = table[:, first : first + size].reshape(len(table), *shape)
+        first += size
     return records
 
 
@@ -121,6 +129,7 @@ def _visit_in_python(leg: Leg) -> tuple[int, Position, dict[str, np.ndarray]]:
         position = advance(sde, integrator, monitors, brownian, stretch, position, stop, limit)
         if not on_host(is_bounded, position.y, limit):
             break
-        rows.append(on_host(observe, monitors, sde, stretch.time(position.step), position.y, position.carry.totals))
+        t = stretch.time(position.step)
+        rows.append(on_host(observe, monitors, sde, t, position.y, position.carry.totals))
     records = jax.tree.map(lambda *values: np.stack(values), *rows) if rows else {}
     return len(rows), position, records

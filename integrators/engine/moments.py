@@ -23,14 +23,17 @@ class Moments(NamedTuple):
         """The moments of both samples together, by the update of Chan, Golub and LeVeque, which does not cancel."""
         samples = self.samples + other.samples
         with np.errstate(over="ignore", invalid="ignore"):
-            shift, share = other.mean - self.mean, other.samples / samples
+            shift = other.mean - self.mean
+            share = other.samples / samples
             scatter = self.scatter + other.scatter + shift**2 * self.samples * share
             return Moments(samples, self.mean + shift * share, scatter)
 
     @property
     def variance(self) -> np.ndarray:
         """The unbiased sample variance; NaN for a single sample."""
-        return self.scatter / (self.samples - 1) if self.samples > 1 else np.full_like(self.scatter, np.nan)
+        if self.samples > 1:
+            return self.scatter / (self.samples - 1)
+        return np.full_like(self.scatter, np.nan)
 
     @property
     def standard_error(self) -> np.ndarray:

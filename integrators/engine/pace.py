@@ -13,14 +13,17 @@ class Pace:
     """
 
     def __init__(self, stops: int) -> None:
-        self.steps, self.stops, self._most_stops, self._quickest = 1, min(2, stops), stops, math.inf
+        self.steps = 1
+        self.stops = min(2, stops)
+        self._most_stops = stops
+        self._quickest = math.inf
 
     def learn(self, steps: int, stops: int, seconds: float) -> None:
         """Take note of a call."""
         # Every call evaluates the monitors. If that alone is slow, calls must be longer, or they would do little else.
-        self._quickest = quickest = min(self._quickest, seconds)
-        growth = (_SECONDS_PER_CALL + quickest + min(3 * quickest, 0.5)) / max(seconds, 1e-9)
-        growth = min(growth, _MOST_GROWTH)
+        self._quickest = min(self._quickest, seconds)
+        wanted_seconds = _SECONDS_PER_CALL + self._quickest + min(3 * self._quickest, 0.5)
+        growth = min(wanted_seconds / max(seconds, 1e-9), _MOST_GROWTH)
         self.stops = min(max(1, int(stops * growth)), self._most_stops)
         if steps:
             self.steps = max(1, int(steps * growth))

@@ -29,7 +29,9 @@ def batch_width(size: int, paths: int, working_bytes: int = 0) -> int:
     The width ignores the cores, the workers and the free memory, because the rounding of a product depends on it.
     """
     fitting = min(_MEMORY_COORDINATES // size, _MOST_WORKING_BYTES // max(working_bytes, 1))
-    widest = 2 ** int(math.log2(min(max(_CACHE_COORDINATES // size, 32), max(fitting, 1))))
+    wanted = max(_CACHE_COORDINATES // size, 32)
+    allowed = min(wanted, max(fitting, 1))
+    widest = 2 ** int(math.log2(allowed))
     batches = math.ceil(paths / widest)
     if paths >= 16 or (paths > 1 and size * paths > _CACHE_COORDINATES):
         batches += batches % 2
@@ -64,7 +66,9 @@ class Plan:
         self.seed = whole("seed", seed, 0)
         self.grid = grid
         self.summary = summary
-        width = None if batch is None else min(whole("batch", batch, 1), self.paths)
+        width = None
+        if batch is not None:
+            width = min(whole("batch", batch, 1), self.paths)
         if is_traced((sde, integrator, tuple(monitors))):
             raise TracedError("a parameter of the SDE")
         sde = sde.verified()
@@ -73,7 +77,9 @@ class Plan:
         # The round trip drops host-only attributes, so that workers are sent only what the loop reads.
         self.sde, self.steppers, self.monitors = jax.tree.map(_strongly_typed, (sde, steppers, tuple(monitors)))
         self.record_shapes, self.working_bytes = by_shape(outline, self.model)
-        self.width = width or batch_width(sde.size, self.paths, self.working_bytes)
+        if width is None:
+            width = batch_width(sde.size, self.paths, self.working_bytes)
+        self.width: int = width
         unrefined_steps = grid.stretches[-1].last >> grid.refine  # so that a run and its half step share a loop
         self.is_brief = (
             quick_to_compile or aside

@@ -64,7 +64,11 @@ def _examples(model: Model, width: int) -> tuple[object, ...]:
         return jax.ShapeDtypeStruct((*shape, width), np.float64)
 
     y = tuple(like(part.shape) for part in model.sde.y0)
-    return model, np.float64(0), np.float64(1), y, *[like(model.sde.noise_shape)] * 2
+    t = np.float64(0)
+    dt = np.float64(1)
+    W = like(model.sde.noise_shape)
+    H = like(model.sde.noise_shape)
+    return model, t, dt, y, W, H
 
 
 def _step_and_save(model: Model, t: float, dt: float, y: Parts, W: Array, H: Array) -> tuple[object, dict[str, Array]]:
@@ -75,9 +79,14 @@ def _step_and_save(model: Model, t: float, dt: float, y: Parts, W: Array, H: Arr
         # An integrator with a loop of its own may want other noise. Any true fault is raised again by the loop.
         with contextlib.suppress(Exception):
             moved = integrator.step(integrator.stepped(sde), t, dt, y, own, Increment(W, H))
-    step = Step(t, dt, y, moved[0] if moved else y, W)
-    totals = tuple(total and each.add(sde, step, total) for each, total in zip(monitors, totals, strict=True))
-    records = observe(monitors, sde, t, step.new, totals)
+    new = moved[0] if moved else y
+    step = Step(t, dt, y, new, W)
+    updated = []
+    for monitor, total in zip(monitors, totals, strict=True):
+        if total:
+            total = monitor.add(sde, step, total)
+        updated.append(total)
+    records = observe(monitors, sde, t, new, tuple(updated))
     if moved is None and isinstance(sde, AbstractSDE):
         return (sde.drift(t, y), sde.diffusion(t, y, W)), records
     return moved, records
@@ -85,12 +94,14 @@ def _step_and_save(model: Model, t: float, dt: float, y: Parts, W: Array, H: Arr
 
 def one_step(model: Model, t: float, dt: float, y: Parts) -> tuple[Parts, dict[str, Array]]:
     """The state and the records after one step from `y` at time `t`, taken as the loop takes it."""
-    brownian = BrownianPaths(0, np.arange(y[0].shape[-1]), model.sde.noise_shape)
-    start = Position(np.int64(0), y, first_carry(*model, dt, y))
+    sde, integrator, monitors = model
+    brownian = BrownianPaths(0, np.arange(y[0].shape[-1]), sde.noise_shape)
+    start = Position(np.int64(0), y, first_carry(sde, integrator, monitors, dt, y))
     if model.integrator.traceable:
         brownian, start = jax.tree.map(jnp.asarray, (brownian, start))
-    end = advance(*model, brownian, Stretch(0, 1, t, dt), start, np.array(1), np.inf)
-    return end.y, observe(model.monitors, model.sde, t + dt, end.y, end.carry.totals)
+    stretch = Stretch(first=0, last=1, start=t, dt=dt)
+    end = advance(sde, integrator, monitors, brownian, stretch, start, stop=np.array(1), limit=np.inf)
+    return end.y, observe(monitors, sde, t + dt, end.y, end.carry.totals)
 
 
 def model_trace(model: Model) -> Trace:

@@ -47,7 +47,9 @@ class Timing(NamedTuple):
 
 def available_cores() -> int:
     """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def solve(
@@ -62,7 +64,8 @@ def solve(
 
     The result depends on `plan` alone.
     """
-    ensemble, prepared = Ensemble(plan), None
+    ensemble = Ensemble(plan)
+    prepared = None
     if store:
         store.restore(ensemble)
     began = time.perf_counter()
@@ -84,7 +87,9 @@ def solve(
         report()
         if store:
             store.keep_batch(batch, now=False)
-        return not interrupted.is_set() and (ensemble.diverged_step is None or batch.step < ensemble.diverged_step)
+        if interrupted.is_set():
+            return False
+        return ensemble.diverged_step is None or batch.step < ensemble.diverged_step
 
     def run(index: int) -> None:
         try:
@@ -102,7 +107,12 @@ def solve(
             interrupted.set()
 
     # XLA leaves other cores idle on a loop of small operations, so each core gets batches of its own.
-    workers = remote.workers if remote else threads or available_cores()
+    if remote:
+        workers = remote.workers
+    elif threads:
+        workers = threads
+    else:
+        workers = available_cores()
     futures: collections.deque[Future[None] | None] = collections.deque()
     pool = ThreadPoolExecutor(workers)
     # A new thread is a good part of a short run, so this one takes a batch, unless Ctrl-C must leave it whole.
@@ -110,9 +120,15 @@ def solve(
     try:
         while ensemble.batches < plan.batches:
             # A short queue keeps memory independent of the number of batches.
-            for index in range(ensemble.batches + len(futures), min(ensemble.batches + 2 * workers, plan.batches)):
-                futures.append(None if runs_here and index == 0 else pool.submit(run, index))
-            if future := futures.popleft():
+            first_unqueued = ensemble.batches + len(futures)
+            queue_end = min(ensemble.batches + 2 * workers, plan.batches)
+            for index in range(first_unqueued, queue_end):
+                if runs_here and index == 0:
+                    futures.append(None)
+                else:
+                    futures.append(pool.submit(run, index))
+            future = futures.popleft()
+            if future:
                 future.result()
             else:
                 run(0)
@@ -131,4 +147,4 @@ def solve(
             for index in [each for each in under_way if each >= ensemble.batches]:  # done out of turn, or stopped
                 store.keep_batch(under_way[index], now=True)
     ensemble.blank_after_divergence(plan)
-    return ensemble, Timing(compiled - began, time.perf_counter() - compiled)
+    return ensemble, Timing(compile=compiled - began, run=time.perf_counter() - compiled)

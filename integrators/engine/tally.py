@@ -43,24 +43,32 @@ class _Tallying(Integrator):
     """`integrator`, followed by the update of the totals. The monitors see `watched`, in its own calculus."""
 
     def __init__(self, integrator: Integrator, watched: AbstractSDE, monitors: tuple[Monitor, ...]) -> None:
-        self.integrator, self.watched, self.monitors = integrator, watched, monitors
+        self.integrator = integrator
+        self.watched = watched
+        self.monitors = monitors
 
     def orders(self, noise: Noise) -> tuple[float, float] | None:
         return self.integrator.orders(noise)
 
     def added(self, step: Step, totals: Totals) -> Totals:
-        pairs = zip(self.monitors, totals, strict=True)
-        return tuple(None if total is None else each.add(self.watched, step, total) for each, total in pairs)
+        updated = []
+        for monitor, total in zip(self.monitors, totals, strict=True):
+            if total is not None:
+                total = monitor.add(self.watched, step, total)
+            updated.append(total)
+        return tuple(updated)
 
     def added_between(self, brownian: BrownianPaths, stretch: Stretch, old: Position, y: Parts) -> Totals:
         dW: Array = brownian.increment(old.step, stretch.dt).W
-        return self.added(Step(stretch.time(old.step), stretch.dt, old.y, y, dW), old.carry.totals)
+        step = Step(stretch.time(old.step), stretch.dt, old.y, y, dW)
+        return self.added(step, old.carry.totals)
 
     def step(
         self, sde: AbstractSDE, t: Scalar, dt: Scalar, y: Parts, carry: Carried, noise: Increment
     ) -> tuple[Parts, Carried]:
         moved, own = self.integrator.step(sde, t, dt, y, carry.own, noise)
-        return moved, Carried(own, self.added(Step(t, dt, y, moved, noise.W), carry.totals))
+        totals = self.added(Step(t, dt, y, moved, noise.W), carry.totals)
+        return moved, Carried(own, totals)
 
     def advance(
         self,
@@ -77,11 +85,13 @@ class _Tallying(Integrator):
         # An integrator with a loop of its own is stopped after every step, at the cost of drawing the noise twice.
         def one_step(at: Position) -> Position:
             moved = self.integrator.advance(sde, brownian, stretch, at._replace(carry=at.carry.own), at.step + 1, limit)
-            arguments = brownian, stretch, at, moved.y
-            totals = self.added_between(*arguments) if traceable else on_host(self.added_between, *arguments)
+            if self.integrator.traceable:
+                totals = self.added_between(brownian, stretch, at, moved.y)
+            else:
+                totals = on_host(self.added_between, brownian, stretch, at, moved.y)
             return Position(at.step + 1, moved.y, Carried(moved.carry, totals))
 
-        if traceable := self.integrator.traceable:
+        if self.integrator.traceable:
             return jax.lax.while_loop(lambda at: (at.step < stop) & is_bounded(at.y, limit), one_step, position)
         while position.step < stop and on_host(is_bounded, position.y, limit):
             position = one_step(position)
