@@ -15,7 +15,8 @@ from sde_consensus.verification.instance import Instance
 @functools.cache
 def skewed() -> Instance:
     """A path of three nodes, fᵢ = ½‖x − bᵢ‖²_Q with Q = diag(1, 100) and bᵢ = (i², i), and Rᵢ = i·I/4."""
-    Q, index = np.diag([1.0, 100.0]), np.arange(1.0, 4.0)
+    Q = np.diag([1.0, 100.0])
+    index = np.arange(1.0, 4.0)
     rows = np.sqrt(Q / 2)
     problem = Problem(LeastSquares([rows] * 3, np.c_[index**2, index] @ rows), graph_family("path", 3))
     return Instance(EPISMD(problem, Quadratic(Q), Quadratic(index[:, None, None] / 4 * np.eye(2))), stand_ins=True)

@@ -20,7 +20,8 @@ _LEAST_HEADROOM = 10
 """V₀ over the floor of the bound."""
 _SHORTEST = 1.2
 """The horizon, in units of 1/r, over which a bound with that headroom more than halves."""
-_COMFORTABLE_WORK, _MOST_WORK = 1e8, 4e9
+_COMFORTABLE_WORK = 1e8
+_MOST_WORK = 4e9
 _DEEPEST = 600.0
 """exp(−z) underflows soon after this."""
 
@@ -45,15 +46,18 @@ def started_at(sde: MirrorDescent, y0: Parts) -> MirrorDescent:
 
 def start_above(sde: MirrorDescent, monitor: Monitor, record: str, least: float) -> tuple[MirrorDescent, float]:
     """`sde` from a start at which V exceeds `least`, its own if that will do, and V there."""
-    monitor, z = monitor.bind(sde), sde.y0[0]
+    monitor = monitor.bind(sde)
+    z = sde.y0[0]
     # Downwards, because the entropy map on the orthant is stiff at large z.
-    direction, length = -np.linspace(1, 0, z.size).reshape(z.shape[::-1]).T, 1.0
+    direction = -np.linspace(1, 0, z.size).reshape(z.shape[::-1]).T
+    length = 1.0
     while True:
         moved = sde if z is sde.y0[0] else started_at(sde, (z, *sde.y0[1:]))
         value = float(on_host_unoptimised(monitor.__call__, moved, 0.0, moved.start())[record][0])
         if value > least or not math.isfinite(value) or (not sde.phi.is_quadratic and length > _DEEPEST):
             return moved, value
-        z, length = sde.optimal_state[0] + length * direction, 2 * length
+        z = sde.optimal_state[0] + length * direction
+        length = 2 * length
 
 
 def decay_finding(
@@ -69,7 +73,8 @@ def decay_finding(
     bound: Literal["continuous", "discrete"] = "discrete" if delta else "continuous"
     moved, start = start_above(sde, monitor, record, max(_LEAST_HEADROOM * floor, 1e-12))
     paths = 1 if sde.is_silent else _PATHS
-    longest = (math.log(min(max(start / floor, 1), 1e8) if floor else 1e8) + 2) / rate
+    fall = min(max(start / floor, 1), 1e8) if floor else 1e8
+    longest = (math.log(fall) + 2) / rate
     c = getattr(monitor, "c", None)
     dt = delta or suggest_schedule(sde, instance.scheme, c=c, t_end=longest).dt
     steps = math.ceil(max(min(longest / dt, _COMFORTABLE_WORK / work(sde, 1, paths)), _SHORTEST / rate / dt))

@@ -29,7 +29,11 @@ class Instance:
     """
 
     def __init__(self, sde: EPISMD, c: float | None = None, seed: int = 0, stand_ins: bool = False) -> None:
-        self.sde, self.problem, self.c, self.seed, self.stand_ins = sde, sde.problem, c, seed, stand_ins
+        self.sde = sde
+        self.problem = sde.problem
+        self.c = c
+        self.seed = seed
+        self.stand_ins = stand_ins
         self.scheme: Integrator = GaussSeidel()
 
     def random(self) -> np.random.Generator:
@@ -96,7 +100,8 @@ class Instance:
 
     def steps(self, sde: EPISMD, delta: float, y: Parts, count: int, noisy: bool = False) -> list[Parts]:
         """The batch of states `y`, and what each of `count` steps of the paper's scheme makes of it."""
-        states, random = [y], self.random()
+        states = [y]
+        random = self.random()
         for _ in range(count):
             shape = *sde.noise_shape, y[0].shape[-1]
             dW = np.sqrt(delta) * random.standard_normal(shape) if noisy else np.zeros(shape)

@@ -16,9 +16,11 @@ class Matrices:
 
     def __init__(self, sde: EPISMD) -> None:
         problem = sde.problem
-        laplacian, unit = sde.epsilon * problem.network.laplacian.toarray(), np.eye(problem.dim)
+        laplacian = sde.epsilon * problem.network.laplacian.toarray()
+        unit = np.eye(problem.dim)
         self.H = Matrix(sde.eta * problem.hessians(problem.solution.x), problem.nodes, problem.dim).dense()
-        self.L, self.Q = np.kron(laplacian, unit), sde.phi.quadratic().matrix.dense()
+        self.L = np.kron(laplacian, unit)
+        self.Q = sde.phi.quadratic().matrix.dense()
         self.G = np.kron(sde.psi.state_per_mu(laplacian), unit) @ np.linalg.cholesky(sde.psi.metric.dense())
         self.kappa = float(np.linalg.eigvalsh(laplacian)[-1])
 
@@ -43,6 +45,7 @@ class Matrices:
         d_lam = self.L @ np.arange(1.0, len(self.L) + 1) ** 2
         d_lam /= np.linalg.norm(d_lam)
         d_x = -np.linalg.solve(self.H + self.L, self.L @ d_lam)
-        image, terms = (self.H + self.L) @ d_x + self.L @ d_lam, np.abs(self.H + self.L) @ np.abs(d_x)
+        image = (self.H + self.L) @ d_x + self.L @ d_lam
+        terms = np.abs(self.H + self.L) @ np.abs(d_x)
         rounding = 1e-24 * (terms @ terms) / self.primal_spectrum[0][0]
         return d_x, d_lam, float(image @ np.linalg.solve(self.Q, image)), float(rounding)

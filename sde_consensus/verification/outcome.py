@@ -35,7 +35,8 @@ class Measurement(NamedTuple):
     @property
     def holds(self) -> bool:
         """Whether the claim is true. It is false for NaN."""
-        excess, slack = self.measured - self.bound, self.slack + 1e-9 * abs(self.bound)
+        excess = self.measured - self.bound
+        slack = self.slack + 1e-9 * abs(self.bound)
         outcomes = {"≤": excess <= slack, "≥": -excess <= slack, "=": abs(excess) <= slack, ">": excess > slack}
         return bool(outcomes[self.relation])
 

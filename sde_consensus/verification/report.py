@@ -73,7 +73,10 @@ class Verification:
         """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        lines = [f"# The paper's results{' on ' * bool(title)}{_escaped(title)}", "", _escaped(repr(self.sde)), ""]
+        heading = "# The paper's results"
+        if title:
+            heading += f" on {_escaped(title)}"
+        lines = [heading, "", _escaped(repr(self.sde)), ""]
         overview = ([result.name, result.verdict, printed_outcome(result)] for result in self.results)
         lines += _table(["Result", "Verdict", "Printed form"], list(overview))
         files = [folder / "report.md"]
@@ -88,7 +91,9 @@ class Verification:
             for name, caption, drawn in pictures:
                 drawn.plot(folder / name)
                 files.append(folder / name)
-                lines += [f"{caption}:", ""] * (drawn is not result) + [f"![{caption}]({name})", ""]
+                if drawn is not result:
+                    lines += [f"{caption}:", ""]
+                lines += [f"![{caption}]({name})", ""]
         files[0].write_text("\n".join(lines), encoding="utf-8")
         return files
 
@@ -98,7 +103,9 @@ class Verification:
 
 def printed_outcome(result: Result) -> str:
     """The printed form in a word."""
-    return "the same" if result.printed_form is None else "holds" if result.printed_form_holds else "fails"
+    if result.printed_form is None:
+        return "the same"
+    return "holds" if result.printed_form_holds else "fails"
 
 
 def measurement_cells(each: Measurement) -> list[str]:

@@ -43,8 +43,11 @@ def verify(
     """
     theorems = choose(results)
     synthetic = subject is None or isinstance(subject, Network)
-    c, seed = None if c is None else real("c", c), whole("seed", seed, 0)
-    sde = _dynamics(example_problem(subject) if isinstance(subject, Network | None) else subject)
+    c = None if c is None else real("c", c)
+    seed = whole("seed", seed, 0)
+    if isinstance(subject, Network | None):
+        subject = example_problem(subject)
+    sde = _dynamics(subject)
     instance = Instance(sde, c, seed, synthetic if stand_ins is None else stand_ins)
     done = []
     for theorem in theorems:
@@ -65,8 +68,9 @@ def choose(names: str | Sequence[str] | None) -> list[Theorem]:
 
 def _dynamics(subject: object) -> EPISMD:
     if isinstance(subject, Problem):
-        primal, sigma = (Hessian(), 0.5) if subject.domain == "reals" else (Entropy(), 0.1)
-        return EPISMD(subject, primal, DualHessian(), sigma)
+        if subject.domain == "reals":
+            return EPISMD(subject, Hessian(), DualHessian(), 0.5)
+        return EPISMD(subject, Entropy(), DualHessian(), 0.1)
     sde = subject.underlying if isinstance(subject, AbstractSDE) else subject
     if not isinstance(sde, EPISMD | ISMD):
         raise ValueError(f"verify takes a Network, a Problem, EPISMD or ISMD, got {type(subject).__name__}")

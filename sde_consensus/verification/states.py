@@ -13,7 +13,8 @@ from sde_consensus.dynamics.theorems.lyapunov import EPISMDLyapunov
 from sde_consensus.dynamics.theorems.saddle import at_optimum, is_small
 from sde_consensus.model.matrix import inner
 
-_COUNT, _LARGE_COUNT = 256, 32
+_COUNT = 256
+_LARGE_COUNT = 32
 
 
 class States:
@@ -24,11 +25,14 @@ class States:
     """
 
     def __init__(self, sde: EPISMD, c: float, random: np.random.Generator) -> None:
-        self.sde, self.c, self.count = sde, c, _COUNT if is_small(sde) else _LARGE_COUNT
+        self.sde = sde
+        self.c = c
+        self.count = _COUNT if is_small(sde) else _LARGE_COUNT
         x_hat, potential = random.standard_normal((2, *sde.y0[0].shape, self.count))
         x_hat[..., 0::4] = x_hat[:1, :, 0::4]  # in consensus
         x_hat[..., 1::8] = potential[..., 2::8] = 0
-        balance, distance = 10 ** random.uniform(-2, 2, self.count), 10 ** random.uniform(-2, 2, self.count)
+        balance = 10 ** random.uniform(-2, 2, self.count)
+        distance = 10 ** random.uniform(-2, 2, self.count)
         potential *= balance
         if is_small(sde):
             tight = np.tile(_tight_directions(sde, c), 2)
@@ -54,7 +58,8 @@ class States:
 def _tight_directions(sde: EPISMD, c: float) -> np.ndarray:
     """Shape (2, Nd, k): a change of x, and a potential whose image under the coupling is the change of u."""
     linear = at_optimum(sde)
-    size, units = len(linear.K), np.eye(len(linear.s))
+    size = len(linear.K)
+    units = np.eye(len(linear.s))
     primal = [np.linalg.eigh(each)[1][:, [0, -1]] for each in (linear.K, linear.K - linear.consensus)]
     columns = [np.r_[a, 0 * linear.s] for a in np.hstack(primal).T]
     columns += [np.r_[a * linear.U[:, k], b * units[k]] for k in (0, -1) for a, b in ((1, 0), (0, 1), (1, 1), (1, -1))]

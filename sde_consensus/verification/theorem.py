@@ -44,6 +44,14 @@ class Theorem(NamedTuple):
             measurements, reason, curve, verdict = Finding([], str(error), verdict="inconclusive")
         if verdict is None:
             failed = [repr(each) for each in measurements if not each.holds]
-            verdict, reason = ("violated", "; ".join(failed)) if failed else ("holds", reason)
-        difference, printed = (self.printed.difference, self.printed.measure(instance)) if self.printed else (None, [])
+            if failed:
+                verdict = "violated"
+                reason = "; ".join(failed)
+            else:
+                verdict = "holds"
+        difference = None
+        printed = []
+        if self.printed:
+            difference = self.printed.difference
+            printed = self.printed.measure(instance)
         return Result(self.name, self.statement, verdict, reason, measurements, difference, printed, curve)

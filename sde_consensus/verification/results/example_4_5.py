@@ -13,7 +13,8 @@ from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Curve, Finding, Measurement, Undecided
 from sde_consensus.verification.theorem import Printed, Theorem
 
-_STEPS, _WORST_CONDITION = 4, 1e11
+_STEPS = 4
+_WORST_CONDITION = 1e11
 
 
 def _averaging_problem(instance: Instance) -> tuple[Problem, float]:
@@ -35,11 +36,13 @@ def _errors(instance: Instance, with_laplacian: bool) -> tuple[np.ndarray, float
     problem, alpha = _averaging_problem(instance)
     if problem.nodes * problem.dim > DENSE_LIMIT:
         raise Undecided(f"its maps are dense matrices, so N·d may be at most {DENSE_LIMIT}")
-    laplacian, unit = problem.network.laplacian.toarray(), np.eye(problem.dim)
+    laplacian = problem.network.laplacian.toarray()
+    unit = np.eye(problem.dim)
     Q = alpha * np.eye(problem.nodes) + with_laplacian * laplacian
     regularised = laplacian + laplacian.diagonal().mean() / problem.nodes  # any β will do, and this one rounds least
     R = regularised @ np.linalg.solve(Q, regularised)
-    if (condition := np.linalg.cond(R)) > _WORST_CONDITION:
+    condition = np.linalg.cond(R)
+    if condition > _WORST_CONDITION:
         raise Undecided(f"R has the condition number {condition:.1e} on this graph, so rounding hides the result")
     optimum = problem.solution.x
     x0 = optimum + (1 + np.abs(optimum)) * instance.random().standard_normal((problem.nodes, problem.dim))

@@ -6,12 +6,15 @@ from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Finding, Measurement, ranked
 from sde_consensus.verification.theorem import Theorem
 
-_BETA, _VECTORS, _POWERS = 1e-4, 64, 300
+_BETA = 1e-4
+_VECTORS = 64
+_POWERS = 300
 
 
 def check(instance: Instance) -> Finding:
     network = instance.problem.network
-    laplacian, x = network.laplacian, instance.random().standard_normal((network.nodes, _VECTORS))
+    laplacian = network.laplacian
+    x = instance.random().standard_normal((network.nodes, _VECTORS))
     for power in range(_POWERS):  # power iteration moves some vectors to where the inequality is tight
         moving = slice(0, max(4, _VECTORS // 2 - power))
         image = laplacian @ x[:, moving]

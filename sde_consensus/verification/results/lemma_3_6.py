@@ -20,7 +20,8 @@ def dissipation_finding(values: dict[str, np.ndarray], rate: float, c: float, ki
 
 
 def check(instance: Instance) -> Finding:
-    certificate, states = instance.certificate, instance.states
+    certificate = instance.certificate
+    states = instance.states
     finding = dissipation_finding(states.values, certificate.rate, states.c, certificate.kind)
     finding.measurements.append(Measurement("r", certificate.rate, ">", 0.0))
     if has_exact_answers(instance.sde):

@@ -9,7 +9,8 @@ from sde_consensus.verification.theorem import Printed, Theorem
 
 
 def check(instance: Instance) -> Finding:
-    known, states = instance.convex_constants, instance.states
+    known = instance.convex_constants
+    states = instance.states
     c = instance.c if instance.c and known.rate(instance.c) > 0 else known.best_c()
     values = states.measure(c=c)
     finding = dissipation_finding(values, known.rate(c), c, "closed-form")

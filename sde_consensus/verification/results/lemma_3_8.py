@@ -9,12 +9,16 @@ from sde_consensus.verification.theorem import Printed, Theorem
 
 def check(instance: Instance) -> Finding:
     # In the maps' own norms μ_Φ = L_Φ = μ_Ψ = 1 and α = L_f. s̄ ≤ κ_N, so this κ only makes the test stricter.
-    known, states = instance.convex_constants, instance.states
+    known = instance.convex_constants
+    states = instance.states
     kappa = max(known.L_prime - known.L_f, known.s_high)
     values = states.measure(c=kappa)
-    V, V1, distance = values["V"], values["V1"], values["V1"] + values["V2"]
+    V = values["V"]
+    V1 = values["V1"]
+    distance = values["V1"] + values["V2"]
     at_optimum = states.measure(tuple(np.repeat(p[..., None], states.count, -1) for p in instance.sde.optimal_state))
-    upper, rounding = 4 * kappa + 2 * known.L_f, 1e-9 * (kappa + known.L_f)
+    upper = 4 * kappa + 2 * known.L_f
+    rounding = 1e-9 * (kappa + known.L_f)
     return Finding(
         [
             Measurement("(I) V at the optimum", at_optimum["V"][0], "=", 0.0, rounding * distance.min()),
@@ -33,7 +37,8 @@ def printed(instance: Instance) -> list[Measurement]:
         raise Undecided("V₃ is a quadratic form only for a quadratic objective")
     dense = instance.matrices
     curvatures, directions = dense.primal_spectrum
-    x_hat, claimed = directions[:, 0], instance.constants.mu_f * curvatures[-1] - dense.kappa
+    x_hat = directions[:, 0]
+    claimed = instance.constants.mu_f * curvatures[-1] - dense.kappa
     return [Measurement("(II.2) 2V/‖x̂‖² − μ_Φc", x_hat @ (dense.H + dense.L) @ x_hat, "≥", claimed)]
 
 

@@ -21,12 +21,14 @@ def _products(sde: EPISMD, z: Array, z_star: Array) -> tuple[Array, ...]:
 
 
 def check(instance: Instance) -> Finding:
-    known, sde = instance.convex_constants, instance.sde
+    known = instance.convex_constants
+    sde = instance.sde
     square, mixed, distance, size = on_host_unoptimised(
         _products, sde, instance.states.y[0], sde.optimal_state[0][..., None]
     )
     apart = distance > 1e-10 * size + 1e-20 * distance.max()
-    upper, lower = square[apart] / mixed[apart], mixed[apart] / distance[apart]
+    upper = square[apart] / mixed[apart]
+    lower = mixed[apart] / distance[apart]
     return Finding(
         [
             Measurement("(i) largest ‖h‖²/⟨h, x − y⟩", upper.max(), "≤", known.L_prime, 1e-7 * known.L_prime),

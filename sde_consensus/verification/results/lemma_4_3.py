@@ -12,13 +12,16 @@ from sde_consensus.verification.theorem import Printed, Theorem
 def _extremes(instance: Instance) -> tuple[float, float]:
     """The quotients that define s̲² and s̄², at their extremes over the states."""
     states = instance.states
-    least, largest = states.quotient(states.values["force"], "V2"), states.quotient(states.values["ascent"], "V1")
+    least = states.quotient(states.values["force"], "V2")
+    largest = states.quotient(states.values["ascent"], "V1")
     return least.min() / 2, largest.max() / 2
 
 
 def check(instance: Instance) -> Finding:
-    eigenvalues, dim = instance.matrices.coupling_eigenvalues, instance.problem.dim
-    (low, high), top = _extremes(instance), eigenvalues[-1]
+    eigenvalues = instance.matrices.coupling_eigenvalues
+    dim = instance.problem.dim
+    low, high = _extremes(instance)
+    top = eigenvalues[-1]
     rounding = 1e-7 * eigenvalues[dim] + 1e-12 * math.sqrt(eigenvalues[dim] * top)
     return Finding(
         [

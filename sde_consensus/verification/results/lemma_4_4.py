@@ -10,7 +10,8 @@ from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Curve, Finding, Measurement
 from sde_consensus.verification.theorem import Printed, Theorem
 
-_STEPS, _ROUNDING = 32, 1e-10
+_STEPS = 32
+_ROUNDING = 1e-10
 
 
 def _outside(instance: Instance, field: str | None) -> np.ndarray:

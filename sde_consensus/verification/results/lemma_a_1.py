@@ -19,12 +19,16 @@ from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Curve, Finding, Measurement, Undecided
 from sde_consensus.verification.theorem import Theorem
 
-_TARGET, _HORIZON, _BLIND_STEPS = 1e-12, 25.0, 20_000
+_TARGET = 1e-12
+_HORIZON = 25.0
+_BLIND_STEPS = 20_000
 
 
 def _with_shared_minimiser(instance: Instance) -> MirrorDescent:
-    sde, problem = instance.ismd, instance.problem
-    solution, hessians = problem.solution, problem.hessians(problem.solution.x)
+    sde = instance.ismd
+    problem = instance.problem
+    solution = problem.solution
+    hessians = problem.hessians(problem.solution.x)
     slope = np.abs(solution.gradient @ tangent_basis(problem.domain, problem.dim)).max()
     if slope <= 1e-11 * np.abs(hessians).max() * (1 + np.abs(solution.x).max()):
         return sde.with_attributes(sigma=0.0)
@@ -42,7 +46,11 @@ def check(instance: Instance) -> Finding:
     moved, start = start_above(sde, Lyapunov(), "V", 1e-6 * (1 + np.abs(sde.optimum.z * sde.optimum.x).mean()))
     dt = 0.2 / fastest_rate(moved)
     slowest = at_optimum(sde).stiffness[0] if is_small(sde) else certify(sde).rate
-    steps = _HORIZON / slowest / dt * (1 if sde.affine else 2) if slowest > 0 else _BLIND_STEPS
+    if slowest > 0:
+        margin = 1 if sde.affine else 2
+        steps = _HORIZON / slowest / dt * margin
+    else:
+        steps = _BLIND_STEPS
     require_affordable(sde, steps, 1)
     run = simulate(moved, instance.scheme, t_end=math.ceil(steps) * dt, dt=dt, monitors=[Lyapunov()])
     if run.status == "diverged":

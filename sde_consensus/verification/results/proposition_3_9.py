@@ -19,7 +19,8 @@ from sde_consensus.verification.theorem import Printed, Theorem
 
 
 def check(instance: Instance) -> Finding:
-    certificate, sde = instance.certificate, instance.sde
+    certificate = instance.certificate
+    sde = instance.sde
     finding = decay_finding(instance, sde, Lyapunov(certificate.c), "V", certificate.rate, certificate.floor or 0.0)
     dynkin = check_dynkin(sde, instance.scheme, c=certificate.c, seed=instance.seed)
     residual = Measurement("residual of Dynkin's identity", dynkin.residual[0], "=", 0.0, dynkin.tolerance[0])
@@ -29,9 +30,13 @@ def check(instance: Instance) -> Finding:
 
 
 def printed(instance: Instance) -> list[Measurement]:
-    dense, known = instance.matrices, instance.constants
-    (mu_phi, L_phi), mu_psi, kappa = dense.primal_spectrum[0][[0, -1]], dense.mu_psi, dense.kappa
-    c, mu_hat = max(2 * kappa * mu_psi, kappa / mu_phi, kappa / mu_psi), min(mu_phi, mu_psi)
+    dense = instance.matrices
+    known = instance.constants
+    mu_phi, L_phi = dense.primal_spectrum[0][[0, -1]]
+    mu_psi = dense.mu_psi
+    kappa = dense.kappa
+    c = max(2 * kappa * mu_psi, kappa / mu_phi, kappa / mu_psi)
+    mu_hat = min(mu_phi, mu_psi)
     d_x, d_lam, image, rounding = dense.null_direction
     factor = 2 / (d_x @ d_x + d_lam @ d_lam) / (c * mu_hat + (1 + mu_hat) * known.L_f * L_phi / mu_phi + 3 * kappa)
     return [

@@ -19,18 +19,23 @@ _STEPS = 20
 
 def _one_step(instance: Instance, delta: float) -> Measurement:
     """Without noise the bound is about each step, so one step from each state tests it where it is tightest."""
-    known, states = instance.constants, instance.states
-    weight, gap = 1 - (delta * known.s_high) ** 2, known.contraction_gap(delta)
-    before, after = states.values, states.measure(instance.steps(instance.sde, delta, states.y, 1)[1])
+    known = instance.constants
+    states = instance.states
+    weight = 1 - (delta * known.s_high) ** 2
+    gap = known.contraction_gap(delta)
+    before = states.values
+    after = states.measure(instance.steps(instance.sde, delta, states.y, 1)[1])
     old, new = (weight * values["V1"] + values["V2"] for values in (before, after))
     excess = (new - (1 - gap) * old) / (before["V1"] + before["V2"])
     return Measurement(f"largest (V⁺ − ρV)/(V₁ + V₂) at δ = {delta:.4g}", excess.max(), "≤", 0.0, 1e-11)
 
 
 def check(instance: Instance) -> Finding:
-    known, sde = instance.convex_constants, instance.sde
+    known = instance.convex_constants
+    sde = instance.sde
     delta = _SHARE * known.step_limit()
-    contraction, gap = _one_step(instance, delta), known.contraction_gap(delta)
+    contraction = _one_step(instance, delta)
+    gap = known.contraction_gap(delta)
     if not contraction.holds:
         return Finding([contraction], "")
     floor = delta * (theory_of(sde).divergence_source() or 0.0) / gap
@@ -41,7 +46,8 @@ def check(instance: Instance) -> Finding:
 
 
 def printed(instance: Instance) -> list[Measurement]:
-    known, states = instance.convex_constants, instance.states
+    known = instance.convex_constants
+    states = instance.states
     delta = _SHARE * min(1 / (2 * known.L_prime), known.mu_f / known.s_low**2)
     measurements = [_one_step(instance, delta)]
     if not measurements[0].holds:

@@ -15,10 +15,12 @@ def check(instance: Instance) -> Finding:
 
 
 def printed(instance: Instance) -> list[Measurement]:
-    sde, problem = instance.ismd, instance.problem
+    sde = instance.ismd
+    problem = instance.problem
     if not sde.affine:
         raise Undecided("the penalised minimiser is known in closed form only for linear dynamics")
-    dense, Q = instance.matrices, sde.phi.quadratic().matrix.dense()
+    dense = instance.matrices
+    Q = sde.phi.quadratic().matrix.dense()
     shift = np.linalg.solve(dense.H + Q @ dense.L @ Q, -sde.eta * problem.solution.gradient.ravel())
     x = problem.solution.x + shift.reshape(problem.nodes, problem.dim)
     spread = float(np.linalg.norm(x - x.mean(axis=0)))

@@ -14,9 +14,11 @@ from sde_consensus.verification.instance import Instance
 from sde_consensus.verification.outcome import Curve, Finding, Measurement
 from sde_consensus.verification.theorem import Theorem
 
-_STEP, _HORIZON = 0.04, 7.0
-"""In units of the fastest and of the slowest time scale. The step's relative bias is about `_STEP` at most."""
-_PATHS, _COORDINATES = (512, 4096), 2**19
+# In units of the fastest and of the slowest time scale. The step's relative bias is about `_STEP` at most.
+_STEP = 0.04
+_HORIZON = 7.0
+_PATHS = (512, 4096)
+_COORDINATES = 2**19
 _FALSE_ALARMS = 1e-4
 _RESOLVED = 1e-12
 """Directions whose variance is below this share of the largest are rounding, or the conserved Σᵢ μᵢ."""
@@ -29,7 +31,8 @@ def check(instance: Instance) -> Finding:
     if instance.sde.is_silent:
         raise AssumptionError("it needs noise, σ > 0: without it the invariant law is a point")
     instance.require_small()
-    certificate, values = instance.certificate, instance.states.values
+    certificate = instance.certificate
+    values = instance.states.values
     rounding = 1e-7 * certificate.rate * values["V"] + 1e-12 * np.abs(values["D"])
     drift = (values["AV"] + certificate.rate * values["V"] - rounding).max()
     finding = _compare(instance, 1)
@@ -41,9 +44,11 @@ def check(instance: Instance) -> Finding:
 
 def _compare(instance: Instance, care: int) -> Finding:
     """Whitened by the exact law, the final states are standard normal, so each statistic has a known distribution."""
-    sde, law = instance.sde, invariant_law(instance.sde)
+    sde = instance.sde
+    law = invariant_law(instance.sde)
     paths = int(np.clip(_COORDINATES // sde.size, *_PATHS))
-    t_end, dt = care * _HORIZON / true_rate(sde), _STEP / care**2 / fastest_rate(sde)
+    t_end = care * _HORIZON / true_rate(sde)
+    dt = _STEP / care**2 / fastest_rate(sde)
     require_affordable(sde, t_end / dt / care**3, paths)
     run = simulate(
         started_at(sde, sde.optimal_state),
@@ -58,8 +63,10 @@ def _compare(instance: Instance, care: int) -> Finding:
     kept = variances > _RESOLVED * variances[-1]
     states = np.hstack([run.final.x.reshape(paths, -1), run.final.mu.reshape(paths, -1)])
     white = (states - law.mean) / scale @ (directions[:, kept] / np.sqrt(variances[kept]))
-    covariance, size = white.T @ white / paths, kept.sum()
-    ratios, crossed = np.diag(covariance), covariance[np.triu_indices(size, 1)]
+    covariance = white.T @ white / paths
+    size = kept.sum()
+    ratios = np.diag(covariance)
+    crossed = covariance[np.triu_indices(size, 1)]
     share = _FALSE_ALARMS / 4
     pooled = scipy.special.chdtri(paths * size, share) / (paths * size) - 1
     high, low = scipy.special.chdtri(paths, [share / size, 1 - share / size]) / paths + [_STEP, -_STEP]
