@@ -30,7 +30,8 @@ from sde_consensus.theory.offer import theory_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_LARGE, _STEPS_IF_LARGE = 300, 3
+_LARGE = 300
+_STEPS_IF_LARGE = 3
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -78,7 +79,10 @@ class StationaryBias:
 
 def affordable_steps(sde: AbstractSDE, steps: np.ndarray) -> np.ndarray:
     """`steps`, or a few of them if the state is large: each costs a dense eigenvalue problem."""
-    return steps if sde.size <= _LARGE else steps[np.linspace(0, len(steps) - 1, _STEPS_IF_LARGE).astype(int)]
+    if sde.size <= _LARGE:
+        return steps
+    spread = np.linspace(0, len(steps) - 1, _STEPS_IF_LARGE).astype(int)
+    return steps[spread]
 
 
 @public_call
@@ -112,13 +116,16 @@ def stationary_bias(
         return float(on_host_unoptimised(observe, (monitor,), sde, 0.0, points)[record].mean())
 
     floor = _exact_floor(sde, mean_under)
-    rates, floors = {}, {}
+    rates = {}
+    floors = {}
     for each in tracked(chosen, progress):
         found = np.full((2, len(lengths)), np.nan)
         for index, dt in enumerate(lengths):
-            if (step := step_map(sde, each, dt)) is None:
+            step = step_map(sde, each, dt)
+            if step is None:
                 break
-            if (radius := step.radius(conserved)) < 1 - 1e-14:
+            radius = step.radius(conserved)
+            if radius < 1 - 1e-14:
                 decay = -2 * math.log(radius) / dt if radius else math.inf
                 found[:, index] = decay, mean_under(*step.stationary(start, radius))
         else:

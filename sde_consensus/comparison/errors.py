@@ -33,10 +33,12 @@ from sde_consensus.runs.run import Run
 if TYPE_CHECKING:
     import pandas as pd
 
-_TIMES, _RESAMPLES = 8, 400
+_TIMES = 8
+_RESAMPLES = 400
 _ROUNDING = 1e-13
-_ABOVE_REFERENCE, _ABOVE_BAND = 2.5, 2.0
-"""How far an error must stand above the reference's own error, and above its sampling error, to be fitted."""
+# How far an error must stand above the reference's own error, and above its sampling error, to be fitted.
+_ABOVE_REFERENCE = 2.5
+_ABOVE_BAND = 2.0
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -152,9 +154,18 @@ def _reference(study: Study, given: Integrator | str | None) -> tuple[Integrator
     """The reference, and its level: far enough below the ladder for its error to be a small part of any on it."""
     sde = study.sde
     best = {"additive": "diffrax-shark", "commutative": "diffrax-general-shark", "general": "diffrax-heun"}[sde.noise]
-    (reference,) = checked_integrators(sde, given or ("exact" if has_exact_sampler(sde) else best))
-    strong = (reference.orders(sde.noise) or (0.5,))[0]
-    return reference, study.levels - 1 + (2 if strong > 1 else 3 if strong == 1 else 4)
+    if not given:
+        given = "exact" if has_exact_sampler(sde) else best
+    (reference,) = checked_integrators(sde, given)
+    orders = reference.orders(sde.noise)
+    strong = orders[0] if orders else 0.5
+    if strong > 1:
+        further_halvings = 2
+    elif strong == 1:
+        further_halvings = 3
+    else:
+        further_halvings = 4
+    return reference, study.levels - 1 + further_halvings
 
 
 @public_call
@@ -202,7 +213,8 @@ def convergence(
     truth = trusted(depth)
     squares, differences = _relative(trusted(depth - 1), truth)
     own = float(np.sqrt(squares.mean(axis=0).max())), float(np.abs(differences.mean(axis=0)).max())
-    errors, compiling = {}, dict[str, float]()
+    errors = {}
+    compiling = dict[str, float]()
     for each in tracked(study.integrators, progress):
         samples = np.empty((2, study.paths, study.levels, len(truth.x)))
         for level in range(study.levels):

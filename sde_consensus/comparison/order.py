@@ -10,8 +10,9 @@ import scipy.stats
 LEVEL = 0.95
 _WIDEST = 1.0
 """The half-width of an interval that no longer tells one order from the next."""
-_FEWEST, _MOST = 3, 4
-"""Levels in a fit. It takes the finest that it can, since an order is a statement about small steps."""
+# Levels in a fit. It takes the finest that it can, since an order is a statement about small steps.
+_FEWEST = 3
+_MOST = 4
 
 
 class Order(NamedTuple):

@@ -51,11 +51,13 @@ class Comparison:
 
     def curves(self, name: str) -> dict[str, np.ndarray]:
         """Everything that was measured of one integrator at each step: arrays (levels,), with NaN for no value."""
-        errors, cost = self.convergence.errors[name], self.work.costs[name]
+        errors = self.convergence.errors[name]
+        cost = self.work.costs[name]
         rate_bias, floor_bias = np.full((2, len(errors.steps)), np.nan)
         if self.bias and name in self.bias.rates:
             known = np.isin(errors.steps, self.bias.steps)
-            rate_bias[known], floor_bias[known] = self.bias.rate_bias(name), self.bias.floor_bias(name)
+            rate_bias[known] = self.bias.rate_bias(name)
+            floor_bias[known] = self.bias.floor_bias(name)
         return {
             "dt": errors.steps,
             "strong_error": errors.strong,
@@ -83,7 +85,7 @@ class Comparison:
 
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Errors, work, stable steps and biases, side by side; in `ax`, the strong errors. Saved to `path`."""
-        from sde_consensus.plots.comparison import Bias, Task, plot_comparison
+        from sde_consensus.plots.comparison import BiasCurves, Task, plot_comparison
 
         schemes = [self._scheme(name) for name in self.stability]
         task = Task(
@@ -98,8 +100,8 @@ class Comparison:
         floor_bias = None
         if self.bias is not None:
             bias = self.bias
-            rate_bias = Bias(bias.rate, bias.steps, {name: bias.rate_bias(name) for name in bias.rates})
-            floor_bias = Bias(bias.floor, bias.steps, {name: bias.floor_bias(name) for name in bias.rates})
+            rate_bias = BiasCurves(bias.rate, bias.steps, {name: bias.rate_bias(name) for name in bias.rates})
+            floor_bias = BiasCurves(bias.floor, bias.steps, {name: bias.floor_bias(name) for name in bias.rates})
         return plot_comparison(schemes, task, rate_bias=rate_bias, floor_bias=floor_bias, title=title, path=path, ax=ax)
 
     def _scheme(self, name: str) -> "Scheme":
@@ -166,10 +168,13 @@ def compare(
     The other arguments are those of `convergence`.
     """
     accuracy = checked_target(accuracy, criterion)
-    sde = EPISMD(example_problem(), Hessian(), DualHessian(), 0.5) if sde is None else sde
+    if sde is None:
+        sde = EPISMD(example_problem(), Hessian(), DualHessian(), 0.5)
 
     def share(start: float, end: float) -> Progress:
-        return (lambda fraction: progress(start + fraction * (end - start))) if progress else None
+        if not progress:
+            return None
+        return lambda fraction: progress(start + fraction * (end - start))
 
     ladder: dict[str, Any] = {"t_end": t_end, "dt": dt, "levels": levels, "paths": paths, "seed": seed}
     errors = convergence(sde, integrators, **ladder, observable=observable, reference=reference, progress=share(0, 0.6))
@@ -177,7 +182,9 @@ def compare(
     work = work_precision(errors, progress=share(0.6, 0.7))
     limits = stability_limits(sde, chosen, seed=seed, progress=share(0.7, 0.9))
     try:
-        bias, note = stationary_bias(sde, chosen, affordable_steps(sde, errors.study.steps), progress=share(0.9, 1)), ""
+        bias = stationary_bias(sde, chosen, affordable_steps(sde, errors.study.steps), progress=share(0.9, 1))
+        note = ""
     except AssumptionError as error:
-        bias, note = None, str(error)
+        bias = None
+        note = str(error)
     return Comparison(errors, work, limits, bias, note, accuracy, criterion)

@@ -23,10 +23,12 @@ from sde_consensus.theory.certify import constants
 from sde_consensus.theory.offer import theory_of
 from sde_consensus.theory.stability import predicted_step, stable_step
 
-_STEPS, _GROWTH = 1000, 10.0
-"""A run is unstable if its state grows this much over the second half of these steps. Steady drift only doubles it."""
-_SPAN, _BISECTIONS = 2**10, 7
-"""The search covers this factor either side of Euler's limit, and narrows to half a percent."""
+# A run is unstable if its state grows this much over the second half of these steps. Steady drift only doubles it.
+_STEPS = 1000
+_GROWTH = 10.0
+# The search covers this factor either side of Euler's limit, and narrows to half a percent.
+_SPAN = 2**10
+_BISECTIONS = 7
 
 
 class Limits(NamedTuple):

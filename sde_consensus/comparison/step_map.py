@@ -36,7 +36,8 @@ class StepMap(NamedTuple):
         """
         matrix, offset, covariance = self
         for _ in range(3 + max(0, math.ceil(math.log2(8 / -math.log(max(radius, 1e-9)))))):
-            offset, covariance = offset + matrix @ offset, covariance + matrix @ covariance @ matrix.T
+            offset = offset + matrix @ offset
+            covariance = covariance + matrix @ covariance @ matrix.T
             matrix = matrix @ matrix
         size = len(start)
         return matrix[:size, :size] @ start + offset[:size], covariance[:size, :size]
@@ -63,7 +64,9 @@ def _probe(integrator: Integrator, sde: AbstractSDE, dt: Scalar, inputs: Array) 
 @float64
 def step_map(sde: AbstractSDE, integrator: Integrator, dt: float) -> StepMap | None:
     """The map of one step, or None if the integrator's step is not affine."""
-    prepared, size, count = integrator.prepare(sde, dt), sde.size, math.prod(sde.noise_shape)
+    prepared = integrator.prepare(sde, dt)
+    size = sde.size
+    count = math.prod(sde.noise_shape)
     if isinstance(prepared, ExactSampler):
         flow, offset, of_W, of_H, of_rest = prepared.transition
         return StepMap(flow, offset[:, 0], dt * (of_W @ of_W.T + of_H @ of_H.T / 12) + of_rest @ of_rest.T)
@@ -74,7 +77,9 @@ def step_map(sde: AbstractSDE, integrator: Integrator, dt: float) -> StepMap | N
     trial = np.random.default_rng(0).standard_normal((states + 2 * count, 1))
     arguments = prepared, sde, np.float64(dt), np.hstack([0 * trial, np.eye(len(trial)), trial])
     images = on_host(_probe, *arguments) if integrator.traceable else np.asarray(_probe(*arguments))
-    offset, linear, tolerance = images[:, :1], images[:, 1:-1] - images[:, :1], 1e-9 * np.abs(images).max()
+    offset = images[:, :1]
+    linear = images[:, 1:-1] - images[:, :1]
+    tolerance = 1e-9 * np.abs(images).max()
     if not np.abs(offset + linear @ trial - images[:, -1:]).max() <= tolerance:
         return None
     matrix, of_W, of_H = np.hsplit(linear, [states, states + count])

@@ -26,7 +26,9 @@ Progress: TypeAlias = Callable[[float], None] | None
 _Item = TypeVar("_Item")
 
 BATCH = 32
-_LEVELS, _MOST_LEVELS, _COARSEST_STEPS = 7, 14, 8
+_LEVELS = 7
+_MOST_LEVELS = 14
+_COARSEST_STEPS = 8
 _MOST_WORK = 1e10
 """Coordinates times paths times steps of the finest level. Beyond it, a ladder that nobody chose takes an hour."""
 
@@ -87,20 +89,30 @@ def plan_study(
     """Check the arguments, and fill in those that are None. By default the ladder starts near Euler's stable limit."""
     chosen = checked_integrators(sde, integrators)
     sde = sde.verified()
-    t_end = None if t_end is None else real("t_end", t_end)
-    dt = None if dt is None else real("the step dt", dt)
-    levels = None if levels is None else whole("levels", levels, 3, _MOST_LEVELS)
-    paths = int(np.clip(BATCH * (2**10 // sde.size), BATCH, 256)) if paths is None else whole("paths", paths, 8)
+    if t_end is not None:
+        t_end = real("t_end", t_end)
+    if dt is not None:
+        dt = real("the step dt", dt)
+    if levels is not None:
+        levels = whole("levels", levels, 3, _MOST_LEVELS)
+    if paths is None:
+        affordable = BATCH * (2**10 // sde.size)
+        paths = int(np.clip(affordable, BATCH, 256))
+    else:
+        paths = whole("paths", paths, 8)
     if t_end is None and not theory_of(sde).result:  # nothing is known of the time scale of its noise
         t_end = 1.0 if dt is None else _COARSEST_STEPS * dt
     is_default = dt is None
     if dt is None:
         limit = stable_step(sde)
-        t_end = t_end or _COARSEST_STEPS * (2.0 ** math.floor(math.log2(limit)) if limit < math.inf else 0.125)
+        if t_end is None:
+            coarsest = 2.0 ** math.floor(math.log2(limit)) if limit < math.inf else 0.125
+            t_end = _COARSEST_STEPS * coarsest
         halvings = math.ceil(math.log2(max(t_end / _COARSEST_STEPS / limit, 1)))
         # A long horizon also gets steps beyond that limit, where only an implicit scheme survives.
         beyond = 0 if levels else min(halvings, _MOST_LEVELS - _LEVELS)
-        dt, levels = t_end / _COARSEST_STEPS / 2 ** (halvings - beyond), levels or _LEVELS + beyond
+        dt = t_end / _COARSEST_STEPS / 2 ** (halvings - beyond)
+        levels = levels or _LEVELS + beyond
     t_end = t_end or _COARSEST_STEPS * dt
     if dt > t_end:
         raise ValueError(f"the coarsest step dt = {dt:g} is longer than t_end = {t_end:g}; lower dt")
@@ -124,9 +136,14 @@ def checked_integrators(sde: AbstractSDE, integrators: Integrators) -> tuple[Int
         raise ValueError(f"a comparison needs an SDE, such as EPISMD(problem) or SDE(...), got {sde!r}")
     sde = sde.verified()
     if integrators is None:
-        integrators = ["euler-maruyama", *["gauss-seidel"] * (len(sde.y0) > 1), "diffrax-heun"]
+        integrators = ["euler-maruyama"]
+        if len(sde.y0) > 1:
+            integrators += ["gauss-seidel"]
+        integrators += ["diffrax-heun"]
         if sde.noise == "additive":
-            integrators += ["diffrax-sra1", "diffrax-shark", *["implicit-midpoint", "exact"] * has_exact_sampler(sde)]
+            integrators += ["diffrax-sra1", "diffrax-shark"]
+            if has_exact_sampler(sde):
+                integrators += ["implicit-midpoint", "exact"]
         else:
             integrators += ["diffrax-stratonovich-milstein", "diffrax-general-shark", "diffrax-spark"]
     listed = [integrators] if isinstance(integrators, str) or not isinstance(integrators, Sequence) else integrators

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Criterion = Literal["strong", "weak"]
-_TIMED_STEPS, _REPEATS, _LONG_ENOUGH = 512, 3, 0.5
+_TIMED_STEPS = 512
+_REPEATS = 3
+_LONG_ENOUGH = 0.5
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -69,9 +71,12 @@ class WorkPrecision:
 
         The error's upper 95% limit plus the reference's own error must meet it, at that step and at every finer one.
         """
-        accuracy, study, found = checked_target(accuracy, criterion), self.convergence.study, []
+        accuracy = checked_target(accuracy, criterion)
+        study = self.convergence.study
+        found = []
         for each in study.integrators:
-            errors, cost = self.convergence.errors[each.name], self.costs[each.name]
+            errors = self.convergence.errors[each.name]
+            cost = self.costs[each.name]
             bounds = getattr(errors, criterion) + getattr(errors, f"{criterion}_band")
             bounds += self.convergence.reference_error[criterion == "weak"]
             level = study.levels - int(np.cumprod(bounds[::-1] <= accuracy).sum())
@@ -104,14 +109,16 @@ def work_precision(errors: Convergence, *, progress: Progress = None) -> WorkPre
     """
     if not isinstance(errors, Convergence):
         raise ValueError(f"work_precision takes what convergence returns, got {type(errors).__name__}")
-    study, costs = errors.study, {}
+    study = errors.study
+    costs = {}
     for each in tracked(study.integrators, progress):
         declared = each.evaluations(study.sde)
         evaluations = _counted(study, each) if declared is None else float(declared) * study.step_counts
         per_step = evaluations / study.step_counts
         if np.ptp(per_step) == 0 and not is_adaptive(each):
             # Every step costs the same, and a run of a few steps would time mostly its own start.
-            count, dt = min(int(study.step_counts[-1]), _TIMED_STEPS), study.steps[-1]
+            count = min(int(study.step_counts[-1]), _TIMED_STEPS)
+            dt = study.steps[-1]
             seconds = _seconds(study, each, dt=dt, t_end=count * dt) / count * study.step_counts
         else:
             seconds = np.array([_seconds(study, _at_level(each, k), dt=dt) for k, dt in enumerate(study.steps)])
@@ -138,7 +145,8 @@ class _Counting(AbstractSDE):
     """`sde`, counting the evaluations of its drift as they happen. A split's pass over all parts counts as one."""
 
     def __init__(self, sde: AbstractSDE) -> None:
-        self.sde, self.shares = sde, itertools.count()
+        self.sde = sde
+        self.shares = itertools.count()
         for name in ("y0", "parts", "noise_shape", "calculus", "noise", "linear"):
             setattr(self, name, getattr(sde, name))
 
@@ -169,10 +177,15 @@ class _Counting(AbstractSDE):
 
 def _counted(study: Study, integrator: Integrator) -> np.ndarray:
     """The drift evaluations of the first path at each level; NaN where it diverges."""
-    counting, counts = _Counting(study.sde), []
+    counting = _Counting(study.sde)
+    counts = []
     for level, dt in enumerate(study.steps):
         before = next(counting.shares)
         run = study.run(_at_level(integrator, level), sde=counting, dt=dt, paths=1)
         jax.effects_barrier()
-        counts.append((next(counting.shares) - before - 1) / len(study.sde.y0) if run.status == "ok" else np.nan)
+        if run.status == "ok":
+            calls = next(counting.shares) - before - 1
+            counts.append(calls / len(study.sde.y0))
+        else:
+            counts.append(np.nan)
     return np.array(counts)
