@@ -29,8 +29,14 @@ class Columns:
 
     def label(self, columns: Sequence[int]) -> str:
         """Columns by name, or else by their index in x."""
-        shown = listing([self.names[j] for j in columns], 8) if self.names else ", ".join(map(str, columns[:8]))
-        return f"column{'s' * (len(columns) > 1)} {shown}" + ", ..." * (len(columns) > 8 and not self.names)
+        if self.names:
+            shown = listing([self.names[j] for j in columns], 8)
+        else:
+            shown = ", ".join(map(str, columns[:8]))
+            if len(columns) > 8:
+                shown += ", ..."
+        noun = "columns" if len(columns) > 1 else "column"
+        return f"{noun} {shown}"
 
     def dependence(self, hessian: np.ndarray) -> tuple[str, list[int]]:
         """Words for what makes `hessian` (d, d) singular, and columns without which it has the same rank."""
@@ -50,8 +56,12 @@ class Columns:
             relation = "a multiple" if len(partners) == 1 else "a combination"
             fault = "constant" if partners == [intercept] else f"{relation} of {self.label(partners)}"
             causes[j] = f"{self.label([j])} is {fault if partners else 'zero'}"
-        more = f", and so on for {len(causes) - 3} more" * (len(causes) > 3)
-        return ", and ".join([*causes.values()][:3]) + more + " (counting from 0)" * (not self.names), [*causes]
+        words = ", and ".join(list(causes.values())[:3])
+        if len(causes) > 3:
+            words += f", and so on for {len(causes) - 3} more"
+        if not self.names:
+            words += " (counting from 0)"
+        return words, list(causes)
 
     def collinear(self, total: np.ndarray) -> str:
         """The cause and the cure of a singular total Hessian (d, d)."""
@@ -59,7 +69,9 @@ class Columns:
         if all(map(self._can_drop, spare)):
             cure = "use " + " ".join(f"--drop-column {shlex.quote(self.names[j])}" for j in spare)
         else:
-            cure = f"leave out {self.label(spare)}" + " (--drop-column takes all of a text column)" * bool(self.names)
+            cure = f"leave out {self.label(spare)}"
+            if self.names:
+                cure += " (--drop-column takes all of a text column)"
         return f"{cause} in every row. To keep the fitted values, {cure}; or {_RIDGE}"
 
     def _can_drop(self, column: int) -> bool:
@@ -72,9 +84,14 @@ COLUMNS: WeakKeyDictionary[object, Columns] = WeakKeyDictionary()
 
 def singular_message(blocks: np.ndarray, nodes: Sequence[str], columns: Columns, primal: str) -> str:
     """Why the Hessians (N, d, d), or their average (1, d, d), give no map. `primal` is a map that needs none."""
-    singular, total = np.flatnonzero(~is_definite(blocks)), blocks.sum(axis=0)
-    more = f" and {len(singular) - 1} more" * (len(singular) > 1)
-    which = f"local Hessian of node {nodes[singular[0]]!r}{more}" if len(blocks) == len(nodes) else "average Hessian"
+    singular = np.flatnonzero(~is_definite(blocks))
+    total = blocks.sum(axis=0)
+    if len(blocks) == len(nodes):
+        which = f"local Hessian of node {nodes[singular[0]]!r}"
+        if len(singular) > 1:
+            which += f" and {len(singular) - 1} more"
+    else:
+        which = "average Hessian"
     start = f"the {which} is singular, so a Hessian map does not exist"
     if not is_definite(total):
         return f"{start}: {columns.collinear(total)}"

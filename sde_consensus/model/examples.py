@@ -14,7 +14,8 @@ from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
 
 Loss = Literal["least-squares", "logistic"]
-DEFAULT_NODES, DEFAULT_DIM = 12, 3
+DEFAULT_NODES = 12
+DEFAULT_DIM = 3
 
 
 def default_network(nodes: int = DEFAULT_NODES) -> Network:
@@ -54,5 +55,6 @@ def example_problem(
     local = truth * (1 + 0.2 * random.standard_normal((network.nodes, dim)))
     b = np.einsum("nmd,nd->nm", A, local) + 0.1 * np.abs(truth).mean() * random.standard_normal(A.shape[:2])
     if loss == "logistic":
-        A, b = 2 * A, np.where(b + random.logistic(size=b.shape) > 0, 1.0, -1.0)
+        A = 2 * A
+        b = np.where(b + random.logistic(size=b.shape) > 0, 1.0, -1.0)
     return Problem(fit(loss, A, b, ridge), network, domain)

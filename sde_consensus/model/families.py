@@ -32,7 +32,8 @@ def graph_family(
         if value is not None and name != family:
             raise ValueError(f"{option} applies to the {family} family only")
     if name == "erdos-renyi":
-        return _erdos_renyi(nodes, min(1.0, 2 * math.log(nodes) / nodes) if p is None else real("p", p), seed)
+        p = min(1.0, 2 * math.log(nodes) / nodes) if p is None else real("p", p)
+        return _erdos_renyi(nodes, p, seed)
     # Edges are built as arrays: networkx would take seconds and gigabytes at a million nodes.
     index = np.arange(nodes)
     if name == "complete":

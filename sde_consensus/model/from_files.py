@@ -51,8 +51,11 @@ def name_columns(problem: Problem, table: Table, shards: Shards, shuffled: Calla
     """
 
     def resplit() -> str:
-        if (most := table.rows // problem.dim) < problem.nodes:
-            return f"use a graph of at most {most} nodes, so that each has {problem.dim} rows" * (most > 1)
+        most = table.rows // problem.dim
+        if most < problem.nodes:
+            if most <= 1:
+                return ""
+            return f"use a graph of at most {most} nodes, so that each has {problem.dim} rows"
         for seed in range(_SHUFFLES):
             if all(is_definite(rows.T @ rows) for rows in shuffled(seed).A):
                 return f"mix the rows with --split shuffled --data-seed {seed}"
@@ -81,7 +84,8 @@ def table_objective(table: Table, shards: Shards, loss: Loss, ridge: float | Non
 def feature_condition_number(table: Table) -> float:
     """The ratio of the extreme singular values of the standardised features, over the rows without a gap."""
     rows = table.features[np.isfinite(table.features).all(axis=1)]
-    rows = rows[:, np.ptp(rows, axis=0) > 0] if len(rows) else rows
+    if len(rows):
+        rows = rows[:, np.ptp(rows, axis=0) > 0]
     if not rows.size:
         return np.nan
     rows = rows / np.abs(rows).max(axis=0)

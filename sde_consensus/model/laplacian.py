@@ -13,8 +13,9 @@ from integrators.arrays import Array
 from integrators.value import Value
 from sde_consensus.model.matrix import along_nodes
 
-_GATHER_COST, _SCATTER_COST = 6, 48
-"""Of one entry of L, in entries of a dense product."""
+# Of one entry of L, in entries of a dense product.
+_GATHER_COST = 6
+_SCATTER_COST = 48
 _MOST_GATHERS = 12
 _MOST_FACTORED = 1024
 _TOLERANCE = 1e-6
@@ -32,7 +33,9 @@ class Laplacian(Value):
         self.diagonal = matrix.diagonal()
         rows = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(matrix.indptr))
         is_link = (matrix.indices != rows) & (matrix.data != 0)
-        rows, columns, weights = rows[is_link], matrix.indices[is_link].astype(np.int32), matrix.data[is_link]
+        rows = rows[is_link]
+        columns = matrix.indices[is_link].astype(np.int32)
+        weights = matrix.data[is_link]
         degrees = np.bincount(rows, minlength=nodes)
         rank = np.arange(len(rows)) - (np.cumsum(degrees) - degrees)[rows]
         usual = np.sort(degrees)[math.ceil(0.95 * (nodes - 1))]
@@ -87,9 +90,11 @@ class Laplacian(Value):
         rough: Callable[[Array], Array]
         if len(v) <= _MOST_FACTORED:
             factor = jax.scipy.linalg.cho_factor(definite(jnp.eye(len(v))))
-            rough, passes = functools.partial(jax.scipy.linalg.cho_solve, factor), 3
+            rough = functools.partial(jax.scipy.linalg.cho_solve, factor)
+            passes = 3
         else:
-            rough, passes = functools.partial(_conjugate_gradients, definite, self.diagonal[:, None]), 2
+            rough = functools.partial(_conjugate_gradients, definite, self.diagonal[:, None])
+            passes = 2
         return jax.lax.custom_linear_solve(definite, right, refined, symmetric=True).reshape(v.shape)
 
     def _by_differences(self, v: Array) -> Array:
@@ -108,7 +113,8 @@ def _conjugate_gradients(operator: Callable[[Array], Array], diagonal: Array, ri
 
     def iterate(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, solution, residual, direction, size = state
-        image, is_open = operator(direction), size > goal
+        image = operator(direction)
+        is_open = size > goal
         length = jnp.where(is_open, size / jnp.sum(direction * image, axis=0), 0)
         residual = residual - length * image
         new_size = jnp.sum(residual * residual / diagonal, axis=0)

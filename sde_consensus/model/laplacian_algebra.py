@@ -28,7 +28,8 @@ class LaplacianAlgebra:
     """Linear algebra with the sparse (N, N) Laplacian of a connected graph."""
 
     def __init__(self, laplacian: scipy.sparse.csr_array) -> None:
-        self.matrix, self.nodes = laplacian, laplacian.shape[0]
+        self.matrix = laplacian
+        self.nodes = laplacian.shape[0]
         self._probe = np.random.default_rng(0).standard_normal(self.nodes)
 
     def __getstate__(self) -> dict[str, object]:
@@ -53,7 +54,8 @@ class LaplacianAlgebra:
     def _edges(self) -> tuple[scipy.sparse.csr_array, np.ndarray]:
         """B (edges, N) and w (edges, 1) with L = Bᵀ w B."""
         upper = scipy.sparse.triu(self.matrix, 1, format="coo")
-        ends, starts = np.column_stack([upper.row, upper.col]).ravel(), 2 * np.arange(upper.nnz + 1)
+        ends = np.column_stack([upper.row, upper.col]).ravel()
+        starts = 2 * np.arange(upper.nnz + 1)
         signs = np.tile([1.0, -1.0], upper.nnz)
         return scipy.sparse.csr_array((signs, ends, starts), shape=(upper.nnz, self.nodes)), -upper.data[:, None]
 
@@ -62,14 +64,17 @@ class LaplacianAlgebra:
         finite = np.isfinite(v).all(axis=0)
         right = np.where(finite, v, 0.0).reshape(self.nodes, -1)
         right = right - right.mean(axis=0)
-        (incidence, weights), solution, error = self._edges, np.zeros_like(right), math.inf
+        incidence, weights = self._edges
+        solution = np.zeros_like(right)
+        error = math.inf
         for _ in range(_PASSES):
             # Differences along the edges keep the digits that Lx would lose where weights differ widely.
             residual = right - incidence.T @ (weights * (incidence @ solution))
             correction = self._solve_roughly(residual - residual.mean(axis=0))
             solution += correction
             sizes = np.maximum(np.abs(solution).max(axis=0), np.finfo(float).tiny)
-            previous, error = error, (np.abs(correction).max(axis=0) / sizes).max(initial=0)
+            previous = error
+            error = (np.abs(correction).max(axis=0) / sizes).max(initial=0)
             if error <= 1e-9 or not error < previous:
                 break
         if not error <= 1e-7:
@@ -111,7 +116,9 @@ class LaplacianAlgebra:
         if self.nodes <= _DENSE_NODES:
             return float(np.linalg.eigvalsh(matrix.toarray())[-1])
         estimate = self._top(matrix, tolerance)
-        return estimate if math.isfinite(estimate) or tolerance >= _MARGIN / 4 else self._top(matrix, _MARGIN / 4)
+        if math.isfinite(estimate) or tolerance >= _MARGIN / 4:
+            return estimate
+        return self._top(matrix, _MARGIN / 4)
 
     def largest_bound(self, scale: np.ndarray | None = None) -> float:
         """A proved upper bound on λ_max(diag(scale)⁻¹ L)."""
@@ -120,7 +127,9 @@ class LaplacianAlgebra:
         if not self.can_factor:
             return gershgorin
         bound = self.largest(scale, _MARGIN / 4) * (1 + _MARGIN)
-        return bound if bound < gershgorin and _count_below(matrix, bound) == self.nodes else gershgorin
+        if bound < gershgorin and _count_below(matrix, bound) == self.nodes:
+            return bound
+        return gershgorin
 
     @functools.cached_property
     def second_smallest_bound(self) -> float:
@@ -162,4 +171,6 @@ def _count_below(matrix: scipy.sparse.csr_array, threshold: float) -> int | None
         factor = _factor(matrix - threshold * scipy.sparse.eye_array(matrix.shape[0]))
     except RuntimeError:
         return None
-    return int((factor.U.diagonal() < 0).sum()) if np.array_equal(factor.perm_r, factor.perm_c) else None
+    if not np.array_equal(factor.perm_r, factor.perm_c):
+        return None
+    return int((factor.U.diagonal() < 0).sum())

@@ -7,7 +7,8 @@ import scipy.linalg
 from integrators.arrays import Array
 from integrators.value import Value
 
-_UNROLLED_DIM, _UNROLLED_DIM_FEW_PATHS = 4, 12
+_UNROLLED_DIM = 4
+_UNROLLED_DIM_FEW_PATHS = 12
 _TINY_PRODUCT = 1024
 
 
@@ -15,7 +16,8 @@ def along_nodes(matrix: Array, v: Array) -> Array:
     """An (M, N) matrix times v of shape (N, ...)."""
     flat = jnp.reshape(v, (len(v), -1))
     # Calling a matrix product costs more than a tiny one; at any other size it beats XLA's reductions.
-    product = (matrix[..., None] * flat).sum(axis=1) if len(matrix) * flat.size <= _TINY_PRODUCT else matrix @ flat
+    is_tiny = len(matrix) * flat.size <= _TINY_PRODUCT
+    product = (matrix[..., None] * flat).sum(axis=1) if is_tiny else matrix @ flat
     return product.reshape(len(matrix), *v.shape[1:])
 
 
@@ -39,7 +41,8 @@ def check_batch(name: str, v: Array, nodes: int, dim: int) -> None:
 def block_times(blocks: Array, v: Array) -> Array:
     """Each node's block times its own variables: (N or 1, m, d) with (N, d, P) gives (N, m, P)."""
     check_batch("x", v, len(blocks), blocks.shape[-1])
-    if blocks.shape[-1] <= (_UNROLLED_DIM if v.shape[-1] > 2 else _UNROLLED_DIM_FEW_PATHS):
+    most_unrolled = _UNROLLED_DIM if v.shape[-1] > 2 else _UNROLLED_DIM_FEW_PATHS
+    if blocks.shape[-1] <= most_unrolled:
         # A batch of tiny products is all overhead; written out, XLA fuses it with its neighbours.
         return sum((blocks[:, :, k, None] * v[:, None, k] for k in range(1, v.shape[1])), blocks[:, :, :1] * v[:, :1])
     return jnp.matmul(jnp.broadcast_to(blocks, (len(v), *blocks.shape[1:])), v)
@@ -88,7 +91,9 @@ class Matrix(Value):
     """A symmetric Nd × Nd matrix. `data` is None for the identity, (N or 1, d, d) blocks, or dense (Nd, Nd)."""
 
     def __init__(self, data: np.ndarray | None, nodes: int, dim: int) -> None:
-        self.data, self.nodes, self.dim = data, nodes, dim
+        self.data = data
+        self.nodes = nodes
+        self.dim = dim
 
     @property
     def couples_nodes(self) -> bool:

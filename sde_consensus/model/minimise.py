@@ -29,7 +29,8 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> 
     if not (np.isfinite(value) and np.isfinite(hessian).all()):
         fault = "is not smooth: it has no finite second derivative" if np.isfinite(value) else "is not finite"
         raise ValueError(f"the objective {fault} at the centre of the domain ({domain})")
-    previous, interior = np.inf, entropy > 0
+    previous = np.inf
+    interior = entropy > 0
     # Below this size of a coordinate, the entropy's curvature exceeds that of the rest.
     crossover = 1 / np.maximum(np.diag(hessian) / entropy - 1 / x, 1e-3) if interior else x
     # The distance over which the value changes by its own size: a scale for steps also where the minimiser is 0.
@@ -53,13 +54,13 @@ def minimise(oracle: Oracle, domain: Domain, dim: int, entropy: float = 0.0) -> 
             length /= 2
         else:
             break
-        size = (
-            np.abs(np.log(trial / x)).max()
-            if interior
-            else np.abs(step).max() / max(np.abs(trial).max(), 1e-6 * reach, 1e-300)
-        )
+        if interior:
+            size = np.abs(np.log(trial / x)).max()
+        else:
+            size = np.abs(step).max() / max(np.abs(trial).max(), 1e-6 * reach, 1e-300)
         settled = abs(gradient @ step) <= rounding and size < 1e-4
-        x, (value, gradient, hessian) = trial, result
+        x = trial
+        value, gradient, hessian = result
         # Newton's steps shrink until rounding takes over.
         if (settled and size >= previous) or size <= 1e-16 or np.abs(step).max() < 1e-100:
             return x
@@ -88,8 +89,10 @@ def _slope_jumps(oracle: Oracle, x: np.ndarray, step: np.ndarray) -> bool:
     def slope(length: float) -> float:
         return oracle(x + length * step)[1] @ step
 
-    low, high = 0.0, 1.0
-    if not (falling := slope(low)) < 0 < slope(high):
+    low = 0.0
+    high = 1.0
+    falling = slope(low)
+    if not falling < 0 < slope(high):
         return False
     for _ in range(200):
         middle = (low + high) / 2
@@ -108,7 +111,8 @@ def _newton_step(
     gradient: np.ndarray, hessian: np.ndarray, free: np.ndarray, domain: Domain
 ) -> tuple[np.ndarray, float]:
     """The step in the free coordinates, and on the simplex the multiplier of Σx = 1."""
-    step, multiplier = np.zeros_like(gradient), 0.0
+    step = np.zeros_like(gradient)
+    multiplier = 0.0
     if not free.any():
         return step, multiplier
     block = hessian[np.ix_(free, free)]
@@ -129,7 +133,8 @@ def _shifted_inverse(matrix: np.ndarray) -> np.ndarray:
     Cholesky keeps tiny entries accurate, which an entropy term needs and an eigendecomposition would not give.
     """
     identity = np.eye(len(matrix))
-    for shift in np.geomspace(1e-14, 1e14, 15) if matrix.any() else [1.0]:
+    shifts = np.geomspace(1e-14, 1e14, 15) if matrix.any() else [1.0]
+    for shift in shifts:
         with contextlib.suppress(np.linalg.LinAlgError):
             return scipy.linalg.cho_solve(scipy.linalg.cho_factor(matrix + shift * identity), identity)
     return identity
@@ -140,13 +145,15 @@ def _bounded_step(x: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, doma
     if domain == "simplex":
         # Curvature along the all-ones vector changes nothing on the simplex, and makes more Hessians definite.
         hessian = hessian + np.trace(hessian) / len(x) ** 2
-    point, free = x.copy(), x > 0
+    point = x.copy()
+    free = x > 0
     for _ in range(20 * len(x) + 20):
         step, multiplier = _newton_step(gradient + hessian @ (point - x), hessian, free, domain)
         room = np.where(step < 0, point / np.maximum(-step, 1e-300), np.inf)
         if room.min() < 1:
             point = np.maximum(point + room.min() * step, 0)
-            point[room.argmin()], free[room.argmin()] = 0.0, False
+            point[room.argmin()] = 0.0
+            free[room.argmin()] = False
             continue
         point = np.maximum(point + step, 0)
         pressure = np.where(free, np.inf, gradient + hessian @ (point - x) + multiplier)

@@ -50,8 +50,10 @@ class Network(Sealed):
             finite_array("the graph's weights", [weight for _, _, weight in graph.edges(data="weight", default=1)])
             adjacency = nx.to_scipy_sparse_array(graph, dtype=float) if len(graph) else np.zeros((0, 0))
         self.adjacency = _checked(adjacency)
-        self.weights, self.notices = weights, tuple(notices)
-        self.nodes, self.edges = int(self.adjacency.shape[0]), int(self.adjacency.nnz // 2)
+        self.weights = weights
+        self.notices = tuple(notices)
+        self.nodes = int(self.adjacency.shape[0])
+        self.edges = int(self.adjacency.nnz // 2)
         if names is not None and len(names) != self.nodes:
             raise ValueError(f"there are {len(names)} names for {self.nodes} nodes")
         self._names = None if names is None else tuple(map(str, names))

@@ -48,8 +48,11 @@ class Problem(Sealed):
             raise ValueError(f"Problem takes an objective, such as LeastSquares, and a Network; got {given}")
         if objective.nodes != network.nodes:
             raise ValueError(f"the objective has {objective.nodes} nodes but the network has {network.nodes}")
-        self.objective, self.network, self.domain = objective, network, checked_domain(domain)
-        self.nodes, self.dim = network.nodes, objective.dim
+        self.objective = objective
+        self.network = network
+        self.domain = checked_domain(domain)
+        self.nodes = network.nodes
+        self.dim = objective.dim
         if domain == "reals" and objective.entropy_weight:
             raise ValueError("an entropy term needs the domain 'simplex' or 'orthant'")
         if domain == "simplex" and self.dim < 2:
