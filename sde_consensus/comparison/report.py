@@ -85,7 +85,7 @@ class Comparison:
 
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """Errors, work, stable steps and biases, side by side; in `ax`, the strong errors. Saved to `path`."""
-        from sde_consensus.plots.comparison import BiasCurves, Task, plot_comparison
+        from sde_consensus.plots.comparison import RelativeBias, Task, plot_comparison
 
         schemes = [self._scheme(name) for name in self.stability]
         task = Task(
@@ -100,8 +100,8 @@ class Comparison:
         floor_bias = None
         if self.bias is not None:
             bias = self.bias
-            rate_bias = BiasCurves(bias.rate, bias.steps, {name: bias.rate_bias(name) for name in bias.rates})
-            floor_bias = BiasCurves(bias.floor, bias.steps, {name: bias.floor_bias(name) for name in bias.rates})
+            rate_bias = RelativeBias(bias.rate, bias.steps, {name: bias.rate_bias(name) for name in bias.rates})
+            floor_bias = RelativeBias(bias.floor, bias.steps, {name: bias.floor_bias(name) for name in bias.rates})
         return plot_comparison(schemes, task, rate_bias=rate_bias, floor_bias=floor_bias, title=title, path=path, ax=ax)
 
     def _scheme(self, name: str) -> "Scheme":

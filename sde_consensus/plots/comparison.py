@@ -56,7 +56,7 @@ class Task(NamedTuple):
     recommended: tuple[float, float] | None
 
 
-class BiasCurves(NamedTuple):
+class RelativeBias(NamedTuple):
     """The exact value of a quantity, and the `relative` error in it of each integrator, by name, at `steps`."""
 
     exact: float
@@ -75,8 +75,8 @@ def plot_comparison(
     schemes: Sequence[Scheme],
     task: Task,
     *,
-    rate_bias: BiasCurves | None,
-    floor_bias: BiasCurves | None,
+    rate_bias: RelativeBias | None,
+    floor_bias: RelativeBias | None,
     title: str | None,
     path: str | Path | None,
     ax: Axes | None,
@@ -181,7 +181,7 @@ def _mark_limits(axes: Axes, limits: list[float | None], label: str, marker: str
         axes.plot(steps, rows, marker, markersize=size, color=colour, label=label)
 
 
-def _draw_bias(axes: Axes, bias: BiasCurves | None, quantity: str, looks: Mapping[str, _Look]) -> None:
+def _draw_bias(axes: Axes, bias: RelativeBias | None, quantity: str, looks: Mapping[str, _Look]) -> None:
     if bias is None or bias.exact == 0:
         axes.set_axis_off()
         axes.text(0.5, 0.5, f"no exact {quantity}\nto compare with", ha="center", va="center", color=style.GREY)
