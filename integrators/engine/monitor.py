@@ -87,7 +87,7 @@ class Observable(Monitor):
         if not isinstance(name, str) or not callable(function):
             raise ValueError("Observable takes a name and then a function of the state")
         self.name = name
-        self.function = UserFunction.of(function)
+        self.function = UserFunction.of(function, traced_later=True)
         self._evaluate: UserFunction | Traced = self.function
 
     def bind(self, sde: AbstractSDE) -> Self:

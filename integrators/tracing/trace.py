@@ -62,6 +62,25 @@ class Trace:
         """Whether it calls a function with a rule of its own for derivatives, which the text does not show."""
         return bool(re.search("custom_(jvp|vjp|vmap)", str(self.jaxpr)))
 
+    @float64
+    def read_rules(self) -> None:
+        """Differentiate twice. JAX reads a `custom_jvp` rule when it first needs it, and keeps what it has read."""
+
+        def slope(function: Flat) -> Flat:
+            def pushed(*leaves: Array) -> Sequence[Array]:
+                fixed = [None if np.issubdtype(each.dtype, np.floating) else each for each in leaves]
+                moving = [each if same is None else None for each, same in zip(leaves, fixed, strict=True)]
+
+                def of_moving(new: list[Array | None]) -> Sequence[Array]:
+                    return function(*(each if same is None else same for each, same in zip(new, fixed, strict=True)))
+
+                return jax.tree.leaves(jax.jvp(of_moving, (moving,), (moving,)))
+
+            return pushed
+
+        with contextlib.suppress(Exception):  # it need not have derivatives, and what needs them will say so
+            jax.eval_shape(slope(slope(self.evaluate)), *self._arguments)
+
     @functools.cached_property
     def text(self) -> str:
         """The program in StableHLO. The constants are among its arguments."""

@@ -26,21 +26,24 @@ Form = Callable[[Callable[..., Pytree]], Callable[..., Pytree]]
 
 
 class UserFunction:
-    """A user's function, with its names fixed as they are now. It keeps each trace that is taken of it."""
+    """A user's function, with its names fixed as they are now. It keeps each trace that is taken of it.
 
-    def __init__(self, function: Callable[..., Pytree]) -> None:
+    One that is `traced_later` than its object is built keeps copies of what it reads, too.
+    """
+
+    def __init__(self, function: Callable[..., Pytree], traced_later: bool = False) -> None:
         functools.update_wrapper(self, function, updated=())
         self.__module__ = getattr(function, "__module__", None) or "__main__"  # a call of this is a call of their code
         self._given = function
-        self._function = early_bound(function)
+        self._function = early_bound(function, with_contents=traced_later)
         self._traces: dict[Hashable, Traced] = {}
 
     @classmethod
-    def of(cls, function: Callable[..., Pytree]) -> "UserFunction":
+    def of(cls, function: Callable[..., Pytree], traced_later: bool = False) -> "UserFunction":
         """The one behind `function` if there is one already, so that `replace` keeps what the old object computed."""
         if isinstance(function, Traced) and function.recipe:
             function = function.recipe.function
-        return function if isinstance(function, UserFunction) else cls(function)
+        return function if isinstance(function, UserFunction) else cls(function, traced_later)
 
     def __call__(self, *args: object, **options: object) -> Pytree:
         return self._function(*args, **options)
@@ -99,7 +102,10 @@ class _Program:
         self.operations = nameless_digest(found.text)
         self.digest = found.digest
         # A derivative rule or a callback can differ where the text does not.
-        is_unique = found.has_rules or found.calls_python
+        has_rules = found.has_rules
+        is_unique = has_rules or found.calls_python
+        if has_rules and recipe:
+            found.read_rules()
         self._key = uuid.uuid4() if is_unique else (self.operations, jax.tree.structure(found.result))
         self._recipe = recipe and weakref.ref(recipe)  # caches keep programs, and must not keep the user's data
 

@@ -120,6 +120,9 @@ def _check(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
         judgement = Judgement("diverged", divergence)
     elif curve is None:
         judgement = Judgement("inconclusive", bound.obstacle)
+    elif not np.isfinite(curve).all():
+        cause = f"the noise feeds {bound.function.name} without limit at some state, as where ∇²Φ* is infinite"
+        judgement = Judgement("inconclusive", f"the bound is not finite: {cause}; start elsewhere")
     elif (mean + band < -rounding).any():
         remedy = "" if bound.function.c is None else " at this c; use a larger c"
         judgement = Judgement("inconclusive", f"{bound.record} is negative, so it is no Lyapunov function{remedy}")

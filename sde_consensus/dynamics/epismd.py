@@ -20,7 +20,7 @@ class EPISMD(PrimalDual):
         return x, self.laplacian.times(x)
 
     def equations(self, y: Parts, precomputed: tuple[Array, ...]) -> Parts:
-        z, mu = y
+        z, mu = y  # μ is kept in the dual map's own coordinates, so its terms come from that map
         x, Lx = precomputed  # x = ∇Φ*(z)
         gradient = self.gradient(z, x)  # ∇f(x)
         consensus_force = self.psi.consensus_force(x, Lx, mu, self.laplacian)  # Lx + Lλ

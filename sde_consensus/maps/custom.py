@@ -41,9 +41,9 @@ class CustomMap(MirrorMap):
             raise ValueError("CustomMap takes the function Φ*, from ℝᵈ to ℝ")
         if not (mirror is None or callable(mirror)):
             raise ValueError(f"mirror must be the function ∇Φ, from ℝᵈ to ℝᵈ, got {mirror!r}")
-        self.conjugate = UserFunction.of(conjugate)
+        self.conjugate = UserFunction.of(conjugate, traced_later=True)
         self.domain = checked_domain(domain)
-        self.mirror = None if mirror is None else UserFunction.of(mirror)
+        self.mirror = None if mirror is None else UserFunction.of(mirror, traced_later=True)
 
     def settings(self) -> dict[str, object]:
         # Files that were stored without `mirror` must still match.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from integrators.arguments import finite_array, real
 from integrators.equations import claims
 from integrators.equations.flat import as_vector
-from integrators.equations.linearisation import Linearisation, NotDifferentiable
+from integrators.equations.linearisation import Linearisation, NotDifferentiable, Tangent
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.exact_sampler import noise_covariance
 from integrators.tracing.calls import public_call, remembered
@@ -45,6 +45,25 @@ class Law(NamedTuple):
         return f"Law({len(self.mean)} coordinates, total variance {np.trace(self.covariance):.6g})"
 
 
+def _balanced(F: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """F in units in which its rows and columns are of one size, and those units. The solvers fail without it."""
+    if not len(F):
+        return F, np.ones(0)
+    balanced, (units, _) = scipy.linalg.matrix_balance(F, permute=False, separate=True)
+    return balanced, units
+
+
+def _transient(
+    F: np.ndarray, pull: np.ndarray, G: np.ndarray, start: np.ndarray, t: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the covariance of dξ = (Fξ + pull) dt + G dB at a finite time, whether or not it ever rests."""
+    balanced, units = _balanced(F)
+    with_pull = np.block([[balanced, (pull / units)[:, None]], [np.zeros((1, len(F) + 1))]])
+    mean = scipy.linalg.expm(t * with_pull)[:-1] @ np.r_[start / units, 1]
+    covariance = noise_covariance(balanced, G / units[:, None], t)
+    return units * mean, covariance * np.outer(units, units)
+
+
 class _Process:
     """dξ = F(ξ − rest) dt + G dB from `start`, in the coordinates of the linearisation."""
 
@@ -66,17 +85,24 @@ class _Process:
         """The covariance S of the invariant law: FS + SFᵀ + GGᵀ = 0."""
         if not self.is_stable:
             raise AssumptionError("these dynamics have no invariant law, since a mode of their drift does not decay")
-        covariance = scipy.linalg.solve_continuous_lyapunov(self.F, -self.noise)
-        return (covariance + covariance.T) / 2
+        balanced, units = _balanced(self.F)
+        scales = np.outer(units, units)
+        covariance = scipy.linalg.solve_continuous_lyapunov(balanced, -self.noise / scales)
+        covariance = (covariance + covariance.T) / 2
+        variances = np.diag(covariance)
+        if variances.min(initial=0) < -1e-6 * variances.max(initial=0):
+            raise AssumptionError("the time scales of these dynamics lie too far apart for their law to be computed")
+        return covariance * scales
 
     def moments(self, t: float) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the covariance of ξ."""
         if math.isinf(t):
             return self.rest, self.stationary
-        flow = scipy.linalg.expm(t * self.F)
-        mean = self.rest + flow @ (self.start - self.rest)
         if not self.is_stable:
-            return mean, noise_covariance(self.F, self.G, t)
+            return _transient(self.F, self.linear.pull, self.G, self.start, t)
+        balanced, units = _balanced(self.F)
+        flow = units[:, None] * scipy.linalg.expm(t * balanced) / units
+        mean = self.rest + flow @ (self.start - self.rest)
         return mean, self.stationary - flow @ self.stationary @ flow.T
 
     @functools.cached_property
@@ -106,7 +132,7 @@ class _Process:
         return np.sum((means @ P) * means, axis=1) + np.where(times > 0, spread, 0)
 
 
-def _exact_linearisation(theory: Theory) -> Linearisation:
+def _require_linear(theory: Theory) -> None:
     if not theory.is_affine:
         raise AssumptionError(
             "exact answers need linear dynamics: a quadratic objective and quadratic maps, or a drift of your own that "
@@ -117,6 +143,10 @@ def _exact_linearisation(theory: Theory) -> Linearisation:
             f"exact answers need N·d of at most {DENSE_LIMIT}, or {2 * DENSE_LIMIT} coordinates in an SDE of your own; "
             f"it is {theory.sde.y0[0].size}"
         )
+
+
+def _exact_linearisation(theory: Theory) -> Linearisation:
+    _require_linear(theory)
     return theory.at_rest()
 
 
@@ -176,8 +206,14 @@ def exact_law(sde: AbstractSDE, t: float) -> Law:
     theory = theory_of(sde, "exact_law")
     if np.ndim(t):
         raise ValueError("exact_law takes one time; call it once for each, or use exact_mean for a curve of E V")
+    t = float(_checked_times(t))
+    if math.isfinite(t) and theory.observed is None and not has_exact_answers(sde):  # it may spread, or drift away
+        _require_linear(theory)
+        whole = Tangent(theory.sde, as_vector(theory.sde.y0), is_affine=True)
+        change, covariance = _transient(whole.jacobian, whole.drift, theory.diffusion_matrix(), 0 * whole.point, t)
+        return Law(whole.point + change, covariance, sde.y0[0].shape)
     process = _process(theory.sde)
-    mean, covariance = process.moments(float(_checked_times(t)))
+    mean, covariance = process.moments(t)
     centre, lift = process.linear.centre, process.linear.lift
     return Law(centre + lift @ mean, lift @ covariance @ lift.T, sde.y0[0].shape)
 

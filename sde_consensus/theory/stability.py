@@ -29,6 +29,8 @@ def fastest_rate(sde: AbstractSDE) -> float:
 def stable_step(sde: AbstractSDE, integrator: Integrator | None = None) -> float:
     """The largest stable step of Gauss–Seidel, if that is the `integrator`, and otherwise of Euler–Maruyama.
 
+    A subclass of `GaussSeidel` with a step of its own is another scheme; `stability_limits` measures any.
+
     It is exact for linear dynamics up to N·d = 1000, and a safe value from the constants above that. For nonlinear
     dynamics it comes from the linearisations at the start and at the resting point, and is a guide only.
     """

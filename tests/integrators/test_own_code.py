@@ -2,6 +2,10 @@
 
 import copy
 import pickle
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -222,3 +226,54 @@ def test_one_state_is_not_taken_for_a_batch():
 )
 def test_a_true_claim_of_linearity_is_accepted(function):
     assert sc.SDE(function, silent, [1.0, 2.0], linear=True).linear
+
+
+def test_a_function_may_make_a_library_import_something():
+    script = """
+import jax.numpy as jnp, numpy as np, sde_consensus as sc
+weights = np.arange(3.0)
+sde = sc.EPISMD(sc.example_problem(), sc.CustomMap(lambda z: jnp.cosh(z).sum()))
+sc.simulate(sde, t_end=0.1, dt=0.1, monitors=[lambda state: state.x / weights.std()])
+"""
+    result = subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], capture_output=True)
+    assert result.returncode == 0, result.stderr
+
+
+def test_what_is_traced_later_keeps_the_contents_of_what_it_reads():
+    settings, options, weights = {"gain": 1.0}, SimpleNamespace(gains=[1.0]), np.ones(1)
+
+    def gain():
+        return settings["gain"] * options.gains[0] * weights[0]
+
+    monitor = sc.Observable("scaled", lambda state: gain() * state.x.sum())
+    mirror_map = sc.CustomMap(lambda z: gain() * (z**2).sum() / 2)
+    settings["gain"], options.gains[0], weights[0] = 2.0, 3.0, 5.0
+    sde = sc.ISMD(sc.example_problem(RING), mirror_map, x0=np.ones(3))
+    np.testing.assert_allclose(sde.y0[0], 1.0)
+    assert sc.simulate(sde, **BRIEF, monitors=[monitor])["scaled"][0, 0] == pytest.approx(12)
+
+
+def test_a_monitor_that_logs_writes_to_the_users_own_list():
+    log = []
+
+    def logged(state):
+        jax.debug.callback(log.append, state.t)
+        return state.y
+
+    sc.simulate(sc.SDE(drift, silent, 1.0), **BRIEF, monitors=[logged])
+    jax.effects_barrier()
+    assert max(log) == pytest.approx(0.1)
+
+
+def test_a_derivative_rule_is_fixed_with_its_function():
+    @jax.custom_jvp
+    def scaled(y):
+        return k * y
+
+    scaled.defjvp(lambda y, dy: (scaled(*y), k * dy[0]))
+    sde = sc.SDE(lambda t, y: -scaled(y), lambda t, y: scaled(y), 1.0, calculus="stratonovich")
+    plain = sc.SDE(lambda t, y: -y, lambda t, y: y, 1.0, calculus="stratonovich")
+    set_k(5.0)
+    for integrator in (sc.EulerMaruyama(), sc.ImplicitMidpoint()):
+        assert end(sde, integrator) == pytest.approx(end(plain, integrator), rel=1e-12)
+    assert sc.stable_step(sde) == pytest.approx(2.0)

@@ -45,3 +45,13 @@ def test_an_optimum_outside_the_range_is_named():
     sde = sc.EPISMD(PROBLEM, sc.CustomMap(lambda z: 0.01 * jnp.sqrt(1 + z**2).sum()))
     with pytest.raises(ValueError, match=r"optimum x\* is outside the range"):
         sc.certify(sde)
+
+
+@pytest.mark.parametrize("q", [1.5, 4])
+def test_a_power_is_checked_from_the_origin_where_its_hessian_is_zero_or_infinite(q):
+    sde = sc.EPISMD(PROBLEM, sc.CustomMap(power(q)), sigma=0.05)
+    assert 0 < sc.stable_step(sde, sc.GaussSeidel()) < np.inf
+    run = sc.simulate(sde, t_end=1.0, dt=0.002, paths=8)
+    check = sc.check_decay(run, bound="averaged", dynkin=False)
+    assert ("the bound is not finite" in check.reason) == (q < 2)
+    assert "too coarse" not in check.reason

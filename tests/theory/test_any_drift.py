@@ -99,3 +99,18 @@ def test_the_closed_forms_agree_with_automatic_differentiation(domain, build):
     general = Tangent(sde, as_vector(sde.optimal_state), observed=type(theory).observed)
     assert len(general.F) == len(theory.at_rest().F)
     assert general.asymptotic_rate == pytest.approx(theory.at_rest().asymptotic_rate, rel=1e-8)
+
+
+@pytest.mark.parametrize("frequency", [1e5, 1e8])
+def test_a_law_does_not_depend_on_the_units(frequency):
+    drift = np.array([[0, 1], [-(frequency**2), -frequency / 10]])
+    sde = sc.SDE(lambda t, y: drift @ y, lambda t, y: jnp.array([0, 1.0]), [1.0, 0.0])
+    for law in (sc.invariant_law(sde), sc.exact_law(sde, 1.0)):
+        np.testing.assert_allclose(np.diag(law.covariance), [5 / frequency**3, 5 / frequency], rtol=1e-9)
+
+
+def test_what_never_rests_has_a_law_at_each_time():
+    sde = sc.SDE(lambda t, y: jnp.array([y[1], 1.0]), lambda t, y: jnp.array([0, 1.0]), [1.0, 2.0])
+    law = sc.exact_law(sde, 3.0)
+    np.testing.assert_allclose(law.mean, [1 + 2 * 3 + 9 / 2, 2 + 3])
+    np.testing.assert_allclose(law.covariance, [[27 / 3, 9 / 2], [9 / 2, 3]])

@@ -185,6 +185,7 @@ class EPISMDLyapunov(Divergences):
         V2 = self.V2(at)
         Lx = at.sde.laplacian.times(at.x_hat)
         # V₃ = D_f(x, x*) + ⟨x̂, Lλ̂⟩ + ½⟨x̂, Lx̂⟩. As 𝓛 − f* it would cancel to rounding near the optimum.
+        # `normal` is zero unless x* lies on the boundary.
         V3 = self.D_f(at) + inner(at.x_hat, self.L_lam_hat(at) + self.normal + Lx / 2)
         V = self.c * (V1 + V2) + V3
         return {"V": V, "V1": V1, "V2": V2, "V3": V3}
@@ -214,7 +215,7 @@ class EPISMDLyapunov(Divergences):
         return self.c * monotonicity + descent - ascent
 
     def M(self, at: Point, t: Scalar) -> Array:
-        """M = c tr ∇²Φ* + tr ∇²Φ*(∇²f + L)∇²Φ* + ⟨∇ₓ𝓛, Δ∇Φ*⟩."""
+        """M = c tr ∇²Φ* + tr ∇²Φ*(∇²f + L)∇²Φ* + ⟨∇ₓ𝓛, Δ∇Φ*⟩. The paper prints the last term without ∇ₓ𝓛."""
         return self._traces(at, t, at.sde.objective.hessians(at.x)) + self.ito_part(at, t)
 
     def trace_term(self, sde: AbstractSDE, t: Scalar, y: Parts, hessians: Array) -> Array:

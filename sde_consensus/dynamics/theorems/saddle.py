@@ -83,6 +83,8 @@ class Saddle(Linearisation):
 
     def split_limit(self) -> float:
         # Eliminating b leaves a two-step recursion, which is stable exactly when 2hK + h²SSᵀ ≺ 4I.
+        if self.fastest_rate == 0:  # as where ∇²Φ* vanishes
+            return np.inf
         coupling = self.S @ self.S.T
         beyond = 2.01 / self.fastest_rate
 
