@@ -13,8 +13,8 @@ from integrators.equations.system import read_field
 from integrators.sealed import Sealed
 from integrators.tracing.calls import remembered
 from integrators.tracing.compiling import on_host_unoptimised
-from integrators.tracing.ownership import holds_users_code, overridden, overrides
-from sde_consensus.maps.mirror_map import MirrorMap, Setting
+from integrators.tracing.ownership import holds_users_code, is_users, overridden, overrides
+from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.maps.quadratic import Euclidean
 from sde_consensus.model.domain import centre_of, check_inside
 from sde_consensus.model.matrix import check_batch
@@ -52,6 +52,14 @@ def checked_map(role: str, mirror_map: MirrorMap | None) -> MirrorMap:
     if not isinstance(mirror_map, MirrorMap | None):
         raise ValueError(f"{role} must be a mirror map, such as Euclidean(), got {mirror_map!r}")
     return mirror_map or Euclidean()
+
+
+def _alters_our_map(bound_map: object) -> bool:
+    """Whether a user's class inherits the closed forms of one of our maps. A direct subclass of `Primal` has none."""
+    kind = type(bound_map)
+    if bound_map is None or not is_users(kind):
+        return False
+    return next(each for each in kind.__mro__ if not is_users(each)) is not Primal
 
 
 class MirrorDescent(Sealed, AbstractSDE):
@@ -135,14 +143,18 @@ class MirrorDescent(Sealed, AbstractSDE):
 
     def gradient(self, z: Array, x: Array) -> Array:
         """η∇f(x), of shape (N, d, P)."""
-        if self.affine and self.phi.is_hessian:  # then ηHx is z, which saves a matrix product
+        if self.affine and self.phi.is_hessian and not self.own_drift:  # then ηHx is z, which saves a matrix product
             return z + self.eta * self.objective.gradient_at_origin()
         return self.eta * self.objective.gradient(x)
 
     @property
     def own_drift(self) -> set[str]:
         """What a subclass overrides that may change the drift. No theorem or closed form holds if there is any."""
-        return overridden(self) - _BESIDE_THE_DRIFT
+        changed = overridden(self) - _BESIDE_THE_DRIFT
+        for bound_map in (self.phi, vars(self).get("psi")):
+            if _alters_our_map(bound_map):
+                changed |= {f"its map's {name}" for name in overridden(bound_map)}
+        return changed
 
     @property
     def affine(self) -> bool:
@@ -196,9 +208,12 @@ class MirrorDescent(Sealed, AbstractSDE):
     @property
     def known_noise(self) -> Diffusion | None:
         """The noise, if it drives z alone and with the covariance that it states; otherwise None."""
-        if self.has_own_diffusion or overrides(self.given_noise, "shocks"):
+        noise = self.given_noise
+        if self.has_own_diffusion or overrides(noise, "shocks"):
             return None
-        return self.given_noise
+        if overrides(noise, "shock") and not overrides(noise, "level", "pattern"):
+            return None
+        return noise
 
     @property
     def variances(self) -> np.ndarray | None:

@@ -28,7 +28,7 @@ class Diffusion(Value):
     """Independent noise in each node's z, with the covariance Cᵢ = level(t)² · patternᵢ in a unit of time.
 
     z is (N, d, P), and an increment is (*shape, P). A kind that also drives other parts of the state implements
-    `shocks` in place of `shock`; the theory then measures what it does, and asks for no `level` or `pattern`.
+    `shocks` in place of `shock`. The theory measures what such a kind does, and one without a `level` or a `pattern`.
     """
 
     kind: ClassVar[Noise] = "additive"

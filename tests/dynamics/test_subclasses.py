@@ -105,3 +105,30 @@ def test_an_iteration_is_no_sde():
     assert not isinstance(method, sc.AbstractSDE)
     with pytest.raises(ValueError, match="iteration"):
         sc.true_rate(method)
+
+
+def test_a_shock_without_a_stated_covariance_is_measured():
+    class Tripled(sc.Diffusion):
+        shape = 4, 2
+
+        def shock(self, sde, t, z, dW):
+            return 3 * dW
+
+    own, plain = (sc.EPISMD(PROBLEM, sigma=sigma) for sigma in (Tripled(), 3.0))
+    assert sc.check_dynkin(own).verdict == "holds"
+    np.testing.assert_allclose(sc.invariant_law(own).covariance, sc.invariant_law(plain).covariance, atol=1e-10)
+
+
+def test_an_altered_map_of_ours_loses_its_theorems():
+    class Bent(sc.Hessian):
+        def as_primal(self, setting):
+            straight = super().as_primal(setting)
+            kind = type("BentPrimal", (type(straight),), {"primal": lambda _, z: jnp.tanh(z), "__module__": __name__})
+            bent = object.__new__(kind)
+            vars(bent).update(vars(straight))
+            return bent
+
+    sde = sc.EPISMD(PROBLEM, Bent())
+    assert not sc.certify(sde).proved
+    with pytest.raises(ValueError, match="linear"):
+        sc.simulate(sde, sc.ExactSampler(), **BRIEF)
