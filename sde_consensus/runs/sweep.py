@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
@@ -88,11 +89,20 @@ def _simulate(arguments: Mapping[str, object]) -> Run:
 def _simulate_together(calls: list[dict[str, object]], cluster: Cluster) -> list[Run]:
     """Each run gets a thread, which hands its batches to the cluster and waits."""
     pool = ThreadPoolExecutor(_MOST_AT_ONCE)
+    all_queued = threading.Event()
+
+    def run(call: dict[str, object]) -> Run:
+        # Busy threads would keep this one in `submit`, where Ctrl-C on Python 3.14 can leave a global lock held.
+        all_queued.wait()
+        return _simulate(call | {"client": cluster})
+
     try:
-        futures = [pool.submit(_simulate, call | {"client": cluster}) for call in calls]
+        futures = [pool.submit(run, call) for call in calls]
+        all_queued.set()
         for future in as_completed(futures):
             future.result()  # the first failure ends the sweep
         return [future.result() for future in futures]
     finally:
         cluster.stop.set()  # Ctrl-C reaches this thread alone
+        all_queued.set()
         pool.shutdown(cancel_futures=True)
