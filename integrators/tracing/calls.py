@@ -7,8 +7,11 @@ follows from it holds for one public call.
 import contextlib
 import contextvars
 import functools
+import gc
 from collections.abc import Callable, Hashable, Iterator
 from typing import Concatenate, ParamSpec, TypeVar, cast
+
+import jax
 
 from integrators.sealed import Sealed, sealed
 from integrators.tracing.ownership import holds_users_code, is_users
@@ -18,6 +21,8 @@ _Owner = TypeVar("_Owner")
 _Result = TypeVar("_Result")
 
 Memory = dict[Hashable, object]
+UNDETACHED = "undetached"
+"""In a call's memory, it says that JAX's caches may hold the user's own arrays in float64, and must be cleared."""
 _current: contextvars.ContextVar[Memory | None] = contextvars.ContextVar("call", default=None)
 
 
@@ -42,8 +47,17 @@ def public_call(function: Callable[_Arguments, _Result]) -> Callable[_Arguments,
 
     @functools.wraps(function)
     def wrapped(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with within_call(call_memory()):
+        if _current.get() is not None:
             return function(*args, **kwargs)
+        memory: Memory = {}
+        try:
+            with within_call(memory):
+                return function(*args, **kwargs)
+        finally:
+            if UNDETACHED in memory:
+                memory.clear()
+                jax.clear_caches()
+                gc.collect()
 
     return wrapped
 

@@ -15,6 +15,7 @@ import numpy as np
 from integrators import jax_internals
 from integrators.arrays import Array, Pytree
 from integrators.jax_internals import Flat
+from integrators.tracing.calls import UNDETACHED, call_memory
 from integrators.tracing.precision import float64
 
 # JAX would hand back an old trace of a function that the user's code passes to `jit` or `scan`, unless this differs.
@@ -167,6 +168,7 @@ def _traced_once(
         evaluate, constants, converted = jax_internals.detach(closed)
         jax.eval_shape(lambda *leaves: evaluate(*leaves), *map(shape_of, constants), *inputs)
     except Exception:
+        call_memory()[UNDETACHED] = True
         itself = Trace(lambda *leaves: jax.tree.leaves(flat(*leaves)), [], inputs, result, layout, False)
         return itself, [np.dtype(np.float32), np.dtype(np.float64)]  # nothing is known of its arrays
     del closed
