@@ -17,7 +17,7 @@ from integrators.engine.tally import advance
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator, Position
 from integrators.tracing.ownership import holds_users_code
-from integrators.tracing.trace import Trace, trace
+from integrators.tracing.trace import Trace, sketch, trace
 from integrators.tracing.user_function import check_real
 
 _WIDTH = 8
@@ -41,11 +41,10 @@ class Outline(NamedTuple):
 
 def outline(model: Model) -> Outline:
     """Trace one step and one save."""
-    found = trace(_step_and_save, *_examples(model, _WIDTH), afresh=holds_users_code(model))
-    moved, records = found.result
+    program, (moved, records) = sketch(_step_and_save, *_examples(model, _WIDTH), is_users=holds_users_code(model))
     check_real(moved, f"a step of {type(model.integrator).__name__}")
     try:
-        working_bytes = jax_internals.peak_bytes(found.jaxpr, inputs=len(model.sde.y0) + 2) // _WIDTH  # y, W and H
+        working_bytes = jax_internals.peak_bytes(program, inputs=len(model.sde.y0) + 2) // _WIDTH  # y, W and H
     except Exception:
         working_bytes = compiled_working_bytes(model, _WIDTH)
     return Outline({name: value.shape[:-1] for name, value in records.items()}, working_bytes)

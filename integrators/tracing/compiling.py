@@ -23,7 +23,7 @@ from integrators.arrays import Pytree
 from integrators.tracing.calls import call_memory
 from integrators.tracing.ownership import holds_users_code, is_users
 from integrators.tracing.precision import float64
-from integrators.tracing.trace import check_repeatable, lower, shape_of, trace
+from integrators.tracing.trace import check_repeatable, lower, shape_of, sketch, trace
 
 _Result = TypeVar("_Result")
 Options = Mapping[str, object]
@@ -190,4 +190,4 @@ def quick_options(function: Callable[..., object], *args: object) -> Options:
 def shapes(function: Callable[..., _Result], *args: object) -> _Result:
     """The result of `function(*args)`, with a shape and a type in place of each array."""
     call = _Call.of(function, args)
-    return call.kept("shapes", lambda: trace(call.function, *call.args, afresh=call.is_users).result)
+    return call.kept("shapes", lambda: sketch(call.function, *call.args, is_users=call.is_users)[1])

@@ -179,6 +179,17 @@ def _traced_once(
     return Trace(evaluate, constants, inputs, result, layout, True), outlived
 
 
+@float64
+def sketch(function: Callable[..., object], *args: object, is_users: bool) -> tuple[jax_internals.Jaxprs, Pytree]:
+    """The program of `function(*args)`, to be looked at and never run, and the shapes of its result."""
+    if is_users:
+        found = trace(function, *args)
+        return found.jaxpr, found.result
+    leaves, layout = jax.tree.flatten(args)
+    traced = jax.make_jaxpr(lambda *leaves: function(*jax.tree.unflatten(layout, leaves)), return_shape=True)
+    return traced(*map(shape_of, leaves))
+
+
 def check_repeatable(first: Trace, function: Callable[..., object], *args: object) -> None:
     """Refuse code whose second trace differs from its `first`."""
     if trace(function, *args).digest != first.digest:
