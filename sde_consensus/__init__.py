@@ -8,7 +8,7 @@ from pathlib import Path as _Path
 
 import lazy_loader as _lazy
 
-from sde_consensus.runs.limits import make_room as _make_room
+from sde_consensus.limits import make_room as _make_room
 from sde_consensus.version import __version__ as __version__
 
 

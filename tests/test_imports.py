@@ -68,7 +68,7 @@ def test_there_is_no_import_circle(graph):
 def test_the_package_itself_imports_only_what_imports_nothing(graph):
     # Its other names load on first use, so `import sde_consensus` in one of its modules closes no circle.
     reached = nx.descendants(graph, "sde_consensus")
-    assert reached == {"sde_consensus.version", "sde_consensus.runs", "sde_consensus.runs.limits"}
+    assert reached == {"sde_consensus.version", "sde_consensus.limits"}
 
 
 def test_plots_and_tables_know_no_result(graph):

@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
+from sde_consensus import limits
 from sde_consensus.cli.command import command
 from sde_consensus.cli.compare import compare
 from sde_consensus.cli.decay import decay
 from sde_consensus.cli.inspect import inspect
 from sde_consensus.cli.verify import verify
-from sde_consensus.runs import limits
 from sde_consensus.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

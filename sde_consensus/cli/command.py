@@ -17,8 +17,8 @@ import typer
 import sde_consensus as sc
 from sde_consensus.cli.output import notify
 from sde_consensus.files.messages import printable
+from sde_consensus.limits import Work, make_room, process_limits
 from sde_consensus.runs.failure import WorkFailed, is_out_of_memory
-from sde_consensus.runs.limits import Work, make_room, process_limits
 
 EXIT_STATUS = {"holds": 0, "violated": 1, "diverged": 1, "inconclusive": 3}
 _BAD_INPUT = 2

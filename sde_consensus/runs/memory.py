@@ -11,7 +11,7 @@ import psutil
 
 from integrators.engine.plan import Plan
 from integrators.engine.rehearsal import compiled_working_bytes
-from sde_consensus.runs.limits import Limit, process_limits
+from sde_consensus.limits import Limit, process_limits
 
 _WORKING_COPIES = 8
 """Of a batch's state, inside the compiled loop."""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from sde_consensus.runs import limits
+from sde_consensus import limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 
@@ -26,7 +26,7 @@ def limited(tmp_path):
     """Run Python under a limit, without the settings that the tests' own processes have."""
     settings = "OPENBLAS_", "MALLOC_", "XLA_"
     environment = {name: value for name, value in os.environ.items() if not name.startswith(settings)}
-    environment["PYTHONPATH"] = str(Path(__file__).parents[2])
+    environment["PYTHONPATH"] = str(Path(__file__).parents[1])
 
     def run(limit, *arguments):
         command = ["sh", "-c", f'{limit} && exec "$@"', "sh", sys.executable, *arguments]
