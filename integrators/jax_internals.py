@@ -8,7 +8,7 @@ import functools
 import math
 import weakref
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ import numpy as np
 from integrators.arrays import Array
 
 if TYPE_CHECKING:
-    from jax.extend.core import ClosedJaxpr, Jaxpr, Primitive, Var
+    from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive, Var
 
 Tracer = jax.core.Tracer
 Jaxprs: TypeAlias = "ClosedJaxpr"
@@ -118,6 +118,83 @@ def _peak_bytes(program: "Jaxpr", inputs: Sequence["Var"]) -> int:
             if last_use.get(variable, number) == number:
                 alive.pop(variable, None)
     return peak
+
+
+class Operation(NamedTuple):
+    """One step of a program. `exponent` is that of a power whose exponent is a fixed number."""
+
+    name: str
+    is_float64: bool
+    exponent: float | None
+
+
+Rule: TypeAlias = Callable[[Operation, list[float]], float]
+"""From the marks of an operation's operands, which are not all 0, to that of its results."""
+
+
+def propagate(closed: Jaxprs, marks: Sequence[float], rule: Rule) -> list[float]:
+    """The marks of a program's results, given those of its last inputs. What derives from constants alone has 0."""
+    return _propagate(closed.jaxpr, marks, rule)
+
+
+def _propagate(program: "Jaxpr", marks: Sequence[float], rule: Rule) -> list[float]:
+    from jax.extend import core
+
+    known = dict(zip(program.invars[::-1], marks[::-1], strict=False))
+
+    def marks_of(atoms: Sequence["Var | core.Literal"]) -> list[float]:
+        return [known.get(atom, 0) if isinstance(atom, core.Var) else 0 for atom in atoms]
+
+    for equation in program.eqns:
+        operands = marks_of(equation.invars)
+        if not any(operands):
+            continue
+        name = equation.primitive.name
+        if name in ("jit", "pjit", "closed_call"):
+            (inner,) = core.jaxprs_in_params(equation.params)
+            results = _propagate(inner, operands, rule)
+        elif name == "scan":
+            results = _propagate_loop(equation, operands, rule)
+        else:
+            results = [rule(_operation(equation), operands)] * len(equation.outvars)
+        known |= dict(zip(equation.outvars, results, strict=True))
+    return marks_of(program.outvars)
+
+
+def _propagate_loop(equation: "JaxprEqn", operands: list[float], rule: Rule) -> list[float]:
+    """The marks of one pass, if a second pass raises none; otherwise infinite ones."""
+    from jax.extend import core
+
+    (body,) = core.jaxprs_in_params(equation.params)
+    first = _propagate(body, operands, rule)
+    # The operands are constants, carries and stacked inputs. Only what is stacked has another rank in the body.
+    carries = len(body.outvars) - _count_stacked(equation.outvars, body.outvars)
+    constants = len(operands) - carries - _count_stacked(equation.invars, body.invars)
+    raised = list(operands)
+    for place in range(carries):
+        raised[constants + place] = max(operands[constants + place], first[place])
+    if _propagate(body, raised, rule) == first:
+        return first
+    return [math.inf] * len(first)
+
+
+def _count_stacked(outside: Sequence["Var | Literal"], inside: Sequence["Var | Literal"]) -> int:
+    pairs = zip(outside, inside, strict=True)
+    return sum(getattr(one.aval, "ndim", 0) != getattr(other.aval, "ndim", 0) for one, other in pairs)
+
+
+def _operation(equation: "JaxprEqn") -> Operation:
+    from jax.extend import core
+
+    name = equation.primitive.name
+    exponent = None
+    if name == "square":
+        exponent = 2.0
+    elif name == "integer_pow":
+        exponent = float(equation.params["y"])
+    elif name == "pow" and isinstance(equation.invars[1], core.Literal):
+        exponent = float(equation.invars[1].val)
+    return Operation(name, getattr(equation.outvars[0].aval, "dtype", None) == np.float64, exponent)
 
 
 @functools.cache

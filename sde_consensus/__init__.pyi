@@ -17,6 +17,8 @@ from .checks.dynkin import check_dynkin as check_dynkin
 from .checks.every_bound import BoundsCheck as BoundsCheck
 from .checks.every_bound import bound_monitors as bound_monitors
 from .checks.every_bound import check_bounds as check_bounds
+from .checks.noise_growth import Stability as Stability
+from .checks.refutation.examine import Counterexample as Counterexample
 from .comparison import Comparison as Comparison
 from .comparison import compare as compare
 from .comparison import convergence as convergence
@@ -108,6 +110,7 @@ from .theory.exact import exact_mean as exact_mean
 from .theory.exact import invariant_law as invariant_law
 from .theory.exact import true_rate as true_rate
 from .theory.function import LyapunovFunction as LyapunovFunction
+from .theory.mean_square import mean_square_rate as mean_square_rate
 from .theory.stability import stable_step as stable_step
 from .verification import Result as Result
 from .verification import Verification as Verification

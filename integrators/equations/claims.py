@@ -59,12 +59,16 @@ def _steady_drift(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) ->
 def _affine_drift(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
     origin = generic_state(sde, len(_NEIGHBOURS))
     at_origin, jacobian = jax.linearize(lambda state: sde.drift(t, state), origin)
-    change = jacobian(jax.tree.map(jnp.subtract, y, origin))
-    # An affine drift is defined everywhere, and NaN would be passed over.
+    return _against_tangent(sde.drift(t, y), at_origin, jacobian, y, origin)
+
+
+def _against_tangent(at_y: Parts, at_origin: Parts, slope: Callable[[Parts], Parts], y: Parts, origin: Parts) -> _Sides:
+    change = slope(jax.tree.map(jnp.subtract, y, origin))
+    # An affine function is defined everywhere, and NaN would be passed over.
     predicted = jax.tree.map(lambda *terms: jnp.nan_to_num(sum(terms)), at_origin, change)
     # The terms may cancel, and it is their size that sets the rounding. So both sides show it.
-    terms = jax.tree.map(jnp.nan_to_num, (*at_origin, *jacobian(jax.tree.map(jnp.multiply, y, origin))))
-    return (*sde.drift(t, y), *terms), (*predicted, *terms)
+    terms = jax.tree.map(jnp.nan_to_num, (*at_origin, *slope(jax.tree.map(jnp.multiply, y, origin))))
+    return (*at_y, *terms), (*predicted, *terms)
 
 
 def _steady_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
@@ -74,6 +78,13 @@ def _steady_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) ->
 def _additive_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
     start = tuple(jnp.broadcast_to(part[..., None], like.shape) for part, like in zip(sde.y0, y, strict=True))
     return sde.diffusion(t, y, u), sde.diffusion(t, start, u)
+
+
+def _affine_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
+    # Only the part that does not depend on the state may depend on time.
+    origin = generic_state(sde, len(_NEIGHBOURS))
+    _, slope = jax.linearize(lambda state: sde.diffusion(0.0, state, u), origin)
+    return _against_tangent(sde.diffusion(t, y, u), sde.diffusion(t, origin, u), slope, y, origin)
 
 
 def _commuting_noise(sde: Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> _Sides:
@@ -93,6 +104,7 @@ class Test(NamedTuple):
 _ADDITIVE = Test(_additive_noise, "its diffusion depends on y")
 AFFINE_DRIFT = Test(_steady_drift, "its drift depends on t"), Test(_affine_drift, "its drift is not affine")
 CONSTANT_NOISE = Test(_steady_noise, "its diffusion depends on t"), _ADDITIVE
+AFFINE_NOISE = (Test(_affine_noise, "its diffusion is not affine in y, with slopes that are free of t"),)
 LINEAR = AFFINE_DRIFT + CONSTANT_NOISE
 OF_NOISE: dict[str, tuple[Test, ...]] = {
     "additive": (_ADDITIVE,),

@@ -32,7 +32,7 @@ class Linearisation(abc.ABC):
     Attributes:
         point: the state at which ξ = 0, of shape (size,).
         F, pull: of shape (k, k) and (k,).
-        coordinates: (k, size), from a change of the state to ξ.
+        coordinates, basis: (k, size) and (size, k), from a change of the state to ξ, and back.
         centre, lift: (m,) and (m, k). What is observed of the state is centre + lift · ξ.
     """
 
@@ -40,6 +40,7 @@ class Linearisation(abc.ABC):
     F: np.ndarray
     pull: np.ndarray
     coordinates: np.ndarray
+    basis: np.ndarray
     centre: np.ndarray
     lift: np.ndarray
 
@@ -77,14 +78,6 @@ class Linearisation(abc.ABC):
         """Whether the linearised drift vanishes anywhere that can be reached."""
         return True
 
-    def best_rate(self, P: np.ndarray) -> float:
-        """The largest r with 𝒟 ≥ rV for V = ½ ξᵀPξ, plus its rounding error; −∞ unless P is positive definite."""
-        values, vectors = np.linalg.eigh(P)
-        if values[0] <= 0:
-            return -np.inf
-        drift = np.sqrt(values)[:, None] * (vectors.T @ self.F @ vectors) / np.sqrt(values)
-        return float(np.linalg.eigvalsh(-drift - drift.T)[0] + 1e-14 * np.linalg.norm(drift))
-
     def euler_limit(self) -> float:
         """The largest h with |1 + hλ| ≤ 1 for every decaying mode λ; infinite if no mode decays."""
         modes = decaying(self.eigenvalues)
@@ -107,9 +100,9 @@ class NotDifferentiable(ValueError):
 class Tangent(Linearisation):
     """The linearisation of `sde` at the state `point`, of shape (size,), and the time `t`.
 
-    Without `observed`, the whole state is observed, so no direction is idle. `basis`, of shape (size, k), takes ξ back
-    to a change of the state. An affine drift has one Jacobian everywhere; with `is_affine` it is taken nearby, in case
-    the code has a kink at `point`.
+    Without `observed`, the whole state is observed, so no direction is idle. An affine drift has one Jacobian
+    everywhere; with `is_affine` it is taken nearby, in case the code has a kink at `point`. A quantity that any column
+    of `shocks`, (size, m), alters does not count as conserved.
     """
 
     def __init__(
@@ -119,6 +112,7 @@ class Tangent(Linearisation):
         t: float = 0.0,
         observed: Observed | None = None,
         is_affine: bool = False,
+        shocks: np.ndarray | None = None,
     ) -> None:
         self.point = point
         if is_affine:
@@ -131,8 +125,11 @@ class Tangent(Linearisation):
         active = np.eye(len(point))
         if observed:
             self.centre, sensitivity = on_host_unoptimised(_observer(observed), sde, point)
-            active = _complement(_left_null_space(np.vstack([self.jacobian, sensitivity]).T))
-        conserved = _left_null_space(active.T @ self.jacobian @ active)
+            active = _complement(left_null_space(np.vstack([self.jacobian, sensitivity]).T))
+        moves = active.T @ self.jacobian @ active
+        if shocks is not None:
+            moves = np.c_[moves, active.T @ shocks]
+        conserved = left_null_space(moves)
         self.conserved = active @ conserved
         self.basis = active @ _complement(conserved)
         self.coordinates = self.basis.T
@@ -206,13 +203,13 @@ def _observer(observed: Observed) -> Callable[[AbstractSDE, Array], tuple[Array,
     return value_and_jacobian
 
 
-def _left_null_space(matrix: np.ndarray) -> np.ndarray:
+def left_null_space(matrix: np.ndarray, negligible: float = _NEGLIGIBLE) -> np.ndarray:
     """Orthonormal columns w with wᵀ · matrix = 0. A slow mode in small units is not taken for one of them."""
     rows = np.linalg.norm(matrix, axis=1, keepdims=True)
     rows = np.where(rows > 0, rows, 1)
     columns = np.linalg.norm(matrix / rows, axis=0)
     vectors, values, _ = scipy.linalg.svd(matrix / rows / np.where(columns > 0, columns, 1), full_matrices=False)
-    null = vectors[:, values <= _NEGLIGIBLE * values.max(initial=0)] / rows
+    null = vectors[:, values <= negligible * values.max(initial=0)] / rows
     return np.linalg.qr(null)[0]
 
 

@@ -129,6 +129,31 @@ class Restated(AbstractSDE):
         return self.sde.read(name, y)
 
 
+class Quiet(AbstractSDE):
+    """`sde` without its noise."""
+
+    noise = "additive"
+    noise_shape = (1,)
+
+    def __init__(self, sde: AbstractSDE) -> None:
+        self.sde = sde
+        self.y0 = sde.y0
+        self.parts = sde.parts
+        self.linear = sde.linear
+
+    def drift(self, t: Scalar, y: Parts) -> Parts:
+        return self.sde.drift(t, y)
+
+    def precompute(self, y: Parts) -> Carry:
+        return self.sde.precompute(y)
+
+    def drift_given(self, t: Scalar, y: Parts, precomputed: Carry) -> Parts:
+        return split_drift(self.sde, t, y, precomputed)
+
+    def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:
+        return tuple(map(jnp.zeros_like, y))
+
+
 def in_calculus(sde: AbstractSDE, calculus: Calculus) -> AbstractSDE:
     """`sde` with the drift that a solver for `calculus` needs to converge to the same process."""
     if sde.noise == "additive" or sde.calculus == calculus:

@@ -9,9 +9,12 @@ import numpy as np
 
 from sde_consensus.checks.bounds import Bound, Subject, bound_named
 from sde_consensus.checks.dynkin import DynkinCheck
+from sde_consensus.checks.noise_growth import Stability
+from sde_consensus.checks.refutation.examine import Counterexample
 from sde_consensus.checks.verdict import Verdict
 from sde_consensus.files import write_csv
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import Proof
 from sde_consensus.theory.exact import asymptotic_rate, is_biased
 
 if TYPE_CHECKING:
@@ -20,6 +23,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sde_consensus.plots.decay import Decay
+
+PROOFS: dict[Proof, str] = {
+    "proved": "proved",
+    "conditional": "proved if your constants are true",
+    "not refuted": "not refuted",
+    "refuted": "refuted",
+    "none": "not proved",
+}
+"""As tables and plots say them."""
 
 
 @dataclasses.dataclass(repr=False, eq=False)
@@ -40,6 +52,11 @@ class DecayCheck:
         resolution: the largest excess over the bound, as a share of it, that the run does not rule out; or None.
         gamma, rho, left: the tight bound's γ; on a region, also ρ and the share of the paths that left it.
         dynkin: the check of Dynkin's identity, which can overrule the verdict; None if it was not made.
+        proof: what is known of the rate apart from the ensemble: "proved"; "conditional", which is proved if the
+            user's `convexity=` and `smoothness=` are true; "not refuted"; "refuted"; or "none".
+        counterexample: a state at which a refuted rate fails.
+        stability: what is known of the mean, where the noise that feeds the function grows with the state.
+        floor_bias: how much of the observed floor is the step's bias; None if that does not show.
     """
 
     verdict: Verdict
@@ -66,6 +83,10 @@ class DecayCheck:
     rho: float | None = None
     left: float | None = None
     dynkin: DynkinCheck | None = None
+    proof: Proof = "none"
+    counterexample: Counterexample | None = None
+    stability: Stability | None = None
+    floor_bias: float | None = None
 
     def __post_init__(self) -> None:
         if self.claim is None:  # a check that is built from its numbers is of one of the paper's bounds
@@ -77,6 +98,11 @@ class DecayCheck:
     def name(self) -> str:
         """The bound's name, such as "continuous" or "tight"."""
         return self.claim.name
+
+    @property
+    def qualified_verdict(self) -> str:
+        """The verdict, and what kind of "holds" it is."""
+        return f"holds, {PROOFS[self.proof]}" if self.verdict == "holds" else self.verdict
 
     @functools.cached_property
     def _exact(self) -> np.ndarray | None:
@@ -132,7 +158,7 @@ class DecayCheck:
         write_csv(path, self.columns())
 
     def __repr__(self) -> str:
-        return f"DecayCheck({self.verdict}: {self.reason})"
+        return f"DecayCheck({self.qualified_verdict}: {self.reason})"
 
 
 def for_plot(check: DecayCheck) -> "Decay":
@@ -160,6 +186,7 @@ def for_plot(check: DecayCheck) -> "Decay":
         diverged_at=check.run.diverged_at,
         shows_decay=claim.shows_decay,
         verdict=check.verdict,
+        proof=PROOFS[check.proof],
         result=check.result,
         owner=claim.owner,
         symbol=symbol,

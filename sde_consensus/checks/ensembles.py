@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from integrators.arrays import Array, Parts, Scalar
 from integrators.engine.moments import Moments
 from integrators.engine.monitor import Monitor
+from integrators.equations.sde import AbstractSDE
 from integrators.value import Value
 from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.sampling import Bias, half_width
@@ -20,6 +22,15 @@ if TYPE_CHECKING:
 
 _BIAS_PATHS = 128
 """Paired differences vary little, so this many paths are enough for the bias."""
+_WATCHED_PATHS = 4
+_WATCHED_TIMES = 64
+
+
+class Position(Monitor):
+    """Records "x"."""
+
+    def __call__(self, sde: AbstractSDE, t: Scalar, y: Parts) -> dict[str, Array]:
+        return {"x": sde.read("x", y)}
 
 
 def monitors_for(bounds: Sequence[Bound]) -> list[Monitor]:
@@ -70,6 +81,16 @@ class Ensembles:
         coarse, fine = map(excess, self._paired)
         differences = Moments.of(2 * (coarse - fine))
         return Bias(differences.mean, half_width(differences, level))
+
+    @functools.cached_property
+    def contradiction(self) -> str:
+        """How the states that the first paths pass refute what the theorems take on trust, or ""."""
+        run = self.run
+        steps = np.unique(np.round(run.steps[-1] * np.linspace(0, 1, _WATCHED_TIMES) ** 3).astype(int) >> run.refine)
+        times = np.minimum(steps * run.dt, run.t_end)
+        paths = min(run.paths, _WATCHED_PATHS)
+        x = self._replay(paths=paths, saves=times, monitors=[Position()], summary=False)["x"]
+        return theory_of(run.sde).contradiction(np.moveaxis(np.concatenate(x), 0, -1))
 
     def is_random(self, record: str) -> bool:
         """Whether `record` depends on the noise."""

@@ -22,6 +22,7 @@ from sde_consensus.files import write_csv
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.monitors.tight import TightLyapunov
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import Proof
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,6 +86,11 @@ class BoundsCheck:
         """That of `deciding`."""
         return self.deciding.reason
 
+    @property
+    def proof(self) -> Proof:
+        """That of `deciding`."""
+        return self.deciding.proof
+
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """`main` beside the strongest other bound, or the one that failed. Saved to `path`, if given."""
         from sde_consensus.plots.decay import plot_decay
@@ -120,7 +126,7 @@ class BoundsCheck:
         write_csv(path, cells)
 
     def __repr__(self) -> str:
-        verdicts = ", ".join(f"{name} {check.verdict}" for name, check in self.checks.items())
+        verdicts = "; ".join(f"{name} {check.qualified_verdict}" for name, check in self.checks.items())
         return f"BoundsCheck({self.verdict}: {verdicts})"
 
 

@@ -1,5 +1,6 @@
 """Sampling error, and what a curve of means shows."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +37,20 @@ class Observed(NamedTuple):
     floor: float | None = None
 
 
-def observe_decay(times: np.ndarray, mean: np.ndarray, band: np.ndarray, highest_floor: float) -> Observed:
+def observe_decay(
+    times: np.ndarray, mean: np.ndarray, band: np.ndarray, highest_floor: float, has_settled: Callable[[], bool]
+) -> Observed:
     """The floor, and the slope of −ln(mean − floor) over the later half of the stretch that is well above it.
 
+    A level stretch is a floor only if it is not above `highest_floor`, and the dynamics say that it `has_settled`.
     A floor that the run has not reached lies anywhere from 0 to the lowest mean, or to `highest_floor` if that is less.
     The rate's error covers that whole range, and the band.
     """
     if not np.isfinite(mean).all():
         return Observed()
     floor, floor_error = _floor(times, mean, band)
+    if floor is not None and (floor - floor_error > highest_floor or not has_settled()):
+        floor = None
     if floor is None:
         low = 0.0
         high = (mean + band).min()
@@ -54,6 +60,8 @@ def observe_decay(times: np.ndarray, mean: np.ndarray, band: np.ndarray, highest
     low = min(low, highest_floor)
     high = min(high, highest_floor)
     clear = np.cumprod(mean > max(4 * high, ROUNDING * mean[0])).astype(bool)
+    if floor is not None:
+        floor = min(floor, highest_floor)  # a floor that attains the proved one may pass it by sampling error
     if clear.sum() < 2:
         return Observed(floor=floor)
     clear_times = times[clear]
@@ -76,9 +84,14 @@ def _fitted_rate(times: np.ndarray, excess: np.ndarray) -> float:
     return float(-slope)
 
 
+def last_third(times: np.ndarray) -> np.ndarray:
+    """Whether each time lies in the stretch from which a floor is read."""
+    return times >= times[-1] * 2 / 3
+
+
 def _floor(times: np.ndarray, mean: np.ndarray, band: np.ndarray) -> tuple[float | None, float]:
     """The level of the last third of the run, or None if the mean has not settled there, and its error."""
-    tail = times >= times[-1] * 2 / 3
+    tail = last_third(times)
     if tail.sum() < 2:
         return None, 0.0
     early, late = (half.mean() for half in np.array_split(mean[tail], 2))

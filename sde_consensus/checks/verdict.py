@@ -37,8 +37,8 @@ class Evidence(NamedTuple):
         return max(0.0, float((highest / self.curve).max()) - 1)
 
 
-def judge(evidence: Evidence, idle: str, dt: float, caveat: str = "") -> Judgement:
-    """The verdict of the ensemble. `idle` says why the bound tests nothing, and `caveat` what limits a "holds"."""
+def judge(evidence: Evidence, idle: str, dt: float, is_proved: bool = False) -> Judgement:
+    """The verdict of the ensemble. `idle` says why the bound tests nothing."""
     times, mean, band, bias, curve = evidence
     coarse = f"the step is too coarse: %s; try dt = {dt / 4:.3g}"
     if not np.isfinite(bias.estimate).all():
@@ -51,7 +51,9 @@ def judge(evidence: Evidence, idle: str, dt: float, caveat: str = "") -> Judgeme
             f"at t = {times[worst]:.4g} the mean is {mean[worst]:.4g} and the bound {curve[worst]:.4g}, a gap beyond "
             f"sampling error ({band[worst]:.2g}) and step bias ({abs(bias.estimate[worst]):.2g})",
         )
-    if (mean - band > curve).any() or (mean - bias.estimate - band > curve).any():
+    # A mean may attain a proved bound, and then the step decides on which side of it the simulation falls.
+    is_close = (mean - band > curve).any() or (mean - bias.estimate - band > curve).any()
+    if is_close and not is_proved:
         return Judgement("inconclusive", coarse % "the mean is closer to the bound than the step's bias can resolve")
     if (np.abs(bias.estimate) > _RESOLUTION * curve).any():
         return Judgement("inconclusive", coarse % "its bias is more than half the bound")
@@ -59,10 +61,7 @@ def judge(evidence: Evidence, idle: str, dt: float, caveat: str = "") -> Judgeme
         return Judgement("inconclusive", idle)
     if (mean + band > (1 + _RESOLUTION) * curve).any():
         return Judgement("inconclusive", "the confidence band is too wide to test the bound; use more paths")
-    reason = _shown(evidence)
-    if caveat:
-        reason += f"; {caveat}"
-    return Judgement("holds", reason)
+    return Judgement("holds", _shown(evidence))
 
 
 def _shown(evidence: Evidence) -> str:

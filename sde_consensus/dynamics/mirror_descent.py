@@ -161,6 +161,13 @@ class MirrorDescent(Sealed, AbstractSDE):
         """Whether f and Φ are quadratic, which makes the paper's drifts affine in the state."""
         return self.objective.is_quadratic and self.phi.is_quadratic
 
+    @property
+    @remembered
+    def condition(self) -> float:
+        """The worst condition number of the problem and of the maps."""
+        matrices = [self.phi.matrix, getattr(vars(self).get("psi"), "metric", None)]
+        return max(self.problem.condition, *(each.condition for each in matrices if each is not None), 1.0)
+
     # The noise.
 
     def diffusion(self, t: Scalar, y: Parts, dW: Array) -> Parts:

@@ -62,7 +62,7 @@ class QuadraticPrimal(Primal):
         return self.matrix.times_vector(x)
 
     def hessian_root(self, z: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        return np.linalg.cholesky(self.inverse.dense())
+        return self.inverse.root()
 
     def whole_hessian(self, z: Array, x: Array) -> Array:
         return jnp.asarray(self.inverse.data)[..., None] if self.couples_nodes else self.hessian_blocks(z, x)

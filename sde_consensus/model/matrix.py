@@ -10,6 +10,8 @@ from integrators.value import Value
 _UNROLLED_DIM = 4
 _UNROLLED_DIM_FEW_PATHS = 12
 _TINY_PRODUCT = 1024
+_WORST_INVERTED = 1e6
+"""Above this condition number, the rounding of an explicit inverse would show in V. Below it, one product is faster."""
 
 
 def along_nodes(matrix: Array, v: Array) -> Array:
@@ -76,6 +78,12 @@ def is_definite(matrices: np.ndarray) -> np.ndarray:
         return np.linalg.eigvalsh(shifted)[..., 0] > 0
 
 
+def condition_of(matrices: np.ndarray, inverses: np.ndarray) -> float:
+    """The largest condition number, whatever the units of the variables; estimated from the diagonals, within d²."""
+    products = np.diagonal(matrices, axis1=-2, axis2=-1) * np.diagonal(inverses, axis1=-2, axis2=-1)
+    return float(np.abs(products).max(initial=1)) * min(matrices.shape[-1], 2) ** 2
+
+
 def inverse_root(matrices: np.ndarray) -> np.ndarray:
     """A factor E with E Eᵀ = A⁻¹, for one positive definite matrix A or a stack of them."""
     return np.linalg.inv(np.linalg.cholesky(matrices)).mT
@@ -88,7 +96,10 @@ def relative_eigenvalues(blocks: np.ndarray, reference: np.ndarray) -> np.ndarra
 
 
 class Matrix(Value):
-    """A symmetric Nd × Nd matrix. `data` is None for the identity, (N or 1, d, d) blocks, or dense (Nd, Nd)."""
+    """An Nd × Nd matrix, symmetric unless it is a factor.
+
+    `data` is None for the identity, (N or 1, d, d) blocks, or dense (Nd, Nd).
+    """
 
     def __init__(self, data: np.ndarray | None, nodes: int, dim: int) -> None:
         self.data = data
@@ -117,7 +128,18 @@ class Matrix(Value):
         if self.data is None:
             return self
         inverse = self.data.__array_namespace__().linalg.inv(self.data)  # in JAX, if the data are traced
+        if isinstance(inverse, np.ndarray) and condition_of(self.data, inverse) > _WORST_INVERTED:
+            return Factored(self)
         return Matrix((inverse + inverse.mT) / 2, self.nodes, self.dim)
+
+    @property
+    def condition(self) -> float:
+        """See `condition_of`."""
+        return 1.0 if self.data is None else condition_of(self.data, np.linalg.inv(self.data))
+
+    def root(self) -> np.ndarray:
+        """A factor E, of shape (Nd, Nd), with EEᵀ = this matrix."""
+        return np.linalg.cholesky(self.dense())
 
     def weighted_average(self) -> np.ndarray:
         """The (d, Nd) array that gives the vector, shared by all nodes, that is nearest in this matrix's norm."""
@@ -136,3 +158,26 @@ class Matrix(Value):
         if self.couples_nodes:
             return np.asarray(self.data)
         return scipy.linalg.block_diag(*np.broadcast_to(self.blocks(), (self.nodes, self.dim, self.dim)))
+
+
+class Factored(Matrix):
+    """The inverse of an ill-conditioned matrix, applied as EEᵀ. Its rounding then grows with the condition's root."""
+
+    def __init__(self, original: Matrix) -> None:
+        factor = inverse_root(np.asarray(original.data))
+        super().__init__(factor @ factor.mT, original.nodes, original.dim)
+        self.original = original
+        self.factor = Matrix(factor, self.nodes, self.dim)
+        self.transposed = Matrix(np.ascontiguousarray(factor.mT), self.nodes, self.dim)
+
+    def times(self, v: Array) -> Array:
+        return self.factor.times(self.transposed.times(v))
+
+    def times_vector(self, v: np.ndarray) -> np.ndarray:
+        return self.factor.times_vector(self.transposed.times_vector(v))
+
+    def inverse(self) -> Matrix:
+        return self.original
+
+    def root(self) -> np.ndarray:
+        return self.factor.dense()

@@ -14,7 +14,7 @@ from integrators.tracing.ownership import overrides
 from integrators.value import contents
 from sde_consensus.model.dependence import Columns
 from sde_consensus.model.domain import Domain, checked_domain, into, tangent_basis
-from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
+from sde_consensus.model.matrix import condition_of, is_definite, unit_diagonal_scale
 from sde_consensus.model.minimise import minimise
 from sde_consensus.model.network import Network
 from sde_consensus.model.objectives.objective import Objective
@@ -75,9 +75,20 @@ class Problem(Sealed):
         return minimise(oracle, self.domain, self.dim, objective.entropy_weight * objective.nodes)
 
     @property
-    @remembered
     def solution(self) -> Solution:
         """x* and f*, to near machine precision. Raises `ValueError` unless the minimiser is unique."""
+        return self._solved()[0]
+
+    @property
+    def condition(self) -> float:
+        """The condition number of the total Hessian at x*, whatever the units of the variables. Off ℝᵈ it is 1."""
+        if self.domain != "reals":
+            return 1.0
+        hessian = self._solved()[1]
+        return condition_of(hessian, np.linalg.inv(hessian))
+
+    @remembered
+    def _solved(self) -> tuple[Solution, np.ndarray]:
         _check_gradient(self.objective, self.domain)
         x = self._minimise(self.objective)
         value, _, hessian = on_host_unoptimised(_summed, self.objective, x)
@@ -87,7 +98,7 @@ class Problem(Sealed):
             _check_unique(hessian[np.ix_(support, support)], self.domain)
         mean = gradient.mean(axis=0)
         normal = np.where(support, 0.0, mean - (x @ mean if self.domain == "simplex" else 0.0))
-        return Solution(x, float(value), gradient, normal, bool(support.all()))
+        return Solution(x, float(value), gradient, normal, bool(support.all())), hessian
 
     @property
     @remembered

@@ -14,6 +14,7 @@ from integrators.value import Value
 from sde_consensus.maps.mirror_map import Primal
 from sde_consensus.model.laplacian import Laplacian
 from sde_consensus.model.problem import Problem
+from sde_consensus.theory.certificate import SourceBound
 
 
 class Driven(Protocol):
@@ -79,6 +80,14 @@ class Diffusion(Value):
     def is_silent(self) -> bool:
         """Whether there is no noise at all."""
         return self.variances is not None and not self.variances.any()
+
+    def growth(self, sde: Driven, x_star: np.ndarray) -> SourceBound | None:
+        """a and b with ½ tr(∇²Φ* C) ≤ a + bV₁ at every state, for x* of shape (d,); None if they are not known."""
+        return None
+
+    def remedy(self, factor: float) -> str:
+        """How to divide the variance by more than `factor`, in the terms of this kind; or ""."""
+        return ""
 
     def held(self) -> "Diffusion":
         """The noise as it is at time 0, for ever."""

@@ -1,5 +1,6 @@
 """Noise whose level is a function of time."""
 
+import math
 from collections.abc import Callable
 
 import jax
@@ -12,6 +13,8 @@ from integrators.tracing.compiling import on_host_unoptimised
 from integrators.tracing.user_function import check_real
 from integrators.value import Value
 from sde_consensus.noise.constant import Constant, check_levels
+from sde_consensus.noise.diffusion import Driven
+from sde_consensus.theory.certificate import SourceBound
 
 _CHECKED_TIMES, _MOST_CHECKED = 4097, 2**22
 
@@ -49,6 +52,11 @@ class InTime(Constant):
     @property
     def variances(self) -> None:
         return None
+
+    def growth(self, sde: Driven, x_star: np.ndarray) -> SourceBound | None:
+        if math.isinf(sde.phi.largest_trace(len(x_star))):
+            return None
+        return SourceBound(math.inf, 0.0)
 
     def held(self) -> Constant:
         return Constant(self._at(0.0)[1][0], self.shape)

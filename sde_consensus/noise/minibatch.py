@@ -1,11 +1,16 @@
 """The noise of gradients that are estimated from a few rows."""
 
+import math
+
 import jax.numpy as jnp
+import numpy as np
 
 from integrators.arguments import real, whole
 from integrators.arrays import Array, Scalar
+from sde_consensus.model.matrix import relative_eigenvalues
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.diffusion import Diffusion, Driven, NoiseSetting
+from sde_consensus.theory.certificate import SourceBound
 
 
 class Minibatch(NoiseSetting):
@@ -50,6 +55,23 @@ class RowNoise(Diffusion):
         mean = gradients.sum(axis=1, keepdims=True) / self.rows.counts[:, None, None, None]
         spread = sde.eta * self.gains[..., None] * self.rows.mask[..., None, None] * (gradients - mean)
         return jnp.einsum("nmip,nmjp->nijp", spread, spread)
+
+    def growth(self, sde: Driven, x_star: np.ndarray) -> SourceBound | None:
+        Q = sde.phi.matrix
+        if Q is None or Q.couples_nodes:
+            return None
+        # Gradients that are not centred have the larger second moment.
+        found = self.rows.gradient_bound(Q.inverse().blocks(), x_star)
+        if found is None:
+            return None
+        constants, blocks = found
+        variances = sde.eta**2 * self.step * self.rows.counts / self.size
+        steepest = relative_eigenvalues(blocks, Q.blocks())[:, -1]
+        return SourceBound(float(variances @ constants / 2), float(np.max(variances * steepest)))
+
+    def remedy(self, factor: float) -> str:
+        least_size = math.floor(factor * self.size) + 1
+        return f"use batches of at least {least_size}, or a batch step below {self.step / factor:.3g}"
 
     def __repr__(self) -> str:
         return f"Minibatch(size={self.size:g}, step={self.step:g})"

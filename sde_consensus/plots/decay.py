@@ -28,6 +28,7 @@ class Decay(NamedTuple):
     Attributes:
         band: the half-width of the mean's simultaneous band at `level`.
         parts: the means of "V1", "V2" and "V3", where V = c(V₁ + V₂) + V₃; empty for another function.
+        proof: what is known of the bound apart from the ensemble, in words.
         shows_decay: whether the mean is expected to fall and then level off.
         result, owner: the name of the bound, as "Proposition 3.9", and whose it is, as in "the paper's bound".
         symbol, statistic: what was averaged, as "V", and the label of the vertical axis.
@@ -49,6 +50,7 @@ class Decay(NamedTuple):
     diverged_at: float | None
     shows_decay: bool
     verdict: str
+    proof: str
     result: str
     owner: str
     symbol: str
@@ -214,7 +216,7 @@ def _bound_label(decay: Decay) -> str:
         label += f",\nr = {decay.rate:.3g}"
     if decay.rate_kind not in ("user", "none"):
         label += f" ({decay.rate_kind})"
-    return label
+    return f"{label},\n{decay.proof}"
 
 
 def _mark_divergence(axes: Axes, decay: Decay) -> None:

@@ -20,14 +20,15 @@ from sde_consensus.report.description import Description, describe
 from sde_consensus.report.text import Block, TextTable, as_text, number, plain_values
 from sde_consensus.runs.run import Run
 from sde_consensus.schedule import Schedule
+from sde_consensus.theory.certificate import Proof
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor"
-_CHECK_KEYS = "verdict", "reason", "resolution", "gamma", "rho", "left", *_OBSERVED_KEYS
+_OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor", "floor_bias"
+_CHECK_KEYS = "verdict", "reason", "proof", "resolution", "gamma", "rho", "left", *_OBSERVED_KEYS
 _DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
 _PRECONDITIONERS = {"primal": "--primal hessian", "dual": "--dual dual-hessian"}
 _RATE_NOTES = {"local": "local, no bound", "user": "yours"}
@@ -65,6 +66,13 @@ class DecayReport:
         return self.checks.reason
 
     @property
+    def proof(self) -> Proof:
+        """What is known of the deciding bound apart from the ensemble, as in `DecayCheck`."""
+        if self.checks is None:
+            return "none"
+        return self.checks.proof
+
+    @property
     def run(self) -> Run | None:
         """The ensemble, or None if it was not simulated."""
         if self.checks is None:
@@ -99,6 +107,7 @@ class DecayReport:
         if self.checks is None:
             result["verdict"] = self.verdict
             result["reason"] = self.reason
+            result["proof"] = self.proof
         else:
             result |= _findings(self.checks)
         return plain_values(result)
@@ -212,10 +221,14 @@ def _claim(bound: Bound) -> dict[str, object]:
 
 def _findings(found: BoundsCheck) -> dict[str, object]:
     main = found.main
-    findings = _attributes(found.deciding, "result", "verdict", "reason", "level")
+    findings = _attributes(found.deciding, "result", "verdict", "reason", "proof", "level")
     findings |= _attributes(main, "asymptotic_rate", *_OBSERVED_KEYS)
     findings["true_rate"] = main.exact_rate
     findings["bounds"] = [_claim(check.claim) | _attributes(check, *_CHECK_KEYS) for check in found.checks.values()]
+    if (state := found.deciding.counterexample) is not None:
+        findings["counterexample"] = _attributes(state, "t", "left", "right", *state.sde.fields)
+    if (stability := found.deciding.stability) is not None:
+        findings["stability"] = _attributes(stability, "method", "is_stable", "rate", "floor")
     if main.dynkin is not None:
         findings["dynkin"] = _attributes(main.dynkin, *_DYNKIN_KEYS)
     return findings
@@ -233,6 +246,9 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
     elif main.asymptotic_rate is not None:
         yield f"The rate of the linearisation at x* is {main.asymptotic_rate:.4g}."
     for check in checks:
+        if check.floor_bias is not None:
+            yield f"The observed floor of {check.claim.function.name} includes {check.floor_bias:+.2g} of step bias."
+    for check in checks:
         if check is not deciding:
             yield f"{check.result}: {check.reason}"
     for name, obstacle in found.not_applicable.items():
@@ -243,7 +259,7 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
         size = f"{dynkin.paths} paths, dt = {dynkin.dt:.2g}, t_end = {dynkin.t_end:.2g}"
         yield f"Dynkin's identity ({size}): {dynkin.verdict}"
         yield f"  {dynkin.reason}"
-    yield f"Verdict ({deciding.result}, {100 * deciding.level:g}% band): {deciding.verdict}"
+    yield f"Verdict ({deciding.result}, {100 * deciding.level:g}% band): {deciding.qualified_verdict}"
     yield f"  {deciding.reason}"
 
 
@@ -255,5 +271,5 @@ def _row(check: DecayCheck) -> list[str]:
     if check.observed_rate:
         observed_rate = f"{check.observed_rate:.3g} ± {check.observed_rate_error:.1g}"
     floors = [number(check.floor), number(check.exact_floor), number(check.observed_floor)]
-    verdict = "not applicable" if check.claim.obstacle else check.verdict
+    verdict = "not applicable" if check.claim.obstacle else check.qualified_verdict
     return [check.result, rate, observed_rate, *floors, verdict]

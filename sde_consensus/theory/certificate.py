@@ -1,7 +1,18 @@
 """A decay rate, with what is proved of it."""
 
 import dataclasses
-from typing import Literal
+import math
+from typing import Literal, NamedTuple
+
+Proof = Literal["proved", "conditional", "not refuted", "refuted", "none"]
+"""What is known of a rate. "Conditional" is proved if what the user says of their objective is true."""
+
+
+class SourceBound(NamedTuple):
+    """source ≤ a + bV at every state. `a` is infinite where it is known only that the state does not raise it."""
+
+    a: float
+    b: float
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -18,6 +29,9 @@ class Certificate:
         source: what feeds V per unit of time at most: ½σ²M, plus the bias of ISMD. None if it has no known bound.
         bias: that bias.
         gamma, rho: the weight of the tight function's cross term, and the size of its region; None if there is none.
+        assumption: what the proof takes from the user on trust, or "".
+        growth: for noise that depends on the state, a and b with source ≤ a + bV, if they are known. E V then falls
+            at the rate r − b, to the floor a / (r − b).
     """
 
     rate: float
@@ -29,6 +43,8 @@ class Certificate:
     bias: float = 0.0
     gamma: float | None = None
     rho: float | None = None
+    assumption: str = ""
+    growth: SourceBound | None = None
 
     @property
     def proved(self) -> bool:
@@ -36,15 +52,28 @@ class Certificate:
         return self.kind in ("sharp", "closed-form", "regional")
 
     @property
+    def proof(self) -> Proof:
+        """One of "proved", "conditional", if the proof has an `assumption`, and "none"."""
+        if not self.proved:
+            return "none"
+        return "conditional" if self.assumption else "proved"
+
+    @property
     def floor(self) -> float | None:
         """The limit of the bound as t → ∞."""
-        if not self.proved or self.source is None:
+        if not self.proved:
             return None
-        return self.source / self.rate
+        if self.source is not None:
+            return self.source / self.rate
+        if self.growth is not None and self.growth.b == 0 and math.isfinite(self.growth.a):
+            return self.growth.a / self.rate
+        return None
 
     def __repr__(self) -> str:
         shown = [self.kind, f"rate={self.rate:.6g}"]
         shown += [f"{name}={getattr(self, name):.6g}" for name in ("c", "gamma", "rho") if getattr(self, name)]
+        if self.proof == "conditional":
+            shown.append(f"proved if {self.assumption}")
         if self.reason:
             shown.append(self.reason)
         return f"Certificate({', '.join(shown)})"

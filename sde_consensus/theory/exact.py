@@ -132,7 +132,8 @@ class _Process:
         return np.sum((means @ P) * means, axis=1) + np.where(times > 0, spread, 0)
 
 
-def _require_linear(theory: Theory) -> None:
+def require_linear(theory: Theory) -> None:
+    """Raise `AssumptionError` unless the drift is affine, and the state small."""
     if not theory.is_affine:
         raise AssumptionError(
             "exact answers need linear dynamics: a quadratic objective and quadratic maps, or a drift of your own that "
@@ -146,7 +147,7 @@ def _require_linear(theory: Theory) -> None:
 
 
 def _exact_linearisation(theory: Theory) -> Linearisation:
-    _require_linear(theory)
+    require_linear(theory)
     return theory.at_rest()
 
 
@@ -208,7 +209,7 @@ def exact_law(sde: AbstractSDE, t: float) -> Law:
         raise ValueError("exact_law takes one time; call it once for each, or use exact_mean for a curve of E V")
     t = float(_checked_times(t))
     if math.isfinite(t) and theory.observed is None and not has_exact_answers(sde):  # it may spread, or drift away
-        _require_linear(theory)
+        require_linear(theory)
         whole = Tangent(theory.sde, as_vector(theory.sde.y0), is_affine=True)
         change, covariance = _transient(whole.jacobian, whole.drift, theory.diffusion_matrix(), 0 * whole.point, t)
         return Law(whole.point + change, covariance, sde.y0[0].shape)
@@ -233,7 +234,10 @@ def true_rate(sde: AbstractSDE) -> float:
     theory = theory_of(sde, "true_rate")
     linear = _exact_linearisation(theory)
     if not theory.has_theorems and claims.fault(theory.sde, claims.OF_NOISE["additive"]):
-        raise AssumptionError(f"the noise of {type(sde).__name__} depends on the state, so its drift sets no rate")
+        name = type(sde).__name__
+        raise AssumptionError(
+            f"the noise of {name} depends on the state, so its drift sets no rate; use mean_square_rate"
+        )
     return linear.asymptotic_rate
 
 

@@ -5,6 +5,7 @@ import math
 from typing import NoReturn, Protocol, cast
 
 import numpy as np
+import scipy.sparse
 
 from integrators.arrays import Parts
 from integrators.engine.monitor import Monitor
@@ -17,12 +18,13 @@ from integrators.equations.linearisation import (
     Tangent,
     resting_point,
 )
-from integrators.equations.sde import AbstractSDE, equation
+from integrators.equations.reach import moving_directions, sampled_moves
+from integrators.equations.sde import AbstractSDE, equation, in_calculus
 from integrators.equations.stability import spectral_radius
 from integrators.equations.system import System
 from integrators.tracing.calls import remembered
 from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.certificate import Certificate
+from sde_consensus.theory.certificate import Certificate, SourceBound
 from sde_consensus.theory.constants import Constants
 from sde_consensus.theory.function import LyapunovFunction
 
@@ -95,9 +97,22 @@ class Theory:
         """The most that the noise feeds into W in a unit of time, where 𝒜W ≤ source − G; None if it has no bound."""
         self.refuse()
 
-    def rate_of_one_step(self, step: float, weight: float) -> float:
-        """The least rate at which a Gauss–Seidel step lowers `divergences(weight)` near the optimum."""
-        self.refuse()
+    def source_bound(self, function: LyapunovFunction) -> SourceBound | None:
+        """How fast the source of one of these dynamics' own functions can grow with it; None if that is not known."""
+        return None
+
+    def assumption(self, needs_constants: bool) -> str:
+        """What a theorem takes from the user on trust, or ""."""
+        return ""
+
+    def contradiction(self, x: np.ndarray) -> str:
+        """How the positions `x`, of shape (N, d, states), refute the `assumption`, or ""."""
+        return ""
+
+    @property
+    def condition(self) -> float:
+        """The condition number by which rounding in the optimum and in the maps is amplified."""
+        return 1.0
 
     def obstacle_to_rates(self, certificate: Certificate) -> str:
         """Why not even a user's rate can be tested with the V of an unproved `certificate`, or ""."""
@@ -134,6 +149,10 @@ class Theory:
         """The dynamics with this `sigma=` in place of their noise."""
         self.refuse()
 
+    def noise_remedy(self, factor: float) -> str:
+        """How to divide the variance of the part of the noise that grows with the state by more than `factor`."""
+        return f"scale the noise by less than {factor**-0.5:.3g}"
+
     # The drift.
 
     @property
@@ -156,6 +175,24 @@ class Theory:
         if (linear := _at_rest(self.sde, self.is_affine, type(self).observed)) is None:
             raise AssumptionError(f"no resting point of {type(self.sde).__name__} was found from its start")
         return linear
+
+    def with_noise_linearised(self) -> Linearisation:
+        """That of an affine drift, on every direction that it or the noise can move."""
+        _, shocks = sampled_moves(self.sde)
+        return Tangent(self.sde, as_vector(self.sde.y0), observed=type(self).observed, is_affine=True, shocks=shocks)
+
+    def centre(self) -> np.ndarray:
+        """The resting point that the start leads to, of shape (size,)."""
+        if not self.is_small:
+            raise AssumptionError(f"a resting point is found only for up to {2 * DENSE_LIMIT} coordinates")
+        linear = self.at_rest()
+        return linear.point + linear.basis @ linear.rest if self.is_affine else linear.point
+
+    def directions(self) -> scipy.sparse.csr_array:
+        """Columns (size, k) in which the drift or the noise can move the state; none if it is too large to tell."""
+        if not self.is_small:
+            return scipy.sparse.csr_array((self.sde.size, 0))
+        return moving_directions(in_calculus(self.sde, "ito"))
 
     def at_start(self) -> Linearisation:
         """The linearisation at the start."""

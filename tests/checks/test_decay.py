@@ -68,7 +68,7 @@ def test_a_false_rate_does_not_hold_through_the_damping_of_a_coarse_step():
     twins = sc.Problem(sc.LeastSquares(np.ones((2, 1, 1)), np.ones((2, 1))), sc.graph_family("path", 2))
     run = simulate(sc.EPISMD(twins), sc.EulerMaruyama(), t_end=2, dt=0.1, paths=1)  # V is exactly V₀e^{−4t}
     check = sc.check_decay(run, rate=4.2)
-    assert (check.mean <= check.bound).all() and check.verdict == "violated" and "linearisation" in check.reason
+    assert (check.mean <= check.bound).all() and check.verdict == "violated" and check.proof == "refuted"
     assert sc.check_decay(sc.replay(run, dt=0.001), rate=4.2).verdict == "violated"
     assert check.observed_rate == pytest.approx(-2 * np.log(0.8) / 0.1)
 
@@ -94,13 +94,17 @@ def test_a_summary_or_a_run_without_v_gives_the_same_check(run):
     assert impostor.mean[0] > 0 and impostor.c == sc.certify(SDE).c
 
 
-def test_the_entropy_map_has_no_bound_but_a_users_rate_can_be_tested():
+@pytest.mark.slow
+def test_the_entropy_map_has_no_rate_from_every_start_but_has_one_on_a_region():
     sde = sc.EPISMD(sc.example_problem(domain="simplex"), sc.Entropy(), sc.DualHessian(), sigma=0.02)
     run = simulate(sde, t_end=60, dt=0.05, paths=64, monitors=[sc.Lyapunov()])
     check = sc.check_decay(run)
     assert (check.verdict, check.rate_kind, check.bound) == ("inconclusive", "local", None)
-    assert sc.check_decay(run, rate=check.rate / 2).verdict == "holds"
-    assert sc.check_decay(run, rate=5).verdict == "violated"
+    assert sc.check_decay(run, rate=check.rate / 2).verdict == "violated"  # μ moves at a bounded speed
+    proved = sc.certify(sde, bound="tight").rate
+    regional = sc.check_decay(sc.replay(run, t_end=3 / proved), rate=1.05 * proved, bound="tight")
+    assert (regional.verdict, regional.proof) == ("holds", "not refuted")
+    assert sc.check_decay(run, rate=1.2 * check.asymptotic_rate, bound="tight").verdict == "violated"
 
 
 def test_ismd_obeys_proposition_a2():

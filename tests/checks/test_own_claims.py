@@ -72,8 +72,9 @@ def test_a_mean_above_an_attained_bound_is_not_said_to_respect_it():
 
 def test_a_rate_that_fails_only_far_from_the_rest_point():
     run = sc.simulate(sc.SDE(lambda t, y: -jnp.tanh(y), lambda t, y: 0.1, 3.0), t_end=30, dt=0.01, paths=64, saves=2)
-    assert sc.check_decay(run, rate=0.6, function=SQUARE).verdict == "holds"  # 2 tanh(3) / 3 = 0.663
-    assert "without noise, at t = 0," in sc.check_decay(run, rate=0.7, function=SQUARE).reason
+    check = sc.check_decay(run, rate=0.6, function=SQUARE)  # it would hold up to the start: 2 tanh(3) / 3 = 0.663
+    y = check.counterexample.y
+    assert check.verdict == "violated" and 2 * y * np.tanh(y) < 0.6 * y**2
 
 
 def test_a_conserved_quantity_and_a_faster_power_are_no_refutation():

@@ -7,6 +7,7 @@ from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.monitors.gap import AveragedGap
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import Proof
 from sde_consensus.theory.offer import theory_of
 
 
@@ -31,6 +32,10 @@ class AveragedBound(Bound):
             self.obstacle = str(error)
             return
         self.monitor = AveragedGap().bind(theory.sde)
+        self.assumption = theory.assumption(needs_constants=False)
+
+    def proof(self, run: Run) -> Proof:
+        return self.by_theorem
 
     @property
     def floor(self) -> float | None:

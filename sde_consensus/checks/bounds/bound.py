@@ -10,10 +10,12 @@ import numpy as np
 from integrators.engine.monitor import Monitor
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
+from sde_consensus.checks.refutation.examine import Counterexample
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.monitors.function import FunctionMonitor, NoiseIntegral
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import Proof, SourceBound
 from sde_consensus.theory.function import LyapunovFunction
 from sde_consensus.theory.offer import theory_of
 from sde_consensus.theory.own import UsersFunction
@@ -58,10 +60,16 @@ class Bound(abc.ABC):
     statistic: str
     """What the mean of the record is, as the label of an axis."""
     rate: float = 0.0
+    proved_rate: float = 0.0
+    """The rate that a theorem gives for the same function."""
     kind: str = "none"
     """Where the rate comes from: a kind of `Certificate`, or "user"."""
     source: float | None = None
     """What feeds the function in a unit of time at most; None if that has to be measured."""
+    bias: float = 0.0
+    """The part of the source that is there without noise."""
+    assumption: str = ""
+    """What its proof takes from the user on trust."""
 
     def __init__(self, subject: Subject) -> None:
         self.sde = subject.sde
@@ -114,6 +122,25 @@ class Bound(abc.ABC):
     def tested(self, run: Run) -> slice:
         """The save times that the bound speaks of."""
         return slice(None)
+
+    def proof(self, run: Run) -> Proof:
+        """What is known of the bound apart from the ensemble. A bound without a theorem is at best not refuted."""
+        return "none" if self.obstacle else "not refuted"
+
+    @property
+    def by_theorem(self) -> Proof:
+        """The `proof` of a bound that a theorem gives."""
+        if self.obstacle:
+            return "none"
+        return "conditional" if self.assumption else "proved"
+
+    def counterexample(self, run: Run) -> Counterexample | None:
+        """A state that refutes the bound's rate, if one was found."""
+        return None
+
+    def source_bound(self) -> SourceBound | None:
+        """What a theorem says of a source that has to be measured."""
+        return theory_of(self.sde).source_bound(self.function)
 
     def objection(self, run: Run) -> Judgement | None:
         """What speaks against the bound, or against its test, other than the ensemble's mean."""

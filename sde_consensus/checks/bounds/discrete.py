@@ -7,8 +7,7 @@ import numpy as np
 
 from sde_consensus.checks.bounds.bound import Subject
 from sde_consensus.checks.bounds.exponential import ExponentialBound
-from sde_consensus.checks.challenge import TOO_LARGE
-from sde_consensus.checks.verdict import Judgement
+from sde_consensus.checks.refutation.inequality import Contracts
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.monitors.function import NoiseIntegral
 from sde_consensus.monitors.lyapunov import DiscreteLyapunov
@@ -50,7 +49,8 @@ class DiscreteBound(ExponentialBound):
         self.weight = 1 - (self.step * known.s_high) ** 2
         self.monitor = DiscreteLyapunov(self.weight).bind(self.sde)
         rate = -math.log1p(-known.contraction_gap(self.step)) / self.step
-        self.adopt(Certificate(rate, None, "closed-form"), subject.rate)
+        assumption = self.theory.assumption(needs_constants=True)
+        self.adopt(Certificate(rate, None, "closed-form", assumption=assumption), subject.rate)
         source = self.theory.divergence_source()
         self.source = None if source is None else self._excess * source
 
@@ -79,14 +79,9 @@ class DiscreteBound(ExponentialBound):
             return slice(-1)
         return slice(None)
 
-    def challenge(self, run: Run) -> Judgement | None:
-        """Compare with the worst contraction of V in one step of the linearised scheme."""
-        if not self.theory.is_small:
-            return TOO_LARGE
-        best = self.theory.rate_of_one_step(self.step, self.weight)
-        if self.rate <= best + 1e-12 / self.step:
-            return None
-        return Judgement("violated", f"from some starts near the optimum, a step lowers V only at the rate {best:.4g}")
+    @property
+    def inequality(self) -> Contracts:
+        return Contracts(self.function, self.rate, self.step)
 
     def exact(self, times: np.ndarray) -> None:
         return None

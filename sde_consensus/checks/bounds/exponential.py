@@ -5,23 +5,25 @@ import math
 import numpy as np
 
 from sde_consensus.checks.bounds.bound import Bound
-from sde_consensus.checks.challenge import challenge
+from sde_consensus.checks.refutation.examine import Counterexample, Finding, examine
+from sde_consensus.checks.refutation.inequality import Decays
+from sde_consensus.checks.refutation.reach import reach_of
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.runs.run import Run
-from sde_consensus.theory.certificate import Certificate
+from sde_consensus.theory.certificate import Certificate, Proof
 from sde_consensus.theory.exact import exact_curve
-from sde_consensus.theory.offer import theory_of
+from sde_consensus.theory.offer import DENSE_LIMIT, theory_of
 
 LEAST_FALL = 2.0
 """The factor by which a bound must fall before "holds" says anything about decay."""
+_LATEST = 1e4
+"""A rate is claimed for all time, and tested up to this many horizons."""
 
 
 class ExponentialBound(Bound):
     """E V_t ≤ e^{−rt} V₀ + ∫ e^{−r(t−s)} source ds."""
 
-    proved_rate: float = 0.0
-    bias: float = 0.0
-    """The part of the source that is there without noise."""
+    _finding: Finding | None = None
 
     def adopt(self, certificate: Certificate, claimed: float | None) -> None:
         """Take the rate and the source from `certificate`, and then the user's rate in place of its own."""
@@ -29,6 +31,7 @@ class ExponentialBound(Bound):
         self.kind = certificate.kind
         self.source = certificate.source
         self.bias = certificate.bias
+        self.assumption = certificate.assumption
         if certificate.proved:
             self.proved_rate = certificate.rate
         else:
@@ -66,19 +69,61 @@ class ExponentialBound(Bound):
         halving = math.log((start - floor) / (start / LEAST_FALL - floor)) / self.rate
         return f"the horizon is too short for the bound to halve; use t_end of at least {1.5 * halving:.3g}"
 
+    @property
+    def inequality(self) -> Decays:
+        """What the rate claims of every state."""
+        return Decays(self.function, self.rate, self.bias)
+
+    def finding(self, run: Run) -> Finding | None:
+        """The outcome of examining a rate that no theorem gives; None for any other."""
+        if self.obstacle or self.kind != "user" or self.rate <= self.proved_rate:
+            return None
+        if self._finding is None:
+            self._finding = examine(self.inequality, reach_of(run, self.rate), latest=_LATEST * run.t_end)
+        return self._finding
+
+    def proof(self, run: Run) -> Proof:
+        finding = self.finding(run)
+        if finding is None:
+            return self.by_theorem
+        return "not refuted" if finding.outcome == "hidden" else finding.outcome
+
+    def counterexample(self, run: Run) -> Counterexample | None:
+        finding = self.finding(run)
+        return finding.counterexample if finding else None
+
     def objection(self, run: Run) -> Judgement | None:
-        if self.kind == "user" and self.rate > self.proved_rate:
-            return self.challenge(run)
+        finding = self.finding(run)
+        if finding is None:
+            return None
+        if finding.counterexample is not None:
+            return self._refutation(finding.counterexample)
+        theory = theory_of(self.sde)
+        if finding.outcome == "hidden":
+            condition = max(finding.stiffness, theory.condition)
+            return Judgement(
+                "inconclusive",
+                f"rounding hides whether 𝒟 ≥ r{self.function.name} at every state, since the condition number is about "
+                f"{condition:.0e}; rescale the variables, or claim a lower rate",
+            )
+        if not theory.is_small:
+            limit = f"N·d ≤ {DENSE_LIMIT} (or {2 * DENSE_LIMIT} coordinates)"
+            return Judgement("inconclusive", f"the test of an unproved rate needs {limit}; use a smaller problem")
         return None
 
-    def challenge(self, run: Run) -> Judgement | None:
-        """Look, without noise, for a start and a time at which the user's rate fails."""
-        return challenge(run, self.function, self.rate, self.bias)
-
-    def caveat(self, run: Run) -> str:
-        if self.kind != "user" or self.rate < self.proved_rate:
-            return ""
-        return "your rate also passed the tests without noise, which is no proof of it for every start"
+    def _refutation(self, state: Counterexample) -> Judgement:
+        name = self.function.name
+        where = "at the state in .counterexample"
+        if state.right <= 0:
+            return Judgement("inconclusive", f"{name} is not positive {where}, so it is no Lyapunov function")
+        seen = self.inequality.rate_at(state.left / state.right)
+        if seen <= 1e-5 * self.rate:
+            how = "all but stops falling" if seen > 0 else "does not fall at all"
+            return Judgement("violated", f"{where}, without noise, {name} {how}")
+        # Enough digits to tell the two rates apart.
+        digits = max(4, math.ceil(1 - math.log10(1 - seen / self.rate)))
+        how = f"falls only at the rate {seen:.{digits}g}, not {self.rate:.{digits}g}"
+        return Judgement("violated", f"{where}, without noise, {name} {how}")
 
     def exact(self, times: np.ndarray) -> np.ndarray | None:
         return exact_curve(self.sde, self.function, times)

@@ -1,11 +1,15 @@
 """The bound on the tight Lyapunov function: everywhere for quadratic maps, and on a region for the entropy map."""
 
+import math
+
 from sde_consensus.checks.bounds.bound import Subject
 from sde_consensus.checks.bounds.exponential import ExponentialBound
+from sde_consensus.checks.refutation.inequality import Decays, DecaysInside
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.monitors.tight import TightLyapunov
 from sde_consensus.runs.run import Run
+from sde_consensus.theory.certificate import SourceBound
 from sde_consensus.theory.offer import theory_of
 
 MOST_LEFT = 0.05
@@ -54,10 +58,15 @@ class TightBound(ExponentialBound):
         return against
 
     def caveat(self, run: Run) -> str:
-        caveats = []
-        if self.certificate.rho:
-            caveats.append(self._exits(run))
-        inherited = super().caveat(run)
-        if inherited:
-            caveats.append(inherited)
-        return "; ".join(caveats)
+        return self._exits(run) if self.certificate.rho else ""
+
+    @property
+    def inequality(self) -> Decays:
+        if not self.certificate.rho:
+            return super().inequality
+        return DecaysInside(self.function, self.rate, theory_of(self.sde).excursion(), self.certificate.rho)
+
+    def source_bound(self) -> SourceBound | None:
+        if self.certificate.rho and theory_of(self.sde).has_theorems:  # x is bounded on the region
+            return SourceBound(math.inf, 0.0)
+        return super().source_bound()

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from integrators.tracing.calls import remembered
-from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.primal_dual import PrimalDual
 from sde_consensus.dynamics.theorems.saddle import at_optimum, is_small
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.domain import into
 from sde_consensus.model.matrix import Matrix
+from sde_consensus.model.objectives.curvature import curvature_fault
 from sde_consensus.theory.constants import Constants
 from sde_consensus.theory.offer import DENSE_LIMIT
 
@@ -48,29 +48,15 @@ def with_coupling(sde: PrimalDual, Q: Matrix, mu_f: float, L_f: float) -> Consta
 
 def check_curvature(sde: MirrorDescent) -> None:
     """Refuse curvature bounds that the objective's own Hessians contradict: they would prove a false rate."""
-    problem = sde.problem
     objective = sde.objective.without_entropy()
-    lower, upper = objective.curvature()
-    if objective.is_quadratic or (lower is None and upper is None):
+    if not objective.is_on_trust or all(bound is None for bound in objective.curvature()):
         return
-    shape = problem.nodes, problem.dim
-    centre = problem.solution.x
+    problem = sde.problem
+    start = sde.phi.x_of(sde.y0[0])
+    centre = np.broadcast_to(problem.solution.x, start.shape)
     random = np.random.default_rng(0)
-    scattered = [centre + scale * random.standard_normal(shape) for scale in (0.1, 1, 3, 10)]
-    for x in (centre, 0 * centre, *scattered):
-        inside = np.broadcast_to(into(problem.domain, x), shape)
-        hessians = on_host_unoptimised(objective.hessians, inside[..., None])[..., 0]
-        hessians = np.where(np.isfinite(hessians), hessians, 0 if lower is None else lower)
-        rounding = 1e-9 * np.abs(hessians).max()
-        if lower is not None and np.linalg.eigvalsh(hessians - lower).min() < -rounding:
-            raise _wrong_constant("convexity", hessians)
-        if upper is not None and np.linalg.eigvalsh(upper - hessians).min() < -rounding:
-            raise _wrong_constant("smoothness", hessians)
-
-
-def _wrong_constant(name: str, hessians: np.ndarray) -> ValueError:
-    values = np.linalg.eigvalsh(hessians)
-    return ValueError(
-        f"the objective's {name} constant is wrong: at one point its Hessians have eigenvalues from "
-        f"{values.min():.6g} to {values.max():.6g}"
-    )
+    scattered = [centre + scale * random.standard_normal(start.shape) for scale in (0.1, 1, 3, 10)]
+    on_the_way = [centre + share * (start - centre) for share in (1, 0.5, 0.1, 0.01, 0)]
+    inside = into(problem.domain, np.array([*on_the_way, 0 * centre, *scattered]))
+    if fault := curvature_fault(objective, np.moveaxis(inside, 0, -1)):
+        raise ValueError(fault)

@@ -48,7 +48,7 @@ class EPISMDTheory(MirrorTheory):
     def certificate(self, c: float | None = None) -> Certificate:
         if self.objection:  # V keeps the weight that it has for the paper's dynamics, so that the two can be compared
             return Certificate(0.0, c or _certificate(self.sde, None).c, "none", self.objection)
-        return _certificate(self.sde, c)
+        return self.completed(_certificate(self.sde, c))
 
     def tight_certificate(self, rho: float | None = None) -> Certificate:
         if rho is not None and self.sde.phi.is_quadratic:
@@ -56,7 +56,7 @@ class EPISMDTheory(MirrorTheory):
         found = _tight_certificate(self.sde, rho)
         if self.objection:
             return Certificate(0.0, None, "none", self.objection, gamma=found.gamma, rho=found.rho)
-        return found
+        return self.completed(found)
 
     def constants(self) -> Constants:
         self.require_theorems()
@@ -65,16 +65,6 @@ class EPISMDTheory(MirrorTheory):
     def divergence_source(self) -> float | None:
         self.require_theorems()
         return source_of(self.sde, divergence_noise(self.sde))
-
-    def rate_of_one_step(self, step: float, weight: float) -> float:
-        linear = at_optimum(self.sde)
-        size = len(linear.K)
-        identity = np.eye(len(linear.F))
-        one_step = identity + step * linear.F
-        one_step[size:] = identity[size:] + step * linear.S.T @ one_step[:size]  # the multipliers see the new x
-        root = np.r_[np.full(size, math.sqrt(weight)), np.ones(len(linear.s))]
-        contraction = np.linalg.norm(root[:, None] * one_step / root, 2)
-        return -2 * math.log(contraction) / step
 
     def obstacle_to_rates(self, certificate: Certificate) -> str:
         if not self.tends_to_zero:

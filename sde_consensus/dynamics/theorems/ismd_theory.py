@@ -26,7 +26,7 @@ class ISMDTheory(MirrorTheory):
     def certificate(self, c: float | None = None) -> Certificate:
         if self.objection:
             return Certificate(0.0, None, "none", self.objection)
-        return _certificate(self.sde)
+        return self.completed(_certificate(self.sde))
 
     def tight_certificate(self, rho: float | None = None) -> Certificate:
         return Certificate(0.0, None, "none", "the tight bound belongs to EPISMD; ISMD has no multipliers")

@@ -5,6 +5,7 @@ it keeps its digits there. f stands for ηf, and L for εL.
 """
 
 import abc
+import math
 from typing import NamedTuple, cast
 
 import jax.numpy as jnp
@@ -15,7 +16,9 @@ from integrators.equations.linearisation import Linearisation
 from integrators.equations.sde import AbstractSDE
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.primal_dual import PrimalDual
+from sde_consensus.dynamics.theorems.constants import constants_of
 from sde_consensus.dynamics.theorems.saddle import Saddle
+from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.matrix import inner
 from sde_consensus.theory.function import ROUNDING, LyapunovFunction
 
@@ -78,6 +81,10 @@ class MirrorFunction(LyapunovFunction):
     def saddle_matrix(self, linear: Saddle) -> np.ndarray | None:
         """`matrix`, in the coordinates of the closed-form linearisation."""
 
+    def multiples_of_V1(self, sde: MirrorDescent) -> tuple[float, float] | None:
+        """ω and κ such that the source is at most ω times that of V₁, and the function at least κV₁; or None."""
+        return None
+
     # What the general interface asks for, from the above.
 
     def value(self, sde: AbstractSDE, t: Scalar, y: Parts) -> Array:
@@ -112,7 +119,8 @@ class MirrorFunction(LyapunovFunction):
         dynamics = sde.underlying
         start = dynamics.start()
         origin = tuple(0 * part for part in start)
-        return ROUNDING * max(abs(float(self.value_at(dynamics, y)[0])) for y in (start, origin))
+        share = max(ROUNDING, (4 * math.ulp(1) * cast(MirrorDescent, dynamics).condition) ** 2)
+        return share * max(abs(float(self.value_at(dynamics, y)[0])) for y in (start, origin))
 
 
 class Divergences(MirrorFunction):
@@ -148,6 +156,9 @@ class Divergences(MirrorFunction):
 
     def M(self, at: Point, t: Scalar) -> Array:
         return self.weight * self.M1(at, t)
+
+    def multiples_of_V1(self, sde: MirrorDescent) -> tuple[float, float] | None:
+        return self.weight, self.weight
 
     def saddle_matrix(self, linear: Saddle) -> np.ndarray:
         return np.diag(np.r_[np.full(len(linear.K), self.weight), np.ones(len(linear.s))])
@@ -239,6 +250,13 @@ class EPISMDLyapunov(Divergences):
         gradient_in_z = self.c * at.x_hat + at.sde.phi.hessian(at.z, at.x, self.slope(at))
         return inner(gradient_in_z, at.sde.diffusion(t, at.y, dW)[0])
 
+    def multiples_of_V1(self, sde: MirrorDescent) -> tuple[float, float] | None:
+        try:
+            known = constants_of(cast(PrimalDual, sde))
+        except AssumptionError:
+            return None
+        return self.c + known.L_prime, self.c + known.mu_f - known.s_high**2 / self.c  # at the λ where V is least
+
     def saddle_matrix(self, linear: Saddle) -> np.ndarray:
         return linear.lyapunov_matrix(self.c)
 
@@ -260,6 +278,9 @@ class ISMDLyapunov(MirrorFunction):
 
     def M(self, at: Point, t: Scalar) -> Array:
         return self.M1(at, t) / len(at.x)
+
+    def multiples_of_V1(self, sde: MirrorDescent) -> tuple[float, float]:
+        return 1 / len(self.x_star), 1 / len(self.x_star)
 
     def saddle_matrix(self, linear: Saddle) -> np.ndarray:
         return np.eye(len(linear.F)) / len(self.x_star)

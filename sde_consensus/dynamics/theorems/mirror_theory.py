@@ -6,17 +6,22 @@ from typing import cast
 
 import jax.numpy as jnp
 import numpy as np
+import scipy.sparse
 
 from integrators.arrays import Array, Parts, Scalar
 from integrators.equations import claims
+from integrators.equations.flat import as_vector
 from integrators.equations.linearisation import Linearisation
 from integrators.equations.sde import AbstractSDE
-from integrators.tracing.ownership import overrides
+from integrators.tracing.ownership import holds_users_code, overrides
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.theorems import saddle
+from sde_consensus.dynamics.theorems.lyapunov import MirrorFunction
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.matrix import centred
-from sde_consensus.theory.certificate import Certificate
+from sde_consensus.model.objectives.curvature import curvature_fault
+from sde_consensus.theory.certificate import Certificate, SourceBound
+from sde_consensus.theory.function import LyapunovFunction
 from sde_consensus.theory.offer import Theory
 
 
@@ -69,6 +74,59 @@ class MirrorTheory(Theory):
         if self.objection:
             raise AssumptionError(self.objection)
 
+    def assumption(self, needs_constants: bool) -> str:
+        if not self.sde.objective.is_on_trust:
+            return ""
+        return (
+            "your objective has the convexity and smoothness that you give" if needs_constants else "your f is convex"
+        )
+
+    def contradiction(self, x: np.ndarray) -> str:
+        return curvature_fault(self.sde.objective, x)
+
+    def source_bound(self, function: LyapunovFunction) -> SourceBound | None:
+        noise = self.sde.known_noise
+        if noise is None or holds_users_code(noise) or not (self.has_theorems and isinstance(function, MirrorFunction)):
+            return None
+        of_V1 = noise.growth(self.sde, self.sde.problem.solution.x)
+        multiples = function.multiples_of_V1(self.sde)
+        if of_V1 is None or multiples is None:
+            return None
+        most_source, least_value = multiples
+        if of_V1.b == 0:
+            return SourceBound(most_source * of_V1.a, 0.0)
+        if least_value <= 0:
+            return None
+        return SourceBound(most_source * of_V1.a, most_source * of_V1.b / least_value)
+
+    def completed(self, certificate: Certificate) -> Certificate:
+        """A proved `certificate` with its assumption, and what is known of a source that no constant bounds."""
+        if not certificate.proved:
+            return certificate
+        certificate = dataclasses.replace(certificate, assumption=self.assumption(needs_constants=True))
+        if certificate.source is not None:
+            return certificate
+        growth = self.source_bound(self.certified_function(certificate))
+        if growth is not None:
+            growth = growth._replace(a=growth.a + certificate.bias)
+        certificate = dataclasses.replace(certificate, growth=growth)
+        if certificate.floor is not None:
+            return certificate
+        reason = f"no constant floor is known for {self.sde.noise_name}; check_decay measures it along the run"
+        if self.sde.noise != "additive" and (growth is None or growth.b > 0):
+            reason += (
+                ". This is the rate of the drift, and noise that grows with the state lowers it: see mean_square_rate"
+            )
+        return dataclasses.replace(certificate, reason=reason)
+
+    @property
+    def condition(self) -> float:
+        return self.sde.condition
+
+    def noise_remedy(self, factor: float) -> str:
+        noise = self.sde.known_noise
+        return (noise and noise.remedy(factor)) or super().noise_remedy(factor)
+
     def optimal_state(self) -> Parts:
         return self.sde.optimal_state
 
@@ -112,12 +170,35 @@ class MirrorTheory(Theory):
     def at_rest(self) -> Linearisation:
         return saddle.at_optimum(self.sde) if self._has_closed_form else super().at_rest()
 
+    def with_noise_linearised(self) -> Linearisation:
+        return self.at_rest() if self._has_closed_form else super().with_noise_linearised()
+
+    def centre(self) -> np.ndarray:
+        if self._has_closed_form and not (self.is_small and self.is_affine):
+            return as_vector(self.sde.optimal_state)
+        return super().centre()
+
+    def directions(self) -> scipy.sparse.csr_array:
+        if not self._has_closed_form:
+            return super().directions()
+        # z is free. The multipliers keep their sum over the nodes, and move only where x can.
+        problem = self.sde.problem
+        of_x = _zero_sums(problem.dim) if problem.domain == "simplex" else scipy.sparse.eye_array(problem.dim)
+        of_multipliers = scipy.sparse.kron(_zero_sums(problem.nodes), of_x, format="csr")
+        blocks = [scipy.sparse.eye_array(problem.nodes * problem.dim), of_multipliers]
+        return scipy.sparse.csr_array(scipy.sparse.block_diag(blocks[: len(self.sde.y0)]))
+
     def at_start(self) -> Linearisation:
         has_blocks = self.has_paper_drift and self.sde.phi.is_smooth_at(self.sde.y0[0])
         return saddle.at_start(self.sde) if has_blocks else super().at_start()
 
     def estimated_step(self, is_split: bool) -> float:
         return super().estimated_step(is_split) / 2  # the multipliers' modes oscillate, which needs a margin
+
+
+def _zero_sums(size: int) -> scipy.sparse.sparray:
+    """Columns that raise one entry and lower the last."""
+    return scipy.sparse.vstack([scipy.sparse.eye_array(size - 1), -np.ones((1, size - 1))])
 
 
 def divergence_noise(sde: MirrorDescent, rho: float = math.inf) -> float | None:
@@ -144,6 +225,5 @@ def with_source(sde: MirrorDescent, certificate: Certificate, noise: float | Non
     """`certificate` with the bound `noise` on M, and the source that follows."""
     source = source_of(sde, noise)
     if source is not None:
-        return dataclasses.replace(certificate, noise=noise, source=source + certificate.bias)
-    no_floor = f"no constant floor is known for {sde.noise_name}; check_decay measures it along the run"
-    return dataclasses.replace(certificate, noise=noise, reason=certificate.reason or no_floor)
+        source += certificate.bias
+    return dataclasses.replace(certificate, noise=noise, source=source)

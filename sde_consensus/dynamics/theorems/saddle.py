@@ -55,7 +55,8 @@ class Saddle(Linearisation):
     def _couple_by_multipliers(self, sde: PrimalDual, columns: np.ndarray) -> None:
         self.consensus = self.E.T @ self.LE
         coupled = on_host_unoptimised(sde.psi.coupling, columns, sde.laplacian).reshape(self.E.shape)
-        root = np.linalg.cholesky(sde.psi.metric.dense())
+        self._coupled = coupled
+        root = sde.psi.metric.root()
         left, values, right = scipy.linalg.svd(coupled.T @ root, full_matrices=False)
         rank = len(self.consensus) - len(self.consensus) // sde.problem.nodes  # μ cannot move along consensus
         self.U = left[:, :rank]
@@ -120,6 +121,13 @@ class OptimalSaddle(Saddle):
     @functools.cached_property
     def coordinates(self) -> np.ndarray:  # type: ignore[override]
         return scipy.linalg.block_diag(self.E.T, self._to_b)
+
+    @functools.cached_property
+    def basis(self) -> np.ndarray:  # type: ignore[override]
+        in_z = np.linalg.pinv(self.E, rtol=0).T
+        if not len(self.s):
+            return in_z
+        return scipy.linalg.block_diag(in_z, self._coupled @ self.U / self.s)
 
     @functools.cached_property
     def centre(self) -> np.ndarray:  # type: ignore[override]

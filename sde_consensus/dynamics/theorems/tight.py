@@ -11,6 +11,7 @@ import numpy as np
 
 from integrators.arrays import Array, Parts
 from integrators.equations.sde import AbstractSDE
+from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.primal_dual import PrimalDual
 from sde_consensus.dynamics.theorems.lyapunov import Divergences
 from sde_consensus.dynamics.theorems.saddle import Saddle
@@ -76,6 +77,9 @@ class TightFunction(Divergences):
         nu_hat = at.primal_dual.psi.potential(self.mu_hat(at), at.sde.laplacian)  # L⁺μ̂
         e = nu_hat - self.average @ jnp.reshape(nu_hat, (-1, at.x.shape[-1]))
         return {"U": self.V1(at) + self.V2(at) + self.gamma * inner(z_hat, e)}
+
+    def multiples_of_V1(self, sde: MirrorDescent) -> tuple[float, float]:
+        return 1.0, 1 - _CROSS_SHARE
 
     def saddle_matrix(self, linear: Saddle) -> np.ndarray:
         P = super().saddle_matrix(linear)

@@ -26,7 +26,7 @@ class CustomObjective(Objective):
             a list of N arrays in place of an array; the function is compiled once for each number of rows.
         dim: d.
         convexity, smoothness: constants with convexity · I ⪯ ∇²fᵢ ⪯ smoothness · I everywhere. A proved rate needs
-            both, and rests on them: they can be tested only at a few points.
+            both, and rests on them: they are tested at the start, near the optimum and along a run, but not proved.
     """
 
     host_only = ("data",)
@@ -88,6 +88,10 @@ class CustomObjective(Objective):
 
     def hessians(self, x: Array) -> Array:
         return self._everywhere([jax.jacfwd(gradient) for gradient in self.gradients], x)
+
+    @property
+    def is_on_trust(self) -> bool:
+        return True
 
     def curvature(self) -> Curvature:
         identity = np.eye(self.dim)[None]

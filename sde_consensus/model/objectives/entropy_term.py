@@ -63,5 +63,9 @@ class WithEntropy(Objective):
     def without_entropy(self) -> Objective:
         return self.objective.without_entropy()
 
+    @property
+    def is_on_trust(self) -> bool:
+        return self.objective.is_on_trust or super().is_on_trust
+
     def __repr__(self) -> str:
         return f"WithEntropy({self.objective!r}, weight={self.weight:g})"

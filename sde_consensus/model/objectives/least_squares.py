@@ -66,6 +66,12 @@ class SquaredRows(LinearRows):
     def slopes(self, margins: Array) -> Array:
         return 2 * (margins - self.targets)
 
+    def gradient_bound(self, metric: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # A slope is 2(residual + ⟨a, x̂⟩), and (u + v)² ≤ 2u² + 2v².
+        weights = 8 * self.squared_lengths(metric)
+        residuals = self.rows @ centre - self.targets[..., 0]
+        return np.sum(weights * residuals**2, axis=1), self.columns @ (weights[..., None] * self.rows)
+
 
 def _products(A: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return A.mT @ A, A.mT @ b[..., None], np.square(b).sum(axis=-1)

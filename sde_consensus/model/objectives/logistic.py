@@ -74,6 +74,9 @@ class LogisticRows(LinearRows):
     def slopes(self, margins: Array) -> Array:
         return sigmoid(margins)
 
+    def gradient_bound(self, metric: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.squared_lengths(metric).sum(axis=1), np.zeros_like(metric)  # a slope lies between 0 and 1
+
 
 def _signed(A: PerNode, y: PerNode) -> np.ndarray:
     return np.where(padded(y) > 0, -1.0, 1.0)[..., None] * padded(A)

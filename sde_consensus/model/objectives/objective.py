@@ -12,7 +12,7 @@ from integrators.arguments import finite_array
 from integrators.arrays import Array
 from integrators.sealed import Sealed
 from integrators.tracing.compiling import on_host_unoptimised
-from integrators.tracing.ownership import forget_shortcuts
+from integrators.tracing.ownership import forget_shortcuts, overrides
 from integrators.value import Value
 from sde_consensus.model.objectives.rows import PerNode, Rows
 
@@ -94,6 +94,11 @@ class Objective(Sealed, Value, abc.ABC):
     def without_entropy(self) -> "Objective":
         """The objective less its entropy term, whose curvature has no bound."""
         return self
+
+    @property
+    def is_on_trust(self) -> bool:
+        """Whether its convexity and `curvature` are the user's word, which can be tested but not proved."""
+        return overrides(self, "values", "gradient", "hessians", "curvature", "is_quadratic", "entropy_weight")
 
     def curvature(self) -> Curvature:
         """Bounds on the Hessians that hold everywhere. A proved rate needs both."""

@@ -32,6 +32,13 @@ class Rows(Value, abc.ABC):
     def weighted_gradient(self, x: Array, w: Array) -> Array:
         """Σₖ wᵢₖ ∇ℓᵢₖ(xᵢ), of shape (N, d, P), for w of shape (N, m, P). It does not form the single gradients."""
 
+    def gradient_bound(self, metric: np.ndarray, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """aᵢ and Bᵢ with Σₖ ‖∇ℓᵢₖ(x)‖² ≤ aᵢ + x̂ᵀBᵢx̂ for all x, of shapes (N,) and (N, d, d); None if none is known.
+
+        The norm is that of the blocks `metric`, and x̂ = x − `centre`.
+        """
+        return None
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self.mask)} nodes, up to {self.mask.shape[1]} rows)"
 
@@ -47,6 +54,10 @@ class LinearRows(Rows):
     @abc.abstractmethod
     def slopes(self, margins: Array) -> Array:
         """The derivative of each loss in its margin: (N, m, P) gives (N, m, P)."""
+
+    def squared_lengths(self, metric: np.ndarray) -> np.ndarray:
+        """‖aᵢₖ‖² in the norm of the blocks `metric`, of shape (N, m)."""
+        return np.sum((self.rows @ metric) * self.rows, axis=-1)
 
     def gradients(self, x: Array) -> Array:
         return self.rows[..., None] * self.slopes(block_times(self.rows, x))[:, :, None]
