@@ -79,19 +79,27 @@ class SecondMoments:
 
     @functools.cached_property
     def _frame(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """F in real Schur form, and the maps from a change of the state to its coordinates and back."""
+        """F in real Schur form, and the maps from the touched entries of the state to its coordinates and back."""
         balanced, (units, _) = scipy.linalg.matrix_balance(self.linear.F, permute=False, separate=True)
         F, rotation = scipy.linalg.schur(balanced)
-        return F, rotation.T / units @ self.linear.coordinates, self.linear.basis * units @ rotation
+        coordinates = rotation.T / units @ self.linear.coordinates[:, self._touched]
+        return F, coordinates, self.linear.basis[self._touched] * units @ rotation
+
+    @functools.cached_property
+    def _touched(self) -> np.ndarray:
+        """The entries of the state that the noise reads or moves."""
+        return np.unique(np.concatenate([np.r_[each.rows, each.columns] for each in self.slopes]))
 
     def _fed(self, S: np.ndarray) -> np.ndarray:
         """Σₖ GₖSGₖᵀ."""
         _, coordinates, basis = self._frame
         of_state = basis @ S @ basis.T
         fed = np.zeros_like(of_state)
-        for rows, columns, blocks in self.slopes:
-            half = blocks @ of_state[np.ix_(columns, columns)]
-            fed[np.ix_(rows, rows)] += np.tensordot(half, blocks, axes=((0, 2), (0, 2)))
+        for slopes in self.slopes:
+            rows = np.searchsorted(self._touched, slopes.rows)
+            columns = np.searchsorted(self._touched, slopes.columns)
+            half = slopes.blocks @ of_state[np.ix_(columns, columns)]
+            fed[np.ix_(rows, rows)] += np.tensordot(half, slopes.blocks, axes=((0, 2), (0, 2)))
         return coordinates @ fed @ coordinates.T
 
     def _feedback(self, rate: float, flat: np.ndarray) -> np.ndarray:
@@ -117,7 +125,7 @@ class SecondMoments:
         if self._perron is not None:
             start = self._perron + 0.01 * start
         operator = scipy.sparse.linalg.LinearOperator((size**2, size**2), feedback, dtype=float)
-        values, vectors = scipy.sparse.linalg.eigs(operator, 1, which="LR", v0=start, ncv=8, tol=tolerance)
+        values, vectors = scipy.sparse.linalg.eigs(operator, 1, which="LR", v0=start, ncv=6, tol=tolerance)
         leading = vectors[:, 0].real
         self._perron = leading * np.sign(leading[:: size + 1].sum())
         return float(values[0].real)
@@ -149,7 +157,7 @@ class SecondMoments:
 def _sylvester(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:
     """X with AX + XBᵀ = C, for A and B in real Schur form.
 
-    Halving puts the work into matrix products. LAPACK's routine alone takes twenty times as long at size 1000.
+    Halving puts the work into matrix products. LAPACK's routine alone takes ten times as long at size 1000.
     """
     if max(C.shape) <= _LARGEST_SYLVESTER:
         X, scale, _ = scipy.linalg.lapack.dtrsyl(A, B, C, tranb="T")

@@ -30,9 +30,9 @@ from sde_consensus.theory.offer import theory_of
 
 _ALLOWANCE = 100
 """The source may exceed 𝒟 by this many times what it is at the start, or at the end of most paths."""
-_TOLERANCE = 1e-4
-_HARMLESS = 0.1
-"""A b below this share of the rate makes the exact answer not worth its time."""
+_TOLERANCE = 1e-3
+_QUICK_SIZE = 200
+"""Above this many coordinates, the exact rate takes seconds."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Stability:
 def explosion(bound: Bound) -> tuple[Stability, str] | None:
     """If the second moments grow without limit, their rate, and the reason with its cure."""
     known = bound.source_bound() if bound.measured else None
-    if known is not None and known.b <= _HARMLESS * bound.proved_rate:
+    if known is not None and _suffices(known, bound.proved_rate, bound.sde):
         return None
     theory = theory_of(bound.sde)
     rate = _mean_square_rate(theory.sde)
@@ -90,9 +90,15 @@ def explosion(bound: Bound) -> tuple[Stability, str] | None:
     if moments.linear.asymptotic_rate <= 0:
         reason += ", since the drift does not pull back all that the noise moves"
     else:
-        remedy = theory.noise_remedy(moments.radius(0.0, _TOLERANCE) * 1.005)
+        remedy = theory.noise_remedy(moments.radius(0.0, _TOLERANCE) * 1.01)
         reason += f", since the noise grows with the state, though most paths may decay; {remedy}"
     return Stability("mean square", is_stable=False, rate=rate), reason
+
+
+def _suffices(known: SourceBound, rate: float, sde: AbstractSDE) -> bool:
+    """Whether `known` settles the question so well that the exact rate is not worth its time."""
+    share = 0.01 if sde.size <= _QUICK_SIZE else 0.5
+    return known.b <= share * rate
 
 
 @remembered
@@ -107,6 +113,8 @@ def _mean_square_rate(sde: AbstractSDE) -> float | None:
         moments = second_moments(sde)
         if moments.slopes:
             rate = moments.rate(_TOLERANCE)
+            if abs(rate) < 10 * _TOLERANCE * abs(moments.linear.asymptotic_rate):  # the sign must be right
+                rate = moments.rate()
             return rate if abs(rate) > 1e-13 * moments.linear.fastest_rate else 0.0
     return None
 
@@ -119,7 +127,7 @@ def stability_of(bound: Bound, run: Run) -> Stability | None:
     if not bound.measured or theory.is_silent:
         return None
     known = bound.source_bound()
-    if known is not None and known.b <= _HARMLESS * bound.rate:
+    if known is not None and _suffices(known, bound.rate, sde):
         return _bounded(bound, known)
 
     def degree_of(method: Callable[..., object]) -> float:

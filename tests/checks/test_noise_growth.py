@@ -76,7 +76,7 @@ def test_exploding_moments_diverge_and_the_cure_works():
     found = bounds_of(outlier(sc.Minibatch(1, 0.1)))
     assert found.verdict == "diverged" and "exp(1.35 t)" in found.reason
     size, step = re.search(r"at least (\d+), or a batch step below ([\d.]+)", found.reason).groups()
-    for batch, is_stable in [((int(size), 0.1), True), ((1, float(step)), True), ((1, 1.02 * float(step)), False)]:
+    for batch, is_stable in [((int(size), 0.1), True), ((1, float(step)), True), ((1, 1.03 * float(step)), False)]:
         assert (sc.mean_square_rate(outlier(sc.Minibatch(*batch))) > 0) == is_stable
     assert bounds_of(outlier(sc.Minibatch(1, 0.005))).verdict == "holds"
 
