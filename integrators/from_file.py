@@ -3,6 +3,7 @@
 import inspect
 import runpy
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,6 +11,27 @@ from integrators.tracing.precision import float64
 
 _Kind = TypeVar("_Kind")
 _MODULE = "user_file"
+
+
+@float64
+def names_in_file(path: Path, names: Sequence[str]) -> list[object]:
+    """Run a Python file, and return what it defines under these names."""
+    wanted = " and ".join(names)
+    if not path.is_file():
+        raise ValueError(f"{path} is not a file; name a Python file that defines {wanted}")
+    try:
+        defined = runpy.run_path(str(path), run_name=_MODULE)
+    except Exception as error:
+        raise _failure(path, error) from error
+    if missing := [name for name in names if name not in defined]:
+        raise ValueError(f"{path} does not define {missing[0]} at its top level; it must define {wanted}")
+    return [defined[name] for name in names]
+
+
+def _failure(path: Path, error: Exception) -> ValueError:
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+    place = f"{path}, line {lines[-1]}" if lines else path
+    return ValueError(f"{place}: {type(error).__name__}: {error}")
 
 
 @float64
@@ -35,9 +57,7 @@ def object_in_file(address: str, kind: type[_Kind], what: str) -> _Kind:
         if len(chosen) == 1:
             return chosen[0]() if inspect.isclass(chosen[0]) else chosen[0]  # type: ignore[return-value]
     except Exception as error:
-        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
-        place = f"{path}, line {lines[-1]}" if lines else path
-        raise ValueError(f"{place}: {type(error).__name__}: {error}") from error
+        raise _failure(path, error) from error
     if not choices:
         raise ValueError(f"{path} does not define {what} at its top level")
     raise ValueError(

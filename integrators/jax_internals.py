@@ -35,6 +35,10 @@ UNOPTIMISED: dict[str, object] = {"xla_backend_optimization_level": 0, "xla_cpu_
 """Compiles several times as fast, to code that is ten times as slow."""
 if jax.__version_info__ < (0, 11):  # later releases have only the one kind of emitter
     UNOPTIMISED["xla_cpu_use_fusion_emitters"] = False
+SOUND: dict[str, object] = {}
+"""For every program. JAX 0.10.2 and 0.11.0 hand sums to a library that can get them wrong, or crash."""
+if (0, 10, 2) <= jax.__version_info__ <= (0, 11, 0):
+    SOUND["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
 
 
 def detach(closed: Jaxprs) -> tuple[Flat, list[Array], list[weakref.ref]]:

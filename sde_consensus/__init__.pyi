@@ -25,6 +25,7 @@ from .comparison import convergence as convergence
 from .comparison import stability_limits as stability_limits
 from .comparison import stationary_bias as stationary_bias
 from .comparison import work_precision as work_precision
+from .dynamics.custom import CustomDynamics as CustomDynamics
 from .dynamics.epismd import EPISMD as EPISMD
 from .dynamics.ismd import ISMD as ISMD
 from .dynamics.primal_form import PrimalForm as PrimalForm
@@ -63,10 +64,13 @@ from .monitors.lyapunov import Dissipation as Dissipation
 from .monitors.lyapunov import Generator as Generator
 from .monitors.lyapunov import Lyapunov as Lyapunov
 from .monitors.lyapunov import NoiseTerm as NoiseTerm
+from .monitors.searched import SearchedLyapunov as SearchedLyapunov
+from .monitors.searched import SquaredError as SquaredError
 from .monitors.tight import TightLyapunov as TightLyapunov
 from .noise.diffusion import Diffusion as Diffusion
 from .noise.diffusion import NoiseSetting as NoiseSetting
 from .noise.in_time import Annealed as Annealed
+from .noise.links import SampledLinks as SampledLinks
 from .noise.minibatch import Minibatch as Minibatch
 from .report.decay import decay as decay
 from .report.decay_report import DecayReport as DecayReport
@@ -111,6 +115,7 @@ from .theory.exact import invariant_law as invariant_law
 from .theory.exact import true_rate as true_rate
 from .theory.function import LyapunovFunction as LyapunovFunction
 from .theory.mean_square import mean_square_rate as mean_square_rate
+from .theory.searched_certificate import SearchedCertificate as SearchedCertificate
 from .theory.stability import stable_step as stable_step
 from .verification import Result as Result
 from .verification import Verification as Verification

@@ -60,7 +60,7 @@ def suggest_schedule(
     integrator: Integrator | None = None,
     *,
     c: float | None = None,
-    bound: str = "continuous",
+    bound: str | None = None,
     t_end: float | None = None,
     dt: float | None = None,
     paths: int | None = None,
@@ -81,7 +81,7 @@ def suggest_schedule(
             if dt and dt < known.step_limit():
                 t_end = t_end or dt * math.ceil(10 / known.contraction_gap(dt))
     if t_end is None:
-        t_end = two_digits(_horizon(dynamics, c, bound), math.ceil)
+        t_end = two_digits(_horizon(dynamics, c, bound or theory.bounds[0]), math.ceil)
     if dt is None:
         dt = two_digits(_step(dynamics, integrator, t_end), math.floor)
     steps = t_end / dt
@@ -108,7 +108,7 @@ def suggest_sigma(sde: MirrorDescent, sigma: float, regional: bool = False) -> f
     Where the paper has none, `regional` leaves the regional bound room to fall fivefold; its floor is generous.
     """
     certificate, fall = certify(sde), 100
-    if regional and not certificate.proved:
+    if regional and not certificate.proved and "tight" in theory_of(sde).bounds:
         certificate, fall = certify(sde, bound="tight"), 5
     if not (certificate.proved and certificate.noise):
         return sigma
@@ -121,6 +121,8 @@ def _first_value(sde: AbstractSDE, certificate: Certificate) -> float:
 
 
 def _horizon(sde: AbstractSDE, c: float | None, bound: str) -> float:
+    if bound == "searched" and (searched := certify(sde, bound=bound)).proved:
+        return _time_to_floor(sde, searched)
     if not theory_of(sde).has_theorems:
         rate = asymptotic_rate(sde)
         if rate is None or rate <= 1e-12 * fastest_rate(sde):
@@ -136,7 +138,7 @@ def _horizon(sde: AbstractSDE, c: float | None, bound: str) -> float:
 def _time_to_floor(sde: AbstractSDE, certificate: Certificate) -> float:
     if certificate.rate == 0:
         return 400 / fastest_rate(sde)
-    if certificate.floor is None:
+    if certificate.source is None or certificate.floor is None:
         return 8 / certificate.rate
     start = _first_value(sde, certificate)
     fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8

@@ -34,7 +34,7 @@ def keep_to_one_core():
     """Where each core has a worker, XLA's own threads only contend. Runs still see every core, and so use threads."""
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set()
     if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and len(cores) == int(os.environ["PYTEST_XDIST_WORKER_COUNT"]):
-        os.sched_setaffinity(0, {sorted(cores)[int(worker.removeprefix("gw"))]})
+        os.sched_setaffinity(0, {sorted(cores)[int(worker.removeprefix("gw")) % len(cores)]})
         os.sched_getaffinity = lambda _: cores
 
 

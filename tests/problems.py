@@ -45,3 +45,23 @@ def heart_problem(data):
     network = sc.read_network(data / "graphs" / "Abilene.gml")
     shards = sc.split_table(sc.read_table(data / "tables" / "heart_scale"), network.names)
     return sc.Problem(sc.Logistic(shards.A, shards.b), network)
+
+
+def epismd_flow(state, gradient, L):
+    return -(gradient + L @ (state.x + state.v)), L @ state.x
+
+
+def integral_feedback(state, gradient, L):
+    return -(gradient + L @ state.x + state.v), L @ state.x
+
+
+def tracking(state, gradient, L):
+    s = state.v + gradient
+    return -(L @ state.x) - s, -(L @ s)
+
+
+FLOWS = epismd_flow, integral_feedback, tracking
+
+
+def flow(drift, problem=None, **options):
+    return sc.CustomDynamics(problem or small_problem(), drift, parts=("z", "v"), **options)

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from experiments.soundness import hard_data, own
+from experiments.soundness import from_the_manual, hard_data, own
 from experiments.soundness.draws import Random
 from experiments.soundness.ours import KINDS, judge_ours
 from experiments.soundness.outcomes import Outcome, failures, table
@@ -26,7 +26,7 @@ def main(
     family: Annotated[list[int] | None, typer.Option(min=0, max=len(FAMILIES) - 1, help="Only these.")] = None,
 ) -> None:
     """Print the counts. The exit status is 1 if the study fails."""
-    outcomes: list[Outcome] = []
+    outcomes = [] if family else list(from_the_manual.outcomes())
     for number in family or range(len(FAMILIES)):
         for index in range(each):
             for outcome in FAMILIES[number](np.random.default_rng([seed, number, index])):

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from integrators.arguments import is_traced
 from integrators.arrays import Array, Scalar
 from integrators.brownian.normals import single_normals
 from integrators.value import Value
@@ -35,8 +36,8 @@ class BrownianPaths(Value):
     whole, so runs with different `refine` see one path, Lévy areas included.
     """
 
-    def __init__(self, seed: int, paths: np.ndarray, shape: tuple[int, ...], refine: int = 0) -> None:
-        self.key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
+    def __init__(self, seed: Count, paths: np.ndarray, shape: tuple[int, ...], refine: int = 0) -> None:
+        self.key = _traced_key(seed) if is_traced(seed) else _key(seed)
         self.paths = np.asarray(paths, np.uint32)
         self.shape = shape
         self.refine = np.int64(refine)  # traced, so that all refined levels share one compilation
@@ -83,6 +84,24 @@ class BrownianPaths(Value):
             # at once, which hides the cipher's latency. The offset keeps XLA from adding the zeros ahead of the loop.
             paths = paths + (self.narrow_zeros & offset.astype(jnp.uint16))
         return single_normals(self.key + offset, self.shape, paths)
+
+
+def _key(seed: Count) -> np.uint64:
+    return np.random.SeedSequence(int(seed)).generate_state(1, np.uint64)[0]
+
+
+def _traced_key(seed: Count) -> jax.Array:
+    """`_key`, which is NumPy's hash. Both come in two halves, since a callback may run with x64 off."""
+
+    def halves(given: np.ndarray) -> np.ndarray:
+        low, high = map(int, given)
+        return np.random.SeedSequence(low + (high << 32)).generate_state(2, np.uint32)
+
+    whole = jnp.asarray(seed).astype(jnp.uint64)
+    given = jnp.stack([whole, whole >> np.uint64(32)]).astype(jnp.uint32)
+    words = jax.pure_callback(halves, given, given, vmap_method="sequential")
+    low, high = words.astype(jnp.uint64)
+    return low | (high << np.uint64(32))
 
 
 @jax.jit

@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 import jax
 import numpy as np
 
-from integrators.arrays import Array
+from integrators.arrays import Array, Parts
 from integrators.brownian.paths import BrownianPaths
 from integrators.engine.loop import Leg, compiled_visit, first_carry, visit
 from integrators.engine.pace import Pace
 from integrators.engine.plan import Plan
+from integrators.engine.tally import Carried
 from integrators.engine.undefined import undefined_after
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Position
@@ -55,17 +56,21 @@ class Prepared:
         plan = _placed(plan)
         self.plan = plan
         self.memory = call_memory()  # so that every thread runs the one trace of a user's subclass
-        y = plan.sde.start(plan.width)
-        dt = np.float64(plan.grid.stretches[0].dt)
-        sde, stepper, monitors = plan.model
+        self.start, self.layout = jax.tree.flatten(self.with_carry(plan.sde.start(plan.width)))
+        numbers_per_stop = max(1, plan.record_size * plan.width)
+        self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // numbers_per_stop))
+        self.pace = Pace(self.capacity)
+
+    @float64
+    def with_carry(self, y: Parts) -> tuple[Parts, Carried]:
+        """The initial state `y`, and what the loop carries into its first step."""
+        dt = np.float64(self.plan.grid.stretches[0].dt)
+        sde, stepper, monitors = self.plan.model
         with within_call(self.memory):
             carry = shapes(first_carry, sde, stepper, monitors, dt, y)
             if jax.tree.leaves(carry):  # most carries hold no array, and need no program
                 carry = on_host_unoptimised(first_carry, sde, stepper, monitors, dt, y)
-        self.start, self.layout = jax.tree.flatten((y, carry))
-        numbers_per_stop = max(1, plan.record_size * plan.width)
-        self.capacity = min(_MOST_STOPS, max(1, _MOST_RECORDED // numbers_per_stop))
-        self.pace = Pace(self.capacity)
+        return y, carry
 
     def compile(self) -> None:
         """Compile the loop, taking no step, unless that has been done."""
@@ -108,6 +113,8 @@ class BatchRunner:
         # A short last batch repeats its last path, so that all batches share one compilation.
         padded = np.minimum(numbers.start + np.arange(plan.width), numbers[-1])
         self.brownian = BrownianPaths(plan.seed, padded, plan.sde.noise_shape, plan.grid.refine)
+        if plan.starts is not None:
+            start = jax.tree.leaves(prepared.with_carry(tuple(part[..., padded] for part in plan.starts)))
         # Another release may have had another carry. Starting the batch again gives the same paths.
         if snapshot and not snapshot.finished and list(map(np.shape, snapshot.state)) != list(map(np.shape, start)):
             snapshot = None

@@ -33,10 +33,11 @@ class Course(Value):
         self.spans = tuple((stretch.first, stretch.last) for stretch in grid.stretches)
         self.clocks = tuple((float(stretch.start), float(stretch.dt)) for stretch in grid.stretches)
 
-    def final_state(self, sde: System, brownian: BrownianPaths) -> Parts:
-        """The state at the end of the grid, with the paths on the last axis."""
+    def final_state(self, sde: System, brownian: BrownianPaths, y: Parts | None = None) -> Parts:
+        """The state at the end of the grid, from `y` or the SDE's own start. The paths are on the last axis."""
         stepped = self.steppers[0].stepped(_unfactored(sde))
-        y = tuple(jnp.repeat(jnp.asarray(part, float)[..., None], len(brownian.paths), axis=-1) for part in sde.y0)
+        if y is None:
+            y = tuple(jnp.repeat(jnp.asarray(part, float)[..., None], len(brownian.paths), axis=-1) for part in sde.y0)
         moving = y, self.steppers[0].init(stepped, jnp.zeros(()), self.clocks[0][1], y)
         for stepper, span, clock in zip(self.steppers, self.spans, self.clocks, strict=True):
             moving = _cross(stepped, stepper, brownian, Stretch(*span, *clock), moving)

@@ -12,6 +12,7 @@ from integrators.brownian.grid import Grid
 from integrators.engine.monitor import Monitor
 from integrators.engine.rehearsal import Model, outline
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.starts import Starts
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
 from integrators.tracing.compiling import by_shape
@@ -61,6 +62,7 @@ class Plan:
         summary: bool = False,
         quick_to_compile: bool = False,
         aside: bool = False,
+        starts: Starts | None = None,
     ) -> None:
         self.paths = whole("paths", paths, 1, 2**32)
         self.seed = whole("seed", seed, 0)
@@ -71,9 +73,16 @@ class Plan:
             width = min(whole("batch", batch, 1), self.paths)
         if is_traced((sde, integrator, tuple(monitors))):
             raise TracedError("a parameter of the SDE")
+        if is_traced(starts):
+            raise TracedError("a start")
         sde = sde.verified()
         steppers = integrator.prepared_for(sde, grid)
         self.limit = sde.blow_up_limit(grid.t_end)
+        self.starts = None
+        if starts is not None:
+            self.starts = sde.states_at(starts, self.paths)
+            farthest = max(np.abs(part).max() for part in self.starts)
+            self.limit = max(self.limit, min(self.limit * (1 + farthest), 1e150))
         # The round trip drops host-only attributes, so that workers are sent only what the loop reads.
         self.sde, self.steppers, self.monitors = jax.tree.map(_strongly_typed, (sde, steppers, tuple(monitors)))
         self.record_shapes, self.working_bytes = by_shape(outline, self.model)

@@ -102,8 +102,10 @@ class Test(NamedTuple):
 
 
 _ADDITIVE = Test(_additive_noise, "its diffusion depends on y")
-AFFINE_DRIFT = Test(_steady_drift, "its drift depends on t"), Test(_affine_drift, "its drift is not affine")
-CONSTANT_NOISE = Test(_steady_noise, "its diffusion depends on t"), _ADDITIVE
+STEADY_DRIFT = (Test(_steady_drift, "its drift depends on t"),)
+STEADY_NOISE = (Test(_steady_noise, "its diffusion depends on t"),)
+AFFINE_DRIFT = *STEADY_DRIFT, Test(_affine_drift, "its drift is not affine")
+CONSTANT_NOISE = *STEADY_NOISE, _ADDITIVE
 AFFINE_NOISE = (Test(_affine_noise, "its diffusion is not affine in y, with slopes that are free of t"),)
 LINEAR = AFFINE_DRIFT + CONSTANT_NOISE
 OF_NOISE: dict[str, tuple[Test, ...]] = {
@@ -161,11 +163,22 @@ def _thresholds(trial: _Trial) -> np.ndarray:
     return np.sort(np.resize(distinct, _THRESHOLDS))
 
 
+def _levels(thresholds: np.ndarray) -> np.ndarray:
+    between = (thresholds[:-1] + thresholds[1:]) / 2
+    return np.r_[thresholds, between, 2 * thresholds[-1]]
+
+
+@remembered
+@float64
+def telling_numbers(sde: Coefficients) -> np.ndarray:
+    """Sizes of a time or a coordinate at which the code may switch: its own numbers, and those between them."""
+    return np.unique(_levels(_thresholds(_Trial(sde, ()))))
+
+
 def _probes(thresholds: np.ndarray) -> np.ndarray:
     """Rows of a time, a centre and a spread. A centre of NaN stands for the start."""
     scales = np.geomspace(1e-6, 1e12, _SCALES)
-    between = (thresholds[:-1] + thresholds[1:]) / 2
-    levels = np.r_[thresholds, between, 2 * thresholds[-1]]
+    levels = _levels(thresholds)
     rows = [(t, np.nan, 1.0) for t in np.r_[scales, levels, np.linspace(0.03, 10, _SCALES)]]
     rows += [(_PLAIN_TIME, np.nan, spread) for spread in np.r_[scales, -scales]]
     rows += [(_PLAIN_TIME, centre, 1e-6 * centre) for centre in np.r_[levels, -levels]]

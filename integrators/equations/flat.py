@@ -9,8 +9,9 @@ import numpy as np
 from integrators.arrays import Array, Parts, Scalar
 from integrators.equations import claims
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.starts import Starts, checked_starts, count_of
 from integrators.equations.system import System
-from integrators.tracing.compiling import on_host
+from integrators.tracing.compiling import on_host, on_host_unoptimised
 from integrators.tracing.ownership import holds_users_code
 
 
@@ -23,6 +24,19 @@ def unstacked(sde: System, flat: Array) -> Parts:
     """The inverse of `stacked`."""
     ends = np.cumsum([part.size for part in sde.y0])
     return tuple(flat[end - part.size : end].reshape(*part.shape, -1) for part, end in zip(sde.y0, ends, strict=True))
+
+
+def underlying_states(sde: AbstractSDE, y: Parts) -> jax.Array:
+    """The states of `sde.underlying`, stacked."""
+    return stacked(sde.underlying_state(y))
+
+
+def initial_states(sde: AbstractSDE, starts: Starts | None) -> np.ndarray | None:
+    """`starts` as states of `sde.underlying`, of shape (size, paths)."""
+    if starts is None:
+        return None
+    checked = checked_starts(starts)
+    return on_host_unoptimised(underlying_states, sde, sde.states_at(checked, count_of(checked)))
 
 
 def as_vector(state: Parts) -> np.ndarray:
@@ -56,9 +70,13 @@ def constant_diffusion(sde: AbstractSDE) -> np.ndarray:
     """G (size, m) of an SDE whose noise is G dW."""
     if holds_users_code(sde):
         claims.check(sde, "linear", claims.CONSTANT_NOISE)
-    return on_host(_first_diffusion, sde)
+    return diffusion_at(sde, sde.y0)
 
 
-def _first_diffusion(sde: AbstractSDE) -> Array:
-    start = tuple(jnp.asarray(part)[..., None] for part in sde.y0)
-    return stacked(diffusion_columns(sde, 0.0, start))
+def diffusion_at(sde: AbstractSDE, state: Parts) -> np.ndarray:
+    """The diffusion matrix (size, m) at time 0, for a state without the axis of paths."""
+    return on_host(_diffusion_at, sde, state)
+
+
+def _diffusion_at(sde: AbstractSDE, state: Parts) -> Array:
+    return stacked(diffusion_columns(sde, 0.0, tuple(part[..., None] for part in state)))

@@ -19,7 +19,7 @@ Observed = Callable[[AbstractSDE, Parts], Parts]
 
 _NEGLIGIBLE = 1e-13
 """A singular value below this share of the largest is rounding, once rows and columns are of one size."""
-_SEARCH_STEPS, _STEP_FACTOR = 80, 8.0
+_SEARCH_STEPS, _STEP_FACTOR = 200, 8.0
 _LARGEST_SPLIT = 500
 """Above this size, the dense eigenvalue problems of a search for the split's limit would take minutes."""
 
@@ -121,21 +121,15 @@ class Tangent(Linearisation):
         else:
             self.drift, self.jacobian = expansion(sde, t, point)
         self.part_of_entry = np.repeat(np.arange(len(sde.y0)), [part.size for part in sde.y0])
-        self.centre, sensitivity = point, np.eye(len(point))
-        active = np.eye(len(point))
+        self.centre = point
+        sensitivity = None
         if observed:
             self.centre, sensitivity = on_host_unoptimised(_observer(observed), sde, point)
-            active = _complement(left_null_space(np.vstack([self.jacobian, sensitivity]).T))
-        moves = active.T @ self.jacobian @ active
-        if shocks is not None:
-            moves = np.c_[moves, active.T @ shocks]
-        conserved = left_null_space(moves)
-        self.conserved = active @ conserved
-        self.basis = active @ _complement(conserved)
+        self.basis, self.conserved = reduction(self.jacobian, sensitivity, shocks)
         self.coordinates = self.basis.T
         self.F = self.coordinates @ self.jacobian @ self.basis
         self.pull = self.coordinates @ self.drift
-        self.lift = sensitivity @ self.basis
+        self.lift = self.basis if sensitivity is None else sensitivity @ self.basis
 
     @property
     def _terms(self) -> float:
@@ -175,6 +169,24 @@ class Tangent(Linearisation):
             else:
                 high = middle
         return low
+
+
+def reduction(
+    jacobian: np.ndarray, sensitivity: np.ndarray | None, inputs: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal columns of the directions that are neither idle nor conserved, and of those that are conserved.
+
+    A direction is idle if neither `jacobian` nor `sensitivity` reads it, and conserved if neither `jacobian` nor a
+    column of `inputs` moves it.
+    """
+    active = np.eye(len(jacobian))
+    if sensitivity is not None:
+        active = _complement(left_null_space(np.vstack([jacobian, sensitivity]).T))
+    moves = active.T @ jacobian @ active
+    if inputs is not None:
+        moves = np.c_[moves, active.T @ inputs]
+    conserved = left_null_space(moves)
+    return active @ _complement(conserved), active @ conserved
 
 
 def expansion(sde: AbstractSDE, t: float, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

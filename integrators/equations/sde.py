@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 from integrators.arrays import Array, Carry, Parts, Scalar
 from integrators.equations import claims
+from integrators.equations.starts import Starts, started
 from integrators.equations.system import System
 from integrators.tracing.ownership import holds_users_code, overrides_only
 
@@ -67,6 +68,9 @@ class AbstractSDE(System):
             return self
         claims.check_real_values(self)
         return self.with_attributes(noise=self.borne_out(self.noise))
+
+    def states_at(self, starts: Starts, paths: int) -> Parts:
+        return started(self, self.parts, starts, paths)
 
     def borne_out(self, noise: Noise) -> Noise:
         """`noise` if the diffusion is of that kind, and otherwise "general"."""

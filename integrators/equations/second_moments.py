@@ -19,8 +19,13 @@ from integrators.tracing.compiling import on_host_unoptimised
 
 _CHUNK = 128
 """Brownian motions whose slopes are taken together."""
-_LARGEST_KRONECKER = 12
+_LARGEST_KRONECKER = 30
+_MOST_RESTARTS = 60
 _LARGEST_SYLVESTER = 64
+
+
+class Unresolved(ArithmeticError):
+    """The leading eigenvalue is too sensitive to be found, as that of a long chain of equal modes is."""
 
 
 class Slopes(NamedTuple):
@@ -78,12 +83,17 @@ class SecondMoments:
         self._perron: np.ndarray | None = None
 
     @functools.cached_property
-    def _frame(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """F in real Schur form, and the maps from the touched entries of the state to its coordinates and back."""
+    def _schur(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """F in real Schur form, and the maps from ξ to its coordinates and back."""
         balanced, (units, _) = scipy.linalg.matrix_balance(self.linear.F, permute=False, separate=True)
         F, rotation = scipy.linalg.schur(balanced)
-        coordinates = rotation.T / units @ self.linear.coordinates[:, self._touched]
-        return F, coordinates, self.linear.basis[self._touched] * units @ rotation
+        return F, rotation.T / units, units[:, None] * rotation
+
+    @functools.cached_property
+    def _frame(self) -> tuple[np.ndarray, np.ndarray]:
+        """The maps from the touched entries of the state to those coordinates, and back."""
+        _, to_schur, from_schur = self._schur
+        return to_schur @ self.linear.coordinates[:, self._touched], self.linear.basis[self._touched] @ from_schur
 
     @functools.cached_property
     def _touched(self) -> np.ndarray:
@@ -92,7 +102,7 @@ class SecondMoments:
 
     def _fed(self, S: np.ndarray) -> np.ndarray:
         """Σₖ GₖSGₖᵀ."""
-        _, coordinates, basis = self._frame
+        coordinates, basis = self._frame
         of_state = basis @ S @ basis.T
         fed = np.zeros_like(of_state)
         for slopes in self.slopes:
@@ -104,9 +114,23 @@ class SecondMoments:
 
     def _feedback(self, rate: float, flat: np.ndarray) -> np.ndarray:
         """The X with (F + rI/2)X + X(F + rI/2)ᵀ = −Σₖ GₖSGₖᵀ: what the noise gives back of S, over all time."""
-        F = self._frame[0]
+        F = self._schur[0]
         shifted = F + rate / 2 * np.eye(len(F))
         return _sylvester(shifted, shifted, -self._fed(flat.reshape(F.shape))).ravel()
+
+    @functools.cached_property
+    def _kronecker(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two terms of the map as matrices. They keep F's own coordinates, in which a triangle stays exact."""
+        F = self.linear.F
+        identity = np.eye(len(F))
+        G = np.concatenate(
+            [
+                self.linear.coordinates[:, each.rows] @ each.blocks @ self.linear.basis[each.columns]
+                for each in self.slopes
+            ]
+        )
+        of_noise = np.tensordot(G, G, axes=(0, 0)).transpose(0, 2, 1, 3).reshape(F.size, F.size)
+        return np.kron(F, identity) + np.kron(identity, F), of_noise
 
     def radius(self, rate: float = 0.0, tolerance: float = 1e-10) -> float:
         """The spectral radius of the feedback, for a rate below the drift's. It is below 1 if S falls faster than that.
@@ -116,7 +140,8 @@ class SecondMoments:
         size = len(self.linear.F)
         feedback = functools.partial(self._feedback, rate)
         if size <= _LARGEST_KRONECKER:
-            return float(np.abs(np.linalg.eigvals([feedback(unit) for unit in np.eye(size**2)])).max())
+            of_drift, of_noise = self._kronecker
+            return float(np.abs(np.linalg.eigvals(np.linalg.solve(of_drift + rate * np.eye(size**2), of_noise))).max())
         # The map keeps matrices positive, so a positive start cannot miss its leading eigenvector.
         start = feedback(np.eye(size).ravel())
         if not feedback(start).any():
@@ -125,16 +150,41 @@ class SecondMoments:
         if self._perron is not None:
             start = self._perron + 0.01 * start
         operator = scipy.sparse.linalg.LinearOperator((size**2, size**2), feedback, dtype=float)
-        values, vectors = scipy.sparse.linalg.eigs(operator, 1, which="LR", v0=start, ncv=6, tol=tolerance)
+        try:
+            values, vectors = scipy.sparse.linalg.eigs(
+                operator,
+                1,
+                which="LR",
+                v0=start,
+                ncv=6 if tolerance > 1e-6 else 20,
+                tol=tolerance,
+                maxiter=_MOST_RESTARTS,
+            )
+        except scipy.sparse.linalg.ArpackError:
+            raise Unresolved from None
         leading = vectors[:, 0].real
         self._perron = leading * np.sign(leading[:: size + 1].sum())
         return float(values[0].real)
+
+    def stationary(self, at_rest: np.ndarray) -> np.ndarray:
+        """The limit of the covariance of ξ, given the diffusion matrix (size, m) at the resting point."""
+        F, to_schur, from_schur = self._schur
+        G = to_schur @ self.linear.coordinates @ at_rest
+        S = _sylvester(F, F, -G @ G.T)
+        if self.slopes:  # then S is that, plus its own feedback
+            operator = scipy.sparse.linalg.LinearOperator(
+                (S.size, S.size), lambda X: X - self._feedback(0.0, X), dtype=float
+            )
+            S = scipy.sparse.linalg.gmres(operator, S.ravel(), rtol=1e-10)[0].reshape(S.shape)
+        return from_schur @ S @ from_schur.T
 
     def rate(self, tolerance: float = 1e-10) -> float:
         """Minus the largest real part of the map's spectrum, to the relative `tolerance`."""
         drift_rate = self.linear.asymptotic_rate
         if not self.slopes or not len(self.linear.F):
             return drift_rate
+        if len(self.linear.F) <= _LARGEST_KRONECKER:
+            return float(-np.linalg.eigvals(np.add(*self._kronecker)).real.max())
 
         @functools.cache
         def margin(loss: float) -> float:
@@ -151,7 +201,11 @@ class SecondMoments:
             if low <= least:  # the noise misses the slowest mode
                 return drift_rate
             low = max(low * min(0.5 / (margin(low) + 1), 0.25), least)
-        return drift_rate - scipy.optimize.brentq(margin, low, high, xtol=least, rtol=tolerance)
+        rate = drift_rate - scipy.optimize.brentq(margin, low, high, xtol=least, rtol=tolerance)
+        # A nearly defective map has false eigenvalues, which move with the tolerance.
+        if abs(self.radius(rate, tolerance / 100) - 1) > 10 * (tolerance + least / (drift_rate - rate)):
+            raise Unresolved
+        return rate
 
 
 def _sylvester(A: np.ndarray, B: np.ndarray, C: np.ndarray) -> np.ndarray:

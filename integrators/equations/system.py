@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from integrators.arrays import Array, Parts
+from integrators.equations.starts import Starts
 from integrators.tracing.compiling import on_host
 from integrators.value import Value
 
@@ -60,6 +61,10 @@ class System(Value, abc.ABC):
     def start(self, width: int = 1) -> Parts:
         """The initial state of `width` paths."""
         return tuple(np.repeat(np.asarray(part)[..., None], width, axis=-1) for part in self.y0)
+
+    def states_at(self, starts: Starts, paths: int) -> Parts:
+        """The initial state of `paths` paths that begin at `starts`."""
+        raise ValueError(f"starts= needs an SDE; {type(self).__name__} derives the rest of its state from its own x0")
 
 
 def read_field(system: System, name: str, y: Parts) -> np.ndarray:

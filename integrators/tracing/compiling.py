@@ -109,7 +109,7 @@ def compiled(function: Callable[..., _Result], *args: object, options: Options |
     Arrays that it is given replace as many at the end of `args`, which spares a hot loop the flattening of the rest.
     """
     call = _Call.of(function, args)
-    options = options or {}
+    options = {**jax_internals.SOUND, **(options or {})}
     if any(isinstance(leaf, jax_internals.Tracer) for leaf in call.leaves):
         raise TracedError
     _refuse_forked()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from integrators.arguments import real
 from integrators.tracing.calls import public_call
-from sde_consensus.checks.bounds import Bound, Subject, bound_named
+from sde_consensus.checks.bounds import Bound, Subject, bound_for
 from sde_consensus.checks.bounds.own import OwnBound
 from sde_consensus.checks.decay_check import DecayCheck
 from sde_consensus.checks.dynkin import check_dynkin_beside
@@ -25,7 +25,7 @@ def check_decay(
     rate: float | None = None,
     *,
     level: float = 0.99,
-    bound: str | type[Bound] = "continuous",
+    bound: str | type[Bound] | None = None,
     function: UsersFunction | None = None,
     dynkin: bool = True,
     client: "Client | None" = None,
@@ -41,17 +41,19 @@ def check_decay(
             exactly for an affine drift and a quadratic V. Otherwise a search looks for a state that refutes it.
         level: the probability with which the confidence band covers the true mean at all save times at once.
         bound: "continuous" is Proposition 3.9 for EPISMD and Proposition A.2 for ISMD. "discrete" is Proposition 4.6,
-            for EPISMD under Gauss–Seidel. "tight" and "averaged" are this package's bounds for EPISMD.
+            for EPISMD under Gauss–Seidel. "tight" and "averaged" are this package's bounds for EPISMD, and
+            "searched" its bound for any affine flow. The default is "continuous", or "searched" for `CustomDynamics`.
         function: a Lyapunov function of your own, as an `Observable`, on any SDE. It needs `rate`.
         dynkin: whether a short run also tests Dynkin's identity, on which every bound rests.
         client, progress: as in `simulate`, for the further simulations.
     """
-    kind = bound_named(bound)
+    subject = subject_of(run, rate, function)
+    kind = bound_for(run.sde, bound)
     if function is not None:
-        if bound != "continuous":
+        if bound not in (None, "continuous"):
             raise ValueError(f"function= brings a bound of its own; leave out bound={bound!r}")
         kind = OwnBound
-    claim = kind(subject_of(run, rate, function))
+    claim = kind(subject)
     return check_each(run, [claim], level, dynkin, client, progress)[0]
 
 
@@ -64,7 +66,9 @@ def subject_of(run: Run, rate: float | None, function: UsersFunction | None = No
             raise stored.error()
     if rate is not None:
         rate = real("rate", rate)
-    return Subject(run.sde, run.integrator, run.settings.step, run.monitors, rate, function)
+    return Subject(
+        run.sde, run.integrator, run.settings.step, run.monitors, rate, function, run.settings.initial_states
+    )
 
 
 def check_each(

@@ -57,6 +57,7 @@ class DecayCheck:
         counterexample: a state at which a refuted rate fails.
         stability: what is known of the mean, where the noise that feeds the function grows with the state.
         floor_bias: how much of the observed floor is the step's bias; None if that does not show.
+        limit, accuracy: those of the searched bound's certificate.
     """
 
     verdict: Verdict
@@ -87,6 +88,8 @@ class DecayCheck:
     counterexample: Counterexample | None = None
     stability: Stability | None = None
     floor_bias: float | None = None
+    limit: float | None = None
+    accuracy: float | None = None
 
     def __post_init__(self) -> None:
         if self.claim is None:  # a check that is built from its numbers is of one of the paper's bounds
@@ -123,7 +126,7 @@ class DecayCheck:
         """The asymptotic rate at which the exact mean nears its limit, where `exact` is known."""
         if self._exact is None or self.asymptotic_rate is None:
             return None
-        if is_biased(self.run.sde):
+        if not self.claim.function.is_about_rest and is_biased(self.run.sde):
             return self.asymptotic_rate / 2
         return self.asymptotic_rate
 

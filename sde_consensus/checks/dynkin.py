@@ -15,10 +15,13 @@ from integrators.engine.batch import Prepared
 from integrators.engine.moments import Moments
 from integrators.engine.plan import Plan
 from integrators.engine.solve import solve
+from integrators.equations.flat import as_vector
+from integrators.equations.linearisation import nearby
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
+from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.sampling import half_width
 from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
@@ -26,7 +29,7 @@ from sde_consensus.noise.argument import Sigma
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.function import LyapunovFunction
-from sde_consensus.theory.offer import theory_of
+from sde_consensus.theory.offer import Theory, theory_of
 from sde_consensus.theory.own import OwnFunction, UsersFunction
 from sde_consensus.theory.stability import fastest_rate, stable_step
 
@@ -46,6 +49,8 @@ _WORK = 2e6
 _STEP = 0.05
 """The default step, in units of the fastest time scale."""
 _BIAS_MARGIN = 1.5
+_SECOND_ORDER = 1e-3
+"""The bias that is left at the default step, as a share of the scale. It shows where the first order cancels."""
 _LEVEL = 0.9999
 
 
@@ -184,7 +189,7 @@ def check_dynkin(
     if start not in ("initial", "optimum", None) or real("level", level) >= 1:
         raise ValueError(f"start must be 'initial' or 'optimum', and level below 1; got {start!r} and {level!r}")
     if function is None:
-        tested: LyapunovFunction = theory_of(sde, "without function=, check_dynkin").function(c)
+        tested: LyapunovFunction = theory_of(sde, "without function=, check_dynkin").tested_function(c)
     else:
         tested = OwnFunction(function, sde)
     assumed = None
@@ -245,13 +250,13 @@ class _Test:
         rounding = tally.function.rounding(sde)
         if paths is None:
             paths = _PATHS if affordable > _MOST_STEPS else _PATHS // 2
-        if dt is None and theory.result:
+        if dt is None and theory.knows_its_noise:
             dt = min(_STEP / fastest_rate(sde), stable_step(sde, integrator) / 8)
         elif dt is None:  # nothing is known of the time scale of its noise
             dt = min(_STEP / 4 * stable_step(sde), 0.01)
         if t_end is None:
             t_end = dt * float(np.clip(affordable / _WINDOWS, _LEAST_STEPS, _MOST_STEPS))
-        if start is None and theory.has_theorems and not theory.is_silent:
+        if start is None and theory.has_known_rest and _is_noisy_at_rest(theory):
             start = "optimum"
         if start == "optimum":
             theory.optimal_state()  # refuses dynamics that have none
@@ -298,6 +303,7 @@ class _Test:
             scale = _to_end(term_by_window).mean(axis=0)
             # Extrapolation removes the first-order bias. It is allowed for all the same, which covers higher orders.
             bias = _BIAS_MARGIN * _to_end(np.abs((coarse - fine).mean(axis=0)))
+            bias += _SECOND_ORDER * np.abs(scale)
             bias += 1e-10 * np.abs(fine_record["V"]).mean(axis=0).max()
             martingale = np.diff(fine_record["martingale"])
             reduction = math.nan
@@ -334,6 +340,21 @@ class _Test:
         noise = np.diff(source)
         change = np.diff(record["V"] + record["dissipation"] - record["martingale"])
         return change - noise, noise
+
+
+def _is_noisy_at_rest(theory: Theory) -> bool:
+    """A run from the optimum tests nothing if the noise vanishes there, as that of sampled links may."""
+    if theory.is_silent or theory.has_steady_noise:
+        return not theory.is_silent
+    sde = theory.sde
+    dW = np.random.default_rng(0).standard_normal((*sde.noise_shape, 1))
+
+    def size_at(state: Parts) -> float:
+        shocks = on_host_unoptimised(sde.diffusion, 0.0, tuple(part[..., None] for part in state), dW)
+        return float(np.linalg.norm(as_vector(shocks)))
+
+    rest = theory.optimal_state()
+    return size_at(rest) >= 1e-6 * size_at(tuple(nearby(part.ravel()).reshape(part.shape) for part in rest))
 
 
 def _to_end(windows: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ _BIAS_PATHS = 128
 """Paired differences vary little, so this many paths are enough for the bias."""
 _WATCHED_PATHS = 4
 _WATCHED_TIMES = 64
+_WATCHED_STARTS = 1024
 
 
 class Position(Monitor):
@@ -89,8 +90,12 @@ class Ensembles:
         steps = np.unique(np.round(run.steps[-1] * np.linspace(0, 1, _WATCHED_TIMES) ** 3).astype(int) >> run.refine)
         times = np.minimum(steps * run.dt, run.t_end)
         paths = min(run.paths, _WATCHED_PATHS)
-        x = self._replay(paths=paths, saves=times, monitors=[Position()], summary=False)["x"]
-        return theory_of(run.sde).contradiction(np.moveaxis(np.concatenate(x), 0, -1))
+        watched = functools.partial(self._replay, monitors=[Position()], summary=False)
+        x = np.concatenate(watched(paths=paths, saves=times)["x"])
+        if run.starts is not None:
+            at_start = watched(paths=min(run.paths, _WATCHED_STARTS), t_end=run.dt, saves=2)["x"][:, 0]
+            x = np.concatenate([x, at_start])
+        return theory_of(run.sde).contradiction(np.moveaxis(x, 0, -1))
 
     def is_random(self, record: str) -> bool:
         """Whether `record` depends on the noise."""

@@ -13,7 +13,7 @@ from integrators.equations.sde import AbstractSDE
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
-from sde_consensus.checks.bounds import FOR_ANY_RUN, Bound, Subject, bound_named
+from sde_consensus.checks.bounds import Bound, Subject, bound_for, bound_named
 from sde_consensus.checks.decay import check_each, subject_of
 from sde_consensus.checks.decay_check import DecayCheck, for_plot
 from sde_consensus.checks.ensembles import monitors_for
@@ -23,6 +23,7 @@ from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.monitors.tight import TightLyapunov
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import Proof
+from sde_consensus.theory.offer import theory_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,7 +137,7 @@ def check_bounds(
     rate: float | None = None,
     *,
     level: float = 0.99,
-    bound: str | type[Bound] = "continuous",
+    bound: str | type[Bound] | None = None,
     client: "Client | None" = None,
     progress: Callable[[float], None] | None = None,
 ) -> BoundsCheck:
@@ -148,9 +149,11 @@ def check_bounds(
 
 
 @public_call
-def bound_monitors(sde: AbstractSDE, *, c: float | None = None, rho: float | None = None) -> list[Monitor]:
+def bound_monitors(
+    sde: AbstractSDE, *, c: float | None = None, rho: float | None = None, bound: str | None = None
+) -> list[Monitor]:
     """What `simulate` must record so that `check_bounds` can judge the proved bounds from that one ensemble."""
-    return monitors_of(planned_bounds(sde, GaussSeidel(), math.nan, c, rho, None, "continuous"))
+    return monitors_of(planned_bounds(sde, GaussSeidel(), math.nan, c, rho, None, bound))
 
 
 def planned_bounds(
@@ -160,10 +163,11 @@ def planned_bounds(
     c: float | None,
     rho: float | None,
     rate: float | None,
-    main: str | type[Bound],
+    main: str | type[Bound] | None,
+    starts: np.ndarray | None = None,
 ) -> list[Bound]:
     """The bounds of a run that is still to be made."""
-    return _stated(Subject(sde, integrator, dt, (Lyapunov(c), TightLyapunov(rho)), rate), main)
+    return _stated(Subject(sde, integrator, dt, (Lyapunov(c), TightLyapunov(rho)), rate, starts=starts), main)
 
 
 def monitors_of(bounds: list[Bound]) -> list[Monitor]:
@@ -171,11 +175,12 @@ def monitors_of(bounds: list[Bound]) -> list[Monitor]:
     return monitors_for(_checked(bounds))
 
 
-def _stated(subject: Subject, main: str | type[Bound]) -> list[Bound]:
+def _stated(subject: Subject, main: str | type[Bound] | None) -> list[Bound]:
     """The bound `main`, with the user's rate, and then the others with their own."""
-    first = bound_named(main)
+    first = bound_for(subject.sde, main)
+    offered = map(bound_named, theory_of(subject.sde).bounds)
     plain = dataclasses.replace(subject, rate=None)
-    return [first(subject), *(kind(plain) for kind in FOR_ANY_RUN if kind is not first)]
+    return [first(subject), *(kind(plain) for kind in offered if kind is not first)]
 
 
 def _checked(bounds: list[Bound]) -> list[Bound]:

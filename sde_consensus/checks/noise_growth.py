@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.second_moments import Unresolved
 from integrators.tracing.calls import remembered
 from integrators.tracing.degree import degree
 from sde_consensus.checks.bounds import Bound
@@ -26,7 +27,7 @@ from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import SourceBound
 from sde_consensus.theory.mean_square import second_moments
-from sde_consensus.theory.offer import theory_of
+from sde_consensus.theory.offer import Theory, theory_of
 
 _ALLOWANCE = 100
 """The source may exceed 𝒟 by this many times what it is at the start, or at the end of most paths."""
@@ -76,7 +77,7 @@ class Stability:
         )
 
 
-def explosion(bound: Bound) -> tuple[Stability, str] | None:
+def explosion(bound: Bound, run: Run) -> tuple[Stability, str] | None:
     """If the second moments grow without limit, their rate, and the reason with its cure."""
     known = bound.source_bound() if bound.measured else None
     if known is not None and _suffices(known, bound.proved_rate, bound.sde):
@@ -85,14 +86,31 @@ def explosion(bound: Bound) -> tuple[Stability, str] | None:
     rate = _mean_square_rate(theory.sde)
     if rate is None or rate >= 0:
         return None
-    moments = second_moments(theory.sde)
-    reason = f"the second moments grow as exp({-rate:.3g} t)"
-    if moments.linear.asymptotic_rate <= 0:
-        reason += ", since the drift does not pull back all that the noise moves"
-    else:
-        remedy = theory.noise_remedy(moments.radius(0.0, _TOLERANCE) * 1.01)
-        reason += f", since the noise grows with the state, though most paths may decay; {remedy}"
+    # A function of the user's may not see the coordinates that explode.
+    if bound.kind == "user" and _envelope(bound, run) is not None and bound.proof(run) == "proved":
+        return None
+    reason = f"the second moments grow as exp({-rate:.3g} t), {_cause(theory)}"
     return Stability("mean square", is_stable=False, rate=rate), reason
+
+
+def _cause(theory: Theory) -> str:
+    moments = second_moments(theory.sde)
+    is_ito = theory.sde.calculus == "ito"
+    # The Itô drift of a Stratonovich equation changes with its noise, so no factor can be read off.
+    without_noise = moments.linear if is_ito else theory.with_noise_linearised()
+    if without_noise.asymptotic_rate <= 0:
+        return "since the drift does not pull back all that the noise moves"
+    remedy = theory.noise_remedy(moments.radius(0.0, _TOLERANCE) * 1.01) if is_ito else "lower the noise"
+    return f"since the noise grows with the state, though most paths may decay; {remedy}"
+
+
+def _envelope(bound: Bound, run: Run) -> SourceBound | None:
+    """a and b below the rate, if the source and the function are both quadratic."""
+    theory = theory_of(bound.sde)
+    both = SourceAndValue(bound.function)
+    if not (theory.is_small and both.is_quadratic(theory.sde)):
+        return None
+    return Expansion(both, reach_of(run)).envelope(bound.rate)
 
 
 def _suffices(known: SourceBound, rate: float, sde: AbstractSDE) -> bool:
@@ -109,7 +127,7 @@ def _mean_square_rate(sde: AbstractSDE) -> float | None:
     dW = np.zeros((*sde.noise_shape, 1))
     if degree(type(sde).diffusion, sde, 0.0, sde.start(), dW, degrees=(0, 0, 1, 0)) == 0:
         return None
-    with contextlib.suppress(AssumptionError):
+    with contextlib.suppress(AssumptionError, Unresolved):
         moments = second_moments(sde)
         if moments.slopes:
             rate = moments.rate(_TOLERANCE)
@@ -136,17 +154,15 @@ def stability_of(bound: Bound, run: Run) -> Stability | None:
     if degree_of(type(function).source) == 0:
         return None
     exact = _mean_square_rate(sde)
-    if exact and degree_of(type(function).value) <= 2:
+    if exact is not None and exact > 0 and degree_of(type(function).value) <= 2:
         floor = _bounded(bound, known).floor if known is not None and known.b < bound.rate else None
         return Stability("mean square", is_stable=True, rate=exact, floor=floor)
 
-    reach = reach_of(run)
-    both = SourceAndValue(function)
-    if (known is None or known.b >= bound.rate) and theory.is_small and both.is_quadratic(sde):
-        known = Expansion(both, reach).envelope(bound.rate)
+    if known is None or known.b >= bound.rate:
+        known = _envelope(bound, run)
     if known is not None and known.b < bound.rate:
         return _bounded(bound, known)
-    return _tested(bound, reach)
+    return _tested(bound, reach_of(run))
 
 
 def _bounded(bound: Bound, known: SourceBound) -> Stability:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from integrators.engine.moments import Moments
 from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.decay_check import DecayCheck
 from sde_consensus.checks.ensembles import Ensembles
@@ -41,7 +42,7 @@ class _Trial:
         self.kept = kept = bound.tested(run)
         # The measured part of a curve has a band of its own, and the two bands share the risk.
         each_level = (1 + level) / 2 if bound.measured else level
-        self.whole_band = half_width(run.moments[bound.record], each_level)
+        self.whole_band = half_width(self._sampled(bound.record), each_level)
         self.times = run.times[kept]
         self.mean = run.mean(bound.record)[kept]
         self.band = self.whole_band[kept]
@@ -60,6 +61,18 @@ class _Trial:
     def is_random(self) -> bool:
         return self.ensembles.is_random(self.bound.record)
 
+    def _sampled(self, record: str) -> Moments:
+        """The moments of a record. Given starts are no sample, so the spread that they explain is left out."""
+        run = self.run
+        if run.starts is None or record not in run.values or run.paths < 3:
+            return run.moments[record]
+        values = run[record]
+        at_start = values[:, :1] - values[:, 0].mean()
+        if not (np.isfinite(values).all() and at_start.any()):
+            return run.moments[record]
+        explained = at_start @ (at_start.T @ values) / np.sum(at_start**2)
+        return Moments.of(values - explained)
+
     @property
     def conditioning(self) -> str:
         """A clause on the rounding of an ill-conditioned problem, or ""."""
@@ -71,7 +84,7 @@ class _Trial:
     def outcome(self) -> _Outcome:
         bound = self.bound
         untested: Proof = "none" if bound.kind == "user" else bound.proof(self.run)
-        if exploding := explosion(bound):
+        if exploding := explosion(bound, self.run):
             growth, reason = exploding
             return _Outcome(Judgement("diverged", reason), untested, stability=growth)
         if divergence := blow_up(self.run, bound, self.rounding, self.whole_band):

@@ -10,8 +10,9 @@ from typer import Option
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.compare_report import print_report, summarise
+from sde_consensus.cli.dynamics import DynamicsOptions
 from sde_consensus.cli.inputs import GraphOptions, TableOptions, flag
-from sde_consensus.cli.model import DynamicsOptions, ProblemOptions
+from sde_consensus.cli.model import ProblemOptions
 from sde_consensus.cli.output import Output, progress_bar
 
 _PLOT = "compare.png"

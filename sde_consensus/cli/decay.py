@@ -9,8 +9,9 @@ from typer import Option
 
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS, check_positive
+from sde_consensus.cli.dynamics import DynamicsOptions
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
-from sde_consensus.cli.model import DynamicsOptions, Loaded, ProblemOptions
+from sde_consensus.cli.model import Loaded, ProblemOptions
 from sde_consensus.cli.output import Output, progress_bar, say
 from sde_consensus.report.text import TextTable, number
 
@@ -34,9 +35,12 @@ class RunOptions:
     c: Annotated[float | None, Option("--c", help="The weight in V.  [default: the one with the best rate]")] = None
     rate: Annotated[float | None, Option(help="Test this rate in place of the proved one.")] = None
     bound: Annotated[
-        Literal["continuous", "discrete", "tight", "averaged"],
-        Option(help="The bound that sets the horizon and the verdict, and takes --rate; discrete is Proposition 4.6."),
-    ] = "continuous"
+        Literal["continuous", "discrete", "tight", "averaged", "searched"] | None,
+        Option(
+            help="The bound that sets the horizon and the verdict, and takes --rate; discrete is Proposition 4.6.  "
+            "[default: continuous, or searched for a file]"
+        ),
+    ] = None
     rho: Annotated[float | None, Option(help="The size of the entropy map's region.  [default: from pilot paths]")] = (
         None
     )

@@ -1,14 +1,12 @@
-"""The options that turn a graph and a table into a problem, and a problem into dynamics."""
+"""The options that turn a graph and a table into a problem."""
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 
 from typer import Option
 
 import sde_consensus as sc
-from sde_consensus.cli.command import check_positive
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.output import notify
 
@@ -99,96 +97,3 @@ def _network_for(table: "Table", split: str, graph: GraphOptions, encoding: str 
     # A default network leaves each node enough rows for a Hessian of its own.
     rows_per_node = 3 * (len(table.feature_names) + 1)
     return graph.network(most_nodes=table.rows // rows_per_node, encoding=encoding)
-
-
-@dataclasses.dataclass
-class DynamicsOptions:
-    """The SDE."""
-
-    dynamics: Annotated[Literal["epismd", "ismd"], Option(help="The dynamics.")] = "epismd"
-    primal: Annotated[
-        Literal["hessian", "euclidean", "entropy"] | None,
-        Option(help="The map Φ.  [default: hessian, or entropy on the simplex and orthant]"),
-    ] = None
-    dual: Annotated[
-        Literal["dual-hessian", "euclidean"] | None, Option(help="The map Ψ of EPISMD.  [default: dual-hessian]")
-    ] = None
-    sigma: Annotated[
-        float | None,
-        Option(help="The noise level σ.  [default: 0.5; less with the entropy map, or if it would hide the decay]"),
-    ] = None
-    anneal: Annotated[float | None, Option(metavar="TIME", help="Lower the noise as σ / (1 + t / TIME).")] = None
-    batch_size: Annotated[
-        int | None, Option(help="In place of σ, the noise of minibatches of this many rows at each node.")
-    ] = None
-    batch_step: Annotated[
-        float | None, Option(help="The step of the iteration that draws them.  [default: the run's step]")
-    ] = None
-    eta: Annotated[float, Option(help="The learning rate η.")] = 1.0
-    epsilon: Annotated[float, Option(help="The coupling ε.")] = 1.0
-
-    def __post_init__(self) -> None:
-        if self.batch_size is not None and (self.sigma is not None or self.anneal is not None):
-            raise ValueError("--batch-size sets the noise itself; leave out --sigma and --anneal")
-        if self.batch_size is None and self.batch_step is not None:
-            raise ValueError("--batch-step needs --batch-size")
-        check_positive("--anneal", self.anneal)
-        check_positive("--batch-size", self.batch_size)
-        check_positive("--batch-step", self.batch_step)
-
-    def build(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
-        """The dynamics on `problem`, with their noise."""
-        from sde_consensus.report.default_noise import default_batch_step
-
-        sde = self.with_maps(problem)
-        if self.needs_step:
-            return self.with_noise(sde, default_batch_step(sde))
-        return self.with_noise(sde)
-
-    @property
-    def needs_step(self) -> bool:
-        """Whether the noise is that of minibatches, whose step is left to the run."""
-        return self.batch_size is not None and self.batch_step is None
-
-    def with_maps(self, problem: "sc.Problem") -> "sc.EPISMD | sc.ISMD":
-        """The dynamics on `problem`, with --sigma or the usual σ. `with_noise` completes them."""
-        from sde_consensus.report.default_noise import usual_sigma
-
-        maps: dict[str, Callable[[], sc.MirrorMap]] = {
-            "hessian": sc.Hessian,
-            "euclidean": sc.Euclidean,
-            "entropy": sc.Entropy,
-            "dual-hessian": sc.DualHessian,
-        }
-        default_primal = "hessian" if problem.domain == "reals" else "entropy"
-        primal = maps[self.primal or default_primal]()
-        sigma = usual_sigma(problem) if self.sigma is None else self.sigma
-        if self.dynamics == "ismd":
-            if self.dual:
-                raise ValueError("ISMD has no multipliers, so --dual does not apply")
-            return sc.ISMD(problem, primal, sigma=sigma, eta=self.eta, epsilon=self.epsilon)
-        dual = maps[self.dual or "dual-hessian"]()
-        return sc.EPISMD(problem, primal, dual, sigma=sigma, eta=self.eta, epsilon=self.epsilon)
-
-    def with_noise(
-        self, sde: "sc.EPISMD | sc.ISMD", step: float | None = None, *, regional: bool = False
-    ) -> "sc.EPISMD | sc.ISMD":
-        """`sde` with the noise that the options name.
-
-        `step` is the run's, if the noise `needs_step`. With `regional`, the default σ suits the regional bound too.
-        """
-        from sde_consensus.report.default_noise import default_sigma, usual_sigma
-
-        batch_step = self.batch_step or step
-        if self.batch_size is not None and batch_step is not None:
-            return sde.replace(sigma=sc.Minibatch(self.batch_size, batch_step))
-
-        sigma = self.sigma
-        if sigma is None:
-            sigma = default_sigma(sde, regional)
-            if sigma < usual_sigma(sde.problem):
-                notify([f"σ = {sigma:g}, so that the bound's floor lies well below its start; set it with --sigma."])
-                sde = sde.replace(sigma=sigma)
-        if self.anneal is not None:
-            return sde.replace(sigma=sc.Annealed(sigma, self.anneal))
-        return sde

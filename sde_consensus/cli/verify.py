@@ -10,8 +10,9 @@ from typer import Argument, Option
 
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
+from sde_consensus.cli.dynamics import DynamicsOptions
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
-from sde_consensus.cli.model import DynamicsOptions, Loaded, ProblemOptions
+from sde_consensus.cli.model import Loaded, ProblemOptions
 from sde_consensus.cli.output import Output, print_table, progress_bar, say
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ from sde_consensus.comparison.study import (
     tracked,
 )
 from sde_consensus.model.assumptions import AssumptionError
-from sde_consensus.theory.exact import exact_mean, invariant_law, true_rate
+from sde_consensus.theory.exact import exact_mean, invariant_law, invariant_state, true_rate
 from sde_consensus.theory.offer import theory_of
 
 if TYPE_CHECKING:
@@ -150,7 +150,6 @@ def _exact_floor(sde: AbstractSDE, mean_under: Callable[[np.ndarray, np.ndarray]
     theory = theory_of(sde)
     if theory.has_theorems:
         return float(exact_mean(sde, math.inf))
-    if theory.observed:
+    if theory.result:
         raise AssumptionError(f"the exact mean of V is not known for {type(sde).__name__}")
-    law = invariant_law(sde)
-    return mean_under(law.mean, law.covariance)
+    return mean_under(*invariant_state(sde))

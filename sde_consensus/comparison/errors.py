@@ -1,5 +1,6 @@
 """Strong and weak errors against the step, on one Brownian path."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -28,6 +29,7 @@ from sde_consensus.comparison.study import (
 )
 from sde_consensus.model.problem import problem_of
 from sde_consensus.monitors.lyapunov import Lyapunov
+from sde_consensus.monitors.searched import SquaredError
 from sde_consensus.runs.run import Run
 
 if TYPE_CHECKING:
@@ -116,11 +118,12 @@ class SquaredNorm(Monitor):
 
 
 def default_observable(sde: AbstractSDE) -> tuple[str, Monitor]:
-    """V where the dynamics have one, and otherwise ‖y‖²: the record's name and its bound monitor."""
-    try:
-        return "V", Lyapunov().bind(sde)
-    except ValueError:
-        return "‖y‖²", SquaredNorm()
+    """V if the dynamics have one, else ‖x − x*‖² or ‖y‖²: the record's name and its bound monitor."""
+    for monitor in (Lyapunov(), SquaredError()):
+        with contextlib.suppress(ValueError):
+            bound = monitor.bind(sde)
+            return bound.function.name, bound
+    return "‖y‖²", SquaredNorm()
 
 
 def _measure(monitor: Monitor, sde: AbstractSDE, t: Scalar, y: Parts) -> tuple[Array, dict[str, Array]]:

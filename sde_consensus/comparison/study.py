@@ -100,7 +100,7 @@ def plan_study(
         paths = int(np.clip(affordable, BATCH, 256))
     else:
         paths = whole("paths", paths, 8)
-    if t_end is None and not theory_of(sde).result:  # nothing is known of the time scale of its noise
+    if t_end is None and not theory_of(sde).knows_its_noise:  # nothing is known of the time scale of its noise
         t_end = 1.0 if dt is None else _COARSEST_STEPS * dt
     is_default = dt is None
     if dt is None:

@@ -14,6 +14,7 @@ class EPISMD(PrimalDual):
         eta, epsilon: η and ε. Every formula, the Hessian maps included, then uses ηf for f and εL for L.
         x0: the start, of shape (d,) or (N, d). By default z = 0.
         mu0, lam0: the start of μ or that of λ, of shape (d,) or (N, d). By default μ = 0.
+        links: `SampledLinks`, for a graph whose links are drawn anew at each step.
     """
 
     def precompute_at(self, x: Array) -> tuple[Array, ...]:

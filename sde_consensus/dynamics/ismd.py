@@ -8,6 +8,7 @@ from sde_consensus.dynamics.theorems.ismd_theory import ISMDTheory
 from sde_consensus.maps.mirror_map import MirrorMap
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.argument import Sigma
+from sde_consensus.noise.links import SampledLinks
 
 
 class ISMD(MirrorDescent):
@@ -18,9 +19,11 @@ class ISMD(MirrorDescent):
         sigma: σ, a standard deviation: a number, one for each node, a JAX function of t, or a `Minibatch`.
         eta, epsilon: the learning rate η and the coupling ε.
         x0: the start, of shape (d,) or (N, d). By default z = 0.
+        links: `SampledLinks`, for a graph whose links are drawn anew at each step.
     """
 
     parts = ("z",)
+    shares_map = True
 
     def __init__(
         self,
@@ -30,8 +33,9 @@ class ISMD(MirrorDescent):
         eta: float = 1.0,
         epsilon: float = 1.0,
         x0: ArrayLike | None = None,
+        links: SampledLinks | None = None,
     ) -> None:
-        _, z0 = self._set_up(problem, primal, sigma, eta, epsilon, x0, shared=True)
+        _, z0 = self._set_up(problem, primal, sigma, eta, epsilon, x0, links)
         self.y0 = (z0,)
 
     def equations(self, y: Parts, precomputed: tuple[Array, ...]) -> Parts:

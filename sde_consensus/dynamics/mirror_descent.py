@@ -1,14 +1,16 @@
 """What EPISMD and ISMD share: a problem, a primal map, and the noise."""
 
-from typing import NamedTuple, Self, cast
+from typing import ClassVar, NamedTuple, Self, cast
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from integrators.arguments import finite_array, real
+from integrators.arguments import finite_array, is_traced, real
 from integrators.arrays import Array, Parts, Scalar
 from integrators.equations import claims
 from integrators.equations.sde import AbstractSDE, Noise
+from integrators.equations.starts import Starts, as_mapping, started
 from integrators.equations.system import read_field
 from integrators.sealed import Sealed
 from integrators.tracing.calls import remembered
@@ -17,10 +19,13 @@ from integrators.tracing.ownership import holds_users_code, is_users, overridden
 from sde_consensus.maps.mirror_map import MirrorMap, Primal, Setting
 from sde_consensus.maps.quadratic import Euclidean
 from sde_consensus.model.domain import centre_of, check_inside
+from sde_consensus.model.links import Reweighted
 from sde_consensus.model.matrix import check_batch
+from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
 from sde_consensus.noise.argument import Sigma, checked_noise
 from sde_consensus.noise.diffusion import Diffusion
+from sde_consensus.noise.links import SampledLinks, WithLinks
 
 _BESIDE_THE_DRIFT = frozenset(
     {"diffusion", "ito_correction", "noise", "noise_name", "linear"}
@@ -62,16 +67,41 @@ def _alters_our_map(bound_map: object) -> bool:
     return next(each for each in kind.__mro__ if not is_users(each)) is not Primal
 
 
+def check_starts(problem: Problem, x: Array) -> None:
+    """Refuse starts (N, d, paths) of which any is not inside the domain."""
+    if problem.domain == "reals":
+        return
+    for number, start in enumerate(np.moveaxis(np.asarray(x), -1, 0)):
+        check_inside(problem.domain, start, f"the start of path {number}")
+
+
+class _Linear(Objective):
+    """⟨slope, x⟩, whose gradient is whatever it is given."""
+
+    def __init__(self, slope: Array) -> None:
+        self.slope = slope
+        self.nodes, self.dim = slope.shape[:2]
+
+    def values(self, x: Array) -> Array:
+        return jnp.sum(self.slope * x, axis=1)
+
+    def gradient(self, x: Array) -> Array:
+        return self.slope
+
+
 class MirrorDescent(Sealed, AbstractSDE):
     """Dynamics whose first part is z = ∇Φ(x), of shape (N, d), driven by the `Diffusion` that `sigma` names.
 
     A subclass may override `drift` or `diffusion`, and every integrator then runs the override.
     """
 
-    host_only = ("problem", "primal", "dual", "x0", "mu0", "lam0")
+    host_only: ClassVar[tuple[str, ...]] = ("problem", "primal", "dual", "x0", "mu0", "lam0", "links")
     noise: Noise = "additive"
     sigma: Sigma
+    links: SampledLinks | None = None
     given_noise: Diffusion
+    shares_map: ClassVar[bool] = False
+    """Whether the nodes average z, and so must all use one Φ."""
     follows_sigma: bool = False
     """Whether to take the noise for that of `sigma`, whatever a subclass makes of it."""
 
@@ -89,13 +119,16 @@ class MirrorDescent(Sealed, AbstractSDE):
         eta: float,
         epsilon: float,
         x0: ArrayLike | None,
-        shared: bool,
+        links: SampledLinks | None = None,
     ) -> tuple[Setting, np.ndarray]:
         """Check and keep the arguments. Returns what the maps are built from, and z₀."""
         if not isinstance(problem, Problem):
             raise ValueError(f"{type(self).__name__} takes a Problem, got {type(problem).__name__}")
         self.problem = problem
         self.primal = checked_map("primal", primal)
+        if not isinstance(links, SampledLinks | None):
+            raise ValueError(f"links must be an object such as SampledLinks(keep=0.5, step=0.05), got {links!r}")
+        self.links = links
         self.eta = real("eta", eta)
         self.epsilon = real("epsilon", epsilon)
         if not self.primal.fits(problem.domain):
@@ -106,7 +139,7 @@ class MirrorDescent(Sealed, AbstractSDE):
         start = per_node("x0", centre_of(problem.domain, problem.dim), problem) if self.x0 is None else self.x0
         check_inside(problem.domain, start)
 
-        setting = Setting(problem, start, 1.0 if shared else self.eta, shared)
+        setting = Setting(problem, start, 1.0 if self.shares_map else self.eta, self.shares_map)
         self.phi = self.primal.as_primal(setting)
         self.objective = problem.objective
         self.laplacian = problem.network.operator(self.epsilon)
@@ -147,6 +180,28 @@ class MirrorDescent(Sealed, AbstractSDE):
             return z + self.eta * self.objective.gradient_at_origin()
         return self.eta * self.objective.gradient(x)
 
+    # The drift as a function of its two inputs, the gradient and the Laplacian. All noise enters through them.
+
+    def flow(self, t: Scalar, y: Parts, gradient: Array) -> Parts:
+        """The drift with `gradient` in place of η∇f(x). It is not that of a subclass with an `own_drift`."""
+        return self.with_attributes(objective=_Linear(gradient / self.eta)).drift(t, y)
+
+    def drift_with(self, t: Scalar, y: Parts, laplacian: Reweighted) -> Parts:
+        """The drift with `laplacian` in place of εL."""
+        return self.with_attributes(laplacian=laplacian).drift(t, y)
+
+    def through_gradient(self, t: Scalar, y: Parts, shock: Array) -> Parts:
+        """The change of each part when η∇f dt falls by `shock`."""
+        return shock, *map(jnp.zeros_like, y[1:])
+
+    def sampling_error(self, t: Scalar, y: Parts, step: Scalar, shock: Array, laplacian: Reweighted | None) -> Parts:
+        """What one step gains from a sampled gradient, which is η∇f − `shock` / `step`, and a sampled `laplacian`."""
+        errors = self.through_gradient(t, y, shock)
+        if laplacian is None:
+            return errors
+        terms = zip(errors, self.drift_with(t, y, laplacian), self.drift(t, y), strict=True)
+        return tuple(error + step * (sampled - exact) for error, sampled, exact in terms)
+
     @property
     def own_drift(self) -> set[str]:
         """What a subclass overrides that may change the drift. No theorem or closed form holds if there is any."""
@@ -182,6 +237,8 @@ class MirrorDescent(Sealed, AbstractSDE):
     def noise_attributes(self, sigma: Sigma, may_be_traced: bool = False) -> dict[str, object]:
         """The attributes that follow from `sigma`. An override's noise counts as general until `verified` has run."""
         sigma, given = checked_noise(sigma, self.problem, may_be_traced)
+        if self.links is not None:
+            given = WithLinks(given, self.problem.network, self.links)
         is_plain = not (self.own_drift or self.has_own_diffusion or may_be_traced)
         return {
             "sigma": sigma,
@@ -216,11 +273,16 @@ class MirrorDescent(Sealed, AbstractSDE):
     def known_noise(self) -> Diffusion | None:
         """The noise, if it drives z alone and with the covariance that it states; otherwise None."""
         noise = self.given_noise
-        if self.has_own_diffusion or overrides(noise, "shocks"):
+        if self.has_own_diffusion or overrides(noise, "shocks") or not noise.drives_z_alone:
             return None
         if overrides(noise, "shock") and not overrides(noise, "level", "pattern"):
             return None
         return noise
+
+    @property
+    def has_our_noise(self) -> bool:
+        """Whether the noise is made of this package's kinds alone."""
+        return not (self.has_own_diffusion or holds_users_code(self.given_noise))
 
     @property
     def variances(self) -> np.ndarray | None:
@@ -230,7 +292,7 @@ class MirrorDescent(Sealed, AbstractSDE):
     @property
     def is_silent(self) -> bool:
         """Whether there is known to be no noise."""
-        return self.known_noise is not None and self.known_noise.is_silent
+        return not self.has_own_diffusion and self.given_noise.is_silent
 
     @property
     def noise_name(self) -> str:
@@ -248,6 +310,18 @@ class MirrorDescent(Sealed, AbstractSDE):
     def observed(self, y: Parts) -> Parts:
         """What a law is stated for: x, and any further parts."""
         return self.phi.primal(y[0]), *y[1:]
+
+    def states_at(self, starts: Starts, paths: int) -> Parts:
+        x, *others = started(self, ("x", *self.parts[1:]), starts, paths)
+        if "x" not in as_mapping(starts, "x"):
+            return x, *others
+        if is_traced(x) or is_traced(self):
+            return self.phi.mirror(x), *others
+        check_starts(self.problem, x)
+        z = on_host_unoptimised(self.phi.mirror, x)
+        if not np.isfinite(z).all():
+            raise ValueError("a start is outside the range of ∇Φ*, so no path can begin there")
+        return z, *others
 
     def mirror_of(self, x: np.ndarray, what: str) -> np.ndarray:
         """z = ∇Φ(x), for x of shape (N, d)."""

@@ -8,6 +8,7 @@ import numpy as np
 from integrators.arguments import is_traced
 from integrators.arrays import Array, Parts, Scalar
 from integrators.equations.sde import AbstractSDE, Calculus, Noise
+from integrators.equations.starts import Starts
 from integrators.tracing.ownership import overridden
 from sde_consensus.dynamics.mirror_descent import MirrorDescent, per_node
 from sde_consensus.model.problem import Problem
@@ -23,7 +24,7 @@ class PrimalForm(AbstractSDE):
 
     def __init__(self, sde: MirrorDescent, calculus: Calculus = "ito", correction: bool = True) -> None:
         if not isinstance(sde, MirrorDescent):
-            raise ValueError(f"PrimalForm takes EPISMD or ISMD, got {type(sde).__name__}")
+            raise ValueError(f"PrimalForm takes EPISMD, ISMD or CustomDynamics, got {type(sde).__name__}")
         if calculus not in get_args(Calculus):
             raise ValueError(f"calculus must be 'ito' or 'stratonovich', got {calculus!r}")
         if calculus == "stratonovich" and not correction:
@@ -48,7 +49,7 @@ class PrimalForm(AbstractSDE):
         if self.sde.own_drift:
             dz, *others = self.sde.drift(t, state)
         else:  # x is at hand
-            dz, *others = self.sde.equations(state, self.sde.precompute_at(x))
+            dz, *others = self.sde.drift_given(t, state, self.sde.precompute_at(x))
         if self.calculus == "stratonovich":
             dz = dz - self._correction_in_z(t, state)
         dx = self.sde.phi.hessian(z, x, dz)  # ∇²Φ*(z) dz, the chain rule
@@ -126,6 +127,10 @@ class PrimalForm(AbstractSDE):
 
     def read_on_host(self, name: str, y: Parts) -> np.ndarray | None:
         return None if overridden(self) else self.sde.read_on_host(name, y)
+
+    def states_at(self, starts: Starts, paths: int) -> Parts:
+        _, *others = self.sde.states_at(starts, paths)  # this checks them
+        return super().states_at(starts, paths)[0], *others
 
     def blow_up_limit(self, t_end: float) -> float:
         return self.sde.blow_up_limit(t_end)

@@ -38,7 +38,9 @@ def varied(
         return sde.replace(sde=varied(sde.sde, sigma, eta, epsilon, x0))
     if not isinstance(sde, MirrorDescent):
         name = type(sde).__name__
-        raise ValueError(f"with sigma=, eta=, epsilon= or x0=, rollout needs EPISMD or ISMD, got {name}")
+        raise ValueError(
+            f"with sigma=, eta=, epsilon= or x0=, rollout needs EPISMD, ISMD or CustomDynamics, got {name}"
+        )
     moves_dual_map = not (eta is None and epsilon is None and x0 is None)
     if isinstance(sde, PrimalDual) and sde.lam0 is not None and moves_dual_map:
         raise ValueError("μ₀ = ∇Ψ(λ₀) would change with η, ε or x0; start the dynamics from mu0 in place of lam0")
@@ -64,7 +66,7 @@ def _with_maps(sde: MirrorDescent, eta: Scalar, x0: ArrayLike | None) -> MirrorD
     """The Hessian maps follow both η and the start."""
     z0, *others = sde.y0
     start = sde.phi.x_of(z0) if x0 is None else _start(sde, x0)
-    shared = not isinstance(sde, PrimalDual)
+    shared = sde.shares_map
     setting = _TracedSetting(sde.problem, start, 1.0 if shared else eta, shared)  # type: ignore[arg-type]
     phi = sde.primal.as_primal(setting)
     if x0 is not None or sde.x0 is not None:

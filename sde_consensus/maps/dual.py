@@ -1,5 +1,7 @@
 """A quadratic map Ψ on one problem."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from integrators.arrays import Array, Scalar
@@ -15,6 +17,9 @@ class Dual(Value):
 
     Here u = μ, T = L and the `metric` A is R⁻¹. A subclass may choose another u. Arrays are (N, d, P).
     """
+
+    uses_links: ClassVar[bool] = True
+    """Whether the multipliers pass from neighbour to neighbour."""
 
     def __init__(self, metric: Matrix) -> None:
         self.metric = metric

@@ -29,6 +29,8 @@ class DualHessian(MirrorMap):
 class SolveFreeDual(Dual):
     """The state is u = ν = L⁺μ, with T = Π and A = H. Only λ itself needs a solve."""
 
+    uses_links = False
+
     def __init__(self, hessian: Matrix, beta: float) -> None:
         super().__init__(hessian)
         self.beta = beta

@@ -31,15 +31,12 @@ def into(domain: Domain, x: np.ndarray) -> np.ndarray:
     return inside / inside.sum(axis=-1, keepdims=True) if domain == "simplex" else inside
 
 
-def check_inside(domain: Domain, x: np.ndarray) -> None:
+def check_inside(domain: Domain, x: np.ndarray, name: str = "the start x0") -> None:
     """Refuse a start (N, d) that is outside the domain or on its boundary, where z is infinite."""
     if domain != "reals" and (x <= 0).any():
         node, entry = np.argwhere(x <= 0)[0]
         raise ValueError(
-            f"the start x0 must lie strictly inside the {domain}, "
-            f"but entry {entry} of node {node} is {x[node, entry]:g}"
+            f"{name} must lie strictly inside the {domain}, but entry {entry} of node {node} is {x[node, entry]:g}"
         )
     if domain == "simplex" and (off := np.abs(x.sum(axis=1) - 1)).max() > 1e-6:  # wide enough for float32
-        raise ValueError(
-            f"the start x0 is outside the simplex: node {off.argmax()} sums to {x[off.argmax()].sum():.10g}"
-        )
+        raise ValueError(f"{name} is outside the simplex: node {off.argmax()} sums to {x[off.argmax()].sum():.10g}")

@@ -13,6 +13,7 @@ from integrators.tracing.ownership import forget_shortcuts
 from integrators.value import Value
 from sde_consensus.maps.mirror_map import Primal
 from sde_consensus.model.laplacian import Laplacian
+from sde_consensus.model.links import Reweighted
 from sde_consensus.model.problem import Problem
 from sde_consensus.theory.certificate import SourceBound
 
@@ -22,7 +23,12 @@ class Driven(Protocol):
 
     phi: Primal
     eta: float
+    epsilon: float
     laplacian: Laplacian
+
+    def through_gradient(self, t: Scalar, y: Parts, shock: Array) -> Parts: ...
+
+    def drift_with(self, t: Scalar, y: Parts, laplacian: Reweighted) -> Parts: ...
 
 
 class Diffusion(Value):
@@ -33,6 +39,7 @@ class Diffusion(Value):
     """
 
     kind: ClassVar[Noise] = "additive"
+    drives_z_alone: ClassVar[bool] = True
     shape: tuple[int, ...]
 
     def __init_subclass__(cls) -> None:
@@ -40,13 +47,12 @@ class Diffusion(Value):
         forget_shortcuts(cls, Diffusion, changed=("shock", "shocks"), derived=("variances",))
 
     def shock(self, sde: Driven, t: Scalar, z: Array, dW: Array) -> Array:
-        """The noise that the increment `dW` adds to z."""
+        """The noise that the increment `dW` takes from η∇f dt. The paper's dynamics add it to z."""
         raise NotImplementedError(f"{type(self).__name__} must implement shock, or shocks")
 
     def shocks(self, sde: Driven, t: Scalar, y: Parts, dW: Array) -> Parts:
         """The noise that `dW` adds to each part of the state y."""
-        z, *others = y
-        return self.shock(sde, t, z, dW), *map(jnp.zeros_like, others)
+        return sde.through_gradient(t, y, self.shock(sde, t, y[0], dW))
 
     def level(self, t: Scalar) -> Scalar:
         """The σ in the source ½σ²M."""

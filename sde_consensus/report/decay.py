@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from integrators.arguments import real, whole
 from integrators.engine.monitor import Monitor
+from integrators.equations.flat import initial_states
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.starts import Starts
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
 from integrators.schemes.names import integrator_named
 from integrators.tracing.calls import public_call
-from sde_consensus.checks.bounds import Bound, Subject, bound_named
+from sde_consensus.checks.bounds import Bound, Subject, bound_for
 from sde_consensus.checks.bounds.own import OwnBound
 from sde_consensus.checks.dynkin import compile_dynkin_beside
 from sde_consensus.checks.every_bound import BoundsCheck, monitors_of, planned_bounds
@@ -48,10 +50,11 @@ def decay(
     dt: float | None = None,
     t_end: float | None = None,
     paths: int | None = None,
+    starts: Starts | None = None,
     seed: int = 0,
     c: float | None = None,
     rate: float | None = None,
-    bound: str | type[Bound] = "continuous",
+    bound: str | type[Bound] | None = None,
     function: UsersFunction | None = None,
     rho: float | None = None,
     level: float = 0.99,
@@ -75,7 +78,7 @@ def decay(
         function: a Lyapunov function of your own, on any SDE. It needs `rate`, and no other bound is checked.
         rho: the size of the entropy map's region; by default from pilot paths.
         level: the probability with which the confidence band covers the true mean at all save times at once.
-        seed, summary, checkpoint: as in `simulate`.
+        starts, seed, summary, checkpoint: as in `simulate`.
         client: a `dask.distributed.Client` to run on, or the address of its scheduler.
         progress: called with the fraction done, possibly from other threads. The run is the first half, and the checks
             are the second.
@@ -91,20 +94,25 @@ def decay(
     rho = _positive_if_given("rho", rho)
     if paths is not None:
         paths = whole("paths", paths, 1, 2**32)
+    states = initial_states(sde, starts)
+    if states is not None:
+        paths = paths or states.shape[1]
     seed = whole("seed", seed, 0)
     level = real("level", level)
     if level >= 1:
         raise ValueError(f"level must be below 1, got {level!r}")
-    kind = bound_named(bound)
+    kind = bound_for(sde, bound)
     if function is not None:
         _check_own_claim(rate, bound, c, rho)
     _check_surroundings(client, checkpoint, progress, progress_bar)
 
-    schedule = suggest_schedule(sde, integrator, c=c, bound=kind.name, t_end=t_end, dt=dt, paths=paths)
+    schedule = suggest_schedule(
+        sde, integrator, c=c, bound=kind.name if function is None else "own", t_end=t_end, dt=dt, paths=paths
+    )
     if function is None:
-        bounds = planned_bounds(sde, integrator, schedule.dt, c, rho, rate, kind)
+        bounds = planned_bounds(sde, integrator, schedule.dt, c, rho, rate, kind, states)
     else:
-        bounds = [OwnBound(Subject(sde, integrator, schedule.dt, (), rate, function))]
+        bounds = [OwnBound(Subject(sde, integrator, schedule.dt, (), rate, function, states))]
     if t_end is None and not schedule.affordable:
         return DecayReport(sde, integrator, schedule, seed, tuple(bounds), checks=None)
 
@@ -117,6 +125,7 @@ def decay(
                 sde,
                 integrator,
                 **schedule.arguments,
+                starts=starts,
                 seed=seed,
                 monitors=monitors,
                 summary=summary,
@@ -157,7 +166,7 @@ def _positive_if_given(name: str, value: float | None) -> float | None:
 def _check_own_claim(rate: float | None, bound: object, c: float | None, rho: float | None) -> None:
     if rate is None:
         raise ValueError("a function of your own needs a rate of your own; pass rate= too")
-    if bound != "continuous":
+    if bound not in (None, "continuous"):
         raise ValueError(f"function= brings a bound of its own; leave out bound={bound!r}")
     if c is not None or rho is not None:
         raise ValueError("c and rho belong to the proved bounds; leave them out with function=")

@@ -21,6 +21,7 @@ from sde_consensus.report.text import Block, TextTable, as_text, number, plain_v
 from sde_consensus.runs.run import Run
 from sde_consensus.schedule import Schedule
 from sde_consensus.theory.certificate import Proof
+from sde_consensus.theory.offer import theory_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor", "floor_bias"
-_CHECK_KEYS = "verdict", "reason", "proof", "resolution", "gamma", "rho", "left", *_OBSERVED_KEYS
+_CHECK_KEYS = "verdict", "reason", "proof", "resolution", "gamma", "rho", "left", "limit", "accuracy", *_OBSERVED_KEYS
 _DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
 _PRECONDITIONERS = {"primal": "--primal hessian", "dual": "--dual dual-hessian"}
 _RATE_NOTES = {"local": "local, no bound", "user": "yours"}
@@ -224,6 +225,7 @@ def _findings(found: BoundsCheck) -> dict[str, object]:
     findings = _attributes(found.deciding, "result", "verdict", "reason", "proof", "level")
     findings |= _attributes(main, "asymptotic_rate", *_OBSERVED_KEYS)
     findings["true_rate"] = main.exact_rate
+    findings["offset"] = theory_of(main.run.sde).offset
     findings["bounds"] = [_claim(check.claim) | _attributes(check, *_CHECK_KEYS) for check in found.checks.values()]
     if (state := found.deciding.counterexample) is not None:
         findings["counterexample"] = _attributes(state, "t", "left", "right", *state.sde.fields)
@@ -244,8 +246,14 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
     if main.exact_rate is not None:
         yield f"The true rate is {main.exact_rate:.4g}."
     elif main.asymptotic_rate is not None:
-        yield f"The rate of the linearisation at x* is {main.asymptotic_rate:.4g}."
+        yield f"The rate of the linearisation at rest is {main.asymptotic_rate:.4g}."
+    if offset := theory_of(main.run.sde).offset:
+        yield f"The flow is biased: it rests at a distance of {offset:.4g} from x*."
     for check in checks:
+        if check.limit is not None:
+            yield f"No rate from the objective's bounds on its curvature can exceed the limit {check.limit:.4g}."
+        if check.accuracy is not None:
+            yield f"Accuracy: in the long run, E‖x − x°‖² is at most {check.accuracy:.4g}, with x° the resting point."
         if check.floor_bias is not None:
             yield f"The observed floor of {check.claim.function.name} includes {check.floor_bias:+.2g} of step bias."
     for check in checks:

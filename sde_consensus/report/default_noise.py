@@ -26,12 +26,12 @@ def default_batch_step(
     integrator: Integrator | None = None,
     *,
     c: float | None = None,
-    bound: str = "continuous",
+    bound: str | None = None,
     t_end: float | None = None,
     dt: float | None = None,
     paths: int | None = None,
 ) -> float:
-    """The step of a minibatch: the one that a run with these options takes.
+    """The step of a minibatch or of sampled links: the one that a run with these options takes.
 
     The noise grows with this step, so the step is chosen without noise. Give it to the run as its `dt`.
     """

@@ -37,8 +37,8 @@ def describe(sde: AbstractSDE) -> Description:
 
     sigma = None
     noise = None
-    if parts.get("known_noise") is not None:
-        noise = repr(parts["known_noise"])
+    if "given_noise" in parts and not parts.get("has_own_diffusion"):
+        noise = repr(parts["given_noise"])
         if isinstance(level := parts.get("sigma"), float):
             sigma = level
     return Description(type(sde).__name__, problem, maps, sigma, noise)
@@ -48,7 +48,7 @@ def _parts(sde: AbstractSDE) -> dict[str, object]:
     """The settings of `sde`, and those of an SDE that it restates in other coordinates."""
     # A subclass's constructor may fix some of its parent's arguments, and need not keep its own.
     parts = {}
-    for name in ("problem", "primal", "dual", "sigma", "known_noise"):
+    for name in ("problem", "primal", "dual", "sigma", "given_noise", "has_own_diffusion"):
         if hasattr(sde, name):
             parts[name] = getattr(sde, name)
     with contextlib.suppress(AttributeError):

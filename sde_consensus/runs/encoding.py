@@ -119,6 +119,9 @@ def differences(
     stored: Json, given: Json, arrays: tuple[Mapping[str, np.ndarray], Mapping[str, np.ndarray]], where: str = ""
 ) -> Iterator[str]:
     """A phrase for each place in which two encoded objects differ. Code is known by what it computes, not its name."""
+    if isinstance(stored, dict) and isinstance(given, dict):
+        # An argument that is newer than a file is None unless it is used.
+        stored = dict.fromkeys(key for key in given if given[key] is None) | stored
     if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
         if isinstance(stored.get("array"), str):
             stored_arrays, given_arrays = arrays

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from integrators.arguments import is_traced, whole
-from integrators.arrays import Array, Scalar
+from integrators.arrays import Array, Parts, Scalar
 from integrators.brownian.grid import Grid
-from integrators.brownian.paths import BrownianPaths
+from integrators.brownian.paths import BrownianPaths, Count
 from integrators.engine.differentiable import Course
+from integrators.equations.starts import Checked, Starts, checked_starts, count_of
 from integrators.equations.system import System
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
@@ -48,8 +49,9 @@ def rollout(
     *,
     t_end: float,
     dt: float,
-    paths: int = 1,
-    seed: int = 0,
+    paths: int | None = None,
+    starts: Starts | None = None,
+    seed: Count = 0,
     refine: int = 0,
     sigma: Sigma | None = None,
     eta: Scalar | None = None,
@@ -64,22 +66,33 @@ def rollout(
     Args:
         sde: any SDE. One of your own may be built from traced parameters.
         integrator: any with fixed steps that JAX compiles; `GaussSeidel()` by default.
-        sigma, eta, epsilon, x0: for EPISMD and ISMD, in place of their own, and possibly traced. The result is that of
-            `sde.replace(...)`, so the Hessian maps follow η and x0.
+        paths, starts: as in `simulate`. The starts may be traced, and each has a noise of its own.
+        seed: it may be traced, so that `vmap` can give each of its runs another noise.
+        sigma, eta, epsilon, x0: for dynamics on a problem, in place of their own, and possibly traced. The result is
+            that of `sde.replace(...)`, so the Hessian maps follow η and x0.
     """
     integrator = GaussSeidel() if integrator is None else integrator
     if not (isinstance(sde, System) and isinstance(integrator, Integrator)):
         raise ValueError(f"rollout needs an SDE and then an integrator, got {sde!r} and {integrator!r}")
     grid = Grid(t_end, dt, 2, refine)
-    numbers = np.arange(whole("paths", paths, 1, 2**32))
+    own_starts = None if starts is None else checked_starts(starts)
+    numbers = np.arange(count_of(own_starts) if paths is None else whole("paths", paths, 1, 2**32))
     changes = sigma, eta, epsilon, x0
-    run = functools.partial(_run, sde, integrator, grid, whole("seed", seed, 0), numbers, changes)
+    run = functools.partial(_run, sde, integrator, grid, _checked_seed(seed), numbers, changes, own_starts)
     if is_float64():
         return run()
-    if is_traced((sde, integrator, changes)) or holds_users_code((sde, integrator)):
+    if is_traced((sde, integrator, changes, own_starts, seed)) or holds_users_code((sde, integrator)):
         return _transformable(run)
     # The caller's JAX cannot compute with float64, but NumPy can.
     return jax.tree.map(lambda array: array.astype(jnp.float32) if is_traced(array) else np.asarray(array), run())
+
+
+def _checked_seed(seed: Count) -> Count:
+    if not is_traced(seed):
+        return whole("seed", seed, 0)
+    if np.ndim(seed) or not jnp.issubdtype(jnp.result_type(seed), jnp.integer):
+        raise ValueError(f"seed must be one whole number, got {jax.typeof(seed)}; for several, use jax.vmap")
+    return seed
 
 
 def _transformable(run: Callable[[], Rollout]) -> Rollout:
@@ -95,13 +108,22 @@ _Changes = tuple[Sigma | None, Scalar | None, Scalar | None, ArrayLike | None]
 
 
 @float64
-def _run(sde: System, integrator: Integrator, grid: Grid, seed: int, numbers: np.ndarray, changes: _Changes) -> Rollout:
+def _run(
+    sde: System,
+    integrator: Integrator,
+    grid: Grid,
+    seed: Count,
+    numbers: np.ndarray,
+    changes: _Changes,
+    starts: Checked | None,
+) -> Rollout:
     if any(each is not None for each in changes):
         sde = varied(sde, *changes)
     sde = sde.verified()
     brownian = BrownianPaths(seed, numbers, sde.noise_shape, grid.refine)
+    y = None if starts is None else sde.states_at(starts, len(numbers))
     # A view is a new array to JAX, which may remember a float32 form of the original from the user's own code.
-    args = jax.tree.map(_viewed, (Course(sde, integrator, grid), sde, brownian))
+    args = jax.tree.map(_viewed, (Course(sde, integrator, grid), sde, brownian, y))
     if not holds_users_code(args):
         return _compiled_final_fields(*args)
     found = trace(_final_fields, *args)
@@ -116,8 +138,8 @@ def _viewed(leaf: object) -> object:
     return leaf.view() if isinstance(leaf, np.ndarray) else leaf
 
 
-def _final_fields(course: Course, sde: System, brownian: BrownianPaths) -> Rollout:
-    y = course.final_state(sde, brownian)
+def _final_fields(course: Course, sde: System, brownian: BrownianPaths, start: Parts | None) -> Rollout:
+    y = course.final_state(sde, brownian, start)
     return Rollout({name: jnp.moveaxis(sde.read(name, y), -1, 0) for name in sde.fields})
 
 

@@ -10,7 +10,9 @@ from integrators.engine.ensemble import Ensemble
 from integrators.engine.monitor import Monitor
 from integrators.engine.plan import Plan
 from integrators.engine.solve import available_cores, solve
+from integrators.equations.flat import initial_states
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.starts import Checked, first_starts
 from integrators.schemes.integrator import Integrator
 from sde_consensus.runs.memory import fitted
 
@@ -30,11 +32,17 @@ class Settings:
     refine: int
     batch: int | None
     summary: bool
+    starts: Checked | None = None
 
     @property
     def step(self) -> float:
         """The length of a step after refinement."""
         return self.dt / 2**self.refine
+
+    @property
+    def initial_states(self) -> np.ndarray | None:
+        """The starts as states of the underlying equation, (size, paths); None if all paths share the SDE's own."""
+        return initial_states(self.sde, self.starts)
 
     @property
     def grid(self) -> Grid:
@@ -60,6 +68,7 @@ def ensemble_of(settings: Settings) -> Ensemble:
         monitors=settings.monitors,
         batch=settings.batch,
         summary=settings.summary,
+        starts=first_starts(settings.starts, settings.paths),
     )
     plan, threads = fitted(plan, available_cores(), why_width_is_fixed(settings))
     ensemble, _ = solve(plan, threads=threads)

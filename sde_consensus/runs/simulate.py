@@ -17,6 +17,7 @@ from integrators.engine.plan import Plan
 from integrators.engine.solve import Timing, available_cores, solve
 from integrators.engine.undefined import NO_DERIVATIVE, UNDEFINED
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.starts import Starts, checked_starts, count_of, first_starts
 from integrators.equations.system import System
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
@@ -44,7 +45,8 @@ def simulate(
     *,
     t_end: float,
     dt: float,
-    paths: int = 1,
+    paths: int | None = None,
+    starts: Starts | None = None,
     seed: int = 0,
     monitors: Sequence[_Recorded] = (),
     saves: int | Sequence[float] | np.ndarray = DEFAULT_SAVES,
@@ -61,6 +63,9 @@ def simulate(
     Args:
         integrator: `GaussSeidel()` by default.
         dt: the step. If it does not divide `t_end`, the last step is shorter.
+        paths: by default one, or one for each of the `starts`.
+        starts: a start for each path, in place of the SDE's own: x₀, of shape (paths, N, d), or y₀ for an `SDE`. A
+            dict gives several parts by name. The maps stay those of the SDE's own start.
         seed: with the path's number and `dt`, it fixes the Brownian path, whatever the integrator or the machine.
         monitors: what to record at the save times. A plain function is recorded as an `Observable` under its name.
         saves: how many save times, or the times themselves, which move to the nearest step.
@@ -81,7 +86,18 @@ def simulate(
     # The grid and the plan check the numbers, so the settings take them from there.
     grid = Grid(t_end, dt, saves, refine)
     bound = _bind(monitors, sde)
-    plan = Plan(sde, integrator, grid, paths=paths, seed=seed, monitors=bound, batch=batch, summary=bool(summary))
+    own_starts = None if starts is None else checked_starts(starts)
+    plan = Plan(
+        sde,
+        integrator,
+        grid,
+        paths=count_of(own_starts) if paths is None else paths,
+        seed=seed,
+        monitors=bound,
+        batch=batch,
+        summary=bool(summary),
+        starts=own_starts,
+    )
     if np.ndim(saves) > 0:
         saves = np.array(saves, float)  # a copy, which the caller cannot change
     settings = Settings(
@@ -96,6 +112,7 @@ def simulate(
         refine=grid.refine,
         batch=batch,
         summary=plan.summary,
+        starts=own_starts,
     )
 
     cluster = _as_cluster(client)
@@ -193,6 +210,8 @@ def _not_finite(moments: dict[str, Moments], times: np.ndarray, diverged_at: flo
 def replay(run: Run, **changes: object) -> Run:
     """Simulate again with the same settings but for `changes`. `refine=run.refine + 1` halves the step on one path."""
     arguments = {**vars(run.settings), **changes}
+    if "starts" not in changes and isinstance(arguments["paths"], int):
+        arguments["starts"] = first_starts(run.starts, arguments["paths"])
     return simulate(**arguments)
 
 

@@ -22,8 +22,9 @@ class Certificate:
     Attributes:
         rate: r; 0 if `kind` is "none".
         c: the weight in V that the rate belongs to. None for ISMD and for the tight function.
-        kind: "sharp" and "closed-form" are proved. So is "regional", up to a path's exit from the region. "local" is
-            the sharp rate of the linearisation at x*, and proves no bound. "none" claims nothing.
+        kind: "sharp" and "closed-form" are proved. So is "regional", up to a path's exit from the region, and
+            "searched". "local" is the sharp rate of the linearisation at x*, and proves no bound. "none" claims
+            nothing.
         reason: why no rate, or no floor, is proved, and what would help.
         noise: a bound on M that holds at every state, or None. For a quadratic objective it is M.
         source: what feeds V per unit of time at most: ½σ²M, plus the bias of ISMD. None if it has no known bound.
@@ -36,7 +37,7 @@ class Certificate:
 
     rate: float
     c: float | None
-    kind: Literal["sharp", "closed-form", "regional", "local", "none"]
+    kind: Literal["sharp", "closed-form", "regional", "searched", "local", "none"]
     reason: str = ""
     noise: float | None = None
     source: float | None = None

@@ -10,7 +10,7 @@ from sde_consensus.theory.offer import theory_of
 
 @public_call
 def certify(
-    sde: AbstractSDE, c: float | None = None, *, bound: str = "continuous", rho: float | None = None
+    sde: AbstractSDE, c: float | None = None, *, bound: str | None = None, rho: float | None = None
 ) -> Certificate:
     """The best rate that applies to EPISMD or ISMD. Without `c`, it picks the weight that maximises the rate.
 
@@ -20,10 +20,18 @@ def certify(
 
     `bound="tight"` gives the rate of this package's function U, for EPISMD. With the entropy map it holds on a region
     of size `rho`, which a few pilot paths choose by default.
+
+    `bound="searched"` gives a `SearchedCertificate`, for any flow that is affine in its state and its gradient, up to
+    N·d = 500. It is the default for `CustomDynamics`.
     """
     theory = theory_of(sde, "certify")
-    if bound not in ("continuous", "tight"):
-        raise ValueError(f"certify gives the rate of the bound 'continuous' or 'tight', got {bound!r}")
+    bound = theory.bounds[0] if bound is None else bound
+    if bound not in ("continuous", "tight", "searched"):
+        raise ValueError(f"certify gives the rate of the bound 'continuous', 'tight' or 'searched', got {bound!r}")
+    if bound == "searched":
+        if c is not None or rho is not None:
+            raise ValueError("c and rho belong to other bounds than the searched one; leave them out")
+        return theory.searched_certificate()
     if bound == "tight":
         if c is not None:
             raise ValueError("c is a weight in the paper's V, and the tight function has none; leave it out")

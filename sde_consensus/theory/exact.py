@@ -1,6 +1,7 @@
 """Exact answers for any linear dynamics, which are an Ornstein–Uhlenbeck process."""
 
 import contextlib
+import copy
 import functools
 import math
 from typing import NamedTuple
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from integrators.arguments import finite_array, real
 from integrators.equations import claims
-from integrators.equations.flat import as_vector
+from integrators.equations.flat import as_vector, initial_states
 from integrators.equations.linearisation import Linearisation, NotDifferentiable, Tangent
 from integrators.equations.sde import AbstractSDE
+from integrators.equations.starts import Starts
 from integrators.schemes.exact_sampler import noise_covariance
 from integrators.tracing.calls import public_call, remembered
 from sde_consensus.model.assumptions import AssumptionError
@@ -69,11 +71,27 @@ class _Process:
 
     def __init__(self, linear: Linearisation, start: np.ndarray, diffusion: np.ndarray) -> None:
         self.linear = linear
+        self.own_start = start
         self.F = linear.F
         self.rest = linear.rest
         self.start = linear.coordinates @ (start - linear.point)
         self.G = linear.coordinates @ diffusion
         self.noise = self.G @ self.G.T
+        self.spread = np.zeros_like(self.F)
+        """The covariance of the start."""
+
+    def from_starts(self, starts: np.ndarray | None) -> "_Process":
+        """The process from one of the initial states (size, paths), each as likely as any other."""
+        if starts is None:
+            return self
+        changes = starts - starts[:, :1]
+        if self.linear.moves_conserved(np.c_[changes, starts[:, 0] - self.own_start]):
+            raise AssumptionError("the starts differ in a quantity that the drift conserves, so they share no law")
+        other = copy.copy(self)
+        points = self.linear.coordinates @ (starts - self.linear.point[:, None])
+        other.start = points.mean(axis=1)
+        other.spread = np.atleast_2d(np.cov(points, ddof=0))
+        return other
 
     @functools.cached_property
     def is_stable(self) -> bool:
@@ -98,12 +116,13 @@ class _Process:
         """The mean and the covariance of ξ."""
         if math.isinf(t):
             return self.rest, self.stationary
-        if not self.is_stable:
-            return _transient(self.F, self.linear.pull, self.G, self.start, t)
         balanced, units = _balanced(self.F)
         flow = units[:, None] * scipy.linalg.expm(t * balanced) / units
+        if not self.is_stable:
+            mean, covariance = _transient(self.F, self.linear.pull, self.G, self.start, t)
+            return mean, covariance + flow @ self.spread @ flow.T
         mean = self.rest + flow @ (self.start - self.rest)
-        return mean, self.stationary - flow @ self.stationary @ flow.T
+        return mean, self.stationary - flow @ (self.stationary - self.spread) @ flow.T
 
     @functools.cached_property
     def modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
@@ -117,19 +136,27 @@ class _Process:
             return None
         return values, vectors, inverse
 
-    def mean_square(self, P: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """E ξᵀPξ at each time. In F's eigenvectors a time costs n² operations, not the n³ of `moments`."""
+    def mean_of(self, function: LyapunovFunction, times: np.ndarray) -> np.ndarray | None:
+        """E V at each time, or None. In F's eigenvectors a time costs n² operations, not the n³ of `moments`."""
+        P = function.matrix(self.linear)
+        if P is None:
+            return None
+        P = P / 2
+        origin = self.rest * function.is_about_rest
         if self.modes is None:
-            return np.array([mean @ P @ mean + np.sum(P * covariance) for mean, covariance in map(self.moments, times)])
+            moments = ((mean - origin, covariance) for mean, covariance in map(self.moments, times))
+            return np.array([mean @ P @ mean + np.sum(P * covariance) for mean, covariance in moments])
         values, vectors, inverse = self.modes
         is_finite = np.isfinite(times)
         decay = np.exp(np.outer(np.where(is_finite, times, 0), values)) * is_finite[:, None]
         amplitudes = inverse @ (self.start - self.rest)
-        means = self.rest + ((decay * amplitudes) @ vectors.T).real
+        means = self.rest - origin + ((decay * amplitudes) @ vectors.T).real
         # Each pair of modes adds its weight times (e^{(λᵢ + λⱼ)t} − 1) to the trace of P against the covariance.
         weights = (vectors.T @ P @ vectors) * (inverse @ self.noise @ inverse.T) / np.add.outer(values, values)
-        spread = (np.sum((decay @ weights) * decay, axis=1) - weights.sum()).real
-        return np.sum((means @ P) * means, axis=1) + np.where(times > 0, spread, 0)
+        of_noise = np.where(times > 0, (np.sum((decay @ weights) * decay, axis=1) - weights.sum()).real, 0)
+        carried = (vectors.T @ P @ vectors) * (inverse @ self.spread @ inverse.T) if self.spread.any() else 0 * weights
+        spread = of_noise + np.sum((decay @ carried) * decay, axis=1).real
+        return np.sum((means @ P) * means, axis=1) + spread
 
 
 def require_linear(theory: Theory) -> None:
@@ -154,7 +181,8 @@ def _exact_linearisation(theory: Theory) -> Linearisation:
 @remembered
 def _process(sde: AbstractSDE) -> _Process:
     theory = theory_of(sde)
-    linear = _exact_linearisation(theory)
+    require_linear(theory)
+    linear = theory.for_laws()
     diffusion = theory.diffusion_matrix()
     if linear.moves_conserved(diffusion):
         raise AssumptionError("the noise drives a quantity that the drift conserves, so it spreads without limit")
@@ -179,26 +207,38 @@ def _checked_times(times: ArrayLike) -> np.ndarray:
 
 
 @public_call
-def exact_mean(sde: AbstractSDE, times: ArrayLike, c: float | None = None) -> np.ndarray:
-    """E V_t for linear dynamics, in the shape of `times`; `np.inf` gives the noise floor. c defaults to the best."""
+def exact_mean(
+    sde: AbstractSDE, times: ArrayLike, c: float | None = None, *, starts: Starts | None = None
+) -> np.ndarray:
+    """E V_t for linear dynamics, in the shape of `times`; `np.inf` gives the noise floor.
+
+    c defaults to the best. For `CustomDynamics`, V is the searched function. With `starts`, as in `simulate`, it is the
+    mean over those.
+    """
     theory = theory_of(sde, "exact_mean")
     times = _checked_times(times)
-    function = theory.function(None if c is None else real("c", c))
-    process = _process(theory.sde)
-    P = function.matrix(process.linear)
-    if P is None:
+    function = theory.tested_function(None if c is None else real("c", c))
+    mean = _process(theory.sde).from_starts(initial_states(sde, starts)).mean_of(function, times.ravel())
+    if mean is None:
         raise AssumptionError(f"the exact mean of V is not known for {type(sde).__name__}; exact_law gives its state")
-    return process.mean_square(P, times.ravel()).reshape(times.shape) / 2
+    return mean.reshape(times.shape)
 
 
-def exact_curve(sde: AbstractSDE, function: LyapunovFunction, times: np.ndarray) -> np.ndarray | None:
-    """The exact mean of `function` at `times`, or None where it is not known."""
-    theory = theory_of(sde)
-    if not (theory.has_theorems and has_exact_answers(sde)):
+def exact_curve(
+    sde: AbstractSDE, function: LyapunovFunction, times: np.ndarray, starts: np.ndarray | None = None
+) -> np.ndarray | None:
+    """The exact mean of `function` at `times`, from the initial states (size, paths); None where it is not known."""
+    if type(function).matrix is LyapunovFunction.matrix or not has_exact_answers(sde):
         return None
-    process = _process(theory.sde)
-    P = function.matrix(process.linear)
-    return None if P is None else process.mean_square(P, times) / 2
+    return _process(theory_of(sde).sde).from_starts(starts).mean_of(function, times)
+
+
+def invariant_state(sde: AbstractSDE) -> tuple[np.ndarray, np.ndarray]:
+    """The mean (size,) and the covariance that the state converges to, with its idle directions as at the start."""
+    process = _process(theory_of(sde).sde)
+    mean, covariance = process.moments(math.inf)
+    basis = process.linear.basis
+    return process.linear.point + basis @ mean, basis @ covariance @ basis.T
 
 
 @public_call

@@ -18,6 +18,11 @@ ROUNDING = 1e-18
 _FEW_DIRECTIONS = 12
 
 
+def rounding_share(condition: float) -> float:
+    """`ROUNDING`, or more where the optimum and the maps have this condition number."""
+    return max(ROUNDING, (4 * math.ulp(1) * condition) ** 2)
+
+
 def stated(sde: AbstractSDE, y: Parts) -> tuple[AbstractSDE, Parts]:
     """The equation that a generator refers to, with its state: the underlying one, in its Itô form."""
     return in_calculus(sde.underlying, "ito"), sde.underlying_state(y)
@@ -32,6 +37,8 @@ class LyapunovFunction(Value, abc.ABC):
     name: str
     c: float | None = None
     """The weight in the paper's V; None for any other function."""
+    is_about_rest: bool = False
+    """Whether it vanishes at the resting point, even if that is not the optimum."""
     part_names: tuple[str, ...] = ()
     """The records of its parts, which plots show."""
 

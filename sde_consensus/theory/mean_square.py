@@ -3,7 +3,7 @@
 from integrators.equations import claims
 from integrators.equations.flat import as_vector
 from integrators.equations.sde import AbstractSDE, in_calculus
-from integrators.equations.second_moments import SecondMoments, noise_slopes
+from integrators.equations.second_moments import SecondMoments, Unresolved, noise_slopes
 from integrators.tracing.calls import public_call, remembered
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.exact import require_linear
@@ -17,7 +17,12 @@ def mean_square_rate(sde: AbstractSDE) -> float:
     It is negative if they grow without limit, as they can while nearly every path decays. With additive noise it is
     `true_rate`, unless the noise moves a quantity that the drift conserves, which makes it 0.
     """
-    return second_moments(theory_of(sde, "mean_square_rate").sde).rate()
+    try:
+        return second_moments(theory_of(sde, "mean_square_rate").sde).rate()
+    except Unresolved:
+        raise AssumptionError(
+            "the mean-square rate is too sensitive to be computed, as for a long chain of equal modes; shorten it"
+        ) from None
 
 
 @remembered

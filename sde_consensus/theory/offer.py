@@ -23,10 +23,12 @@ from integrators.equations.sde import AbstractSDE, equation, in_calculus
 from integrators.equations.stability import spectral_radius
 from integrators.equations.system import System
 from integrators.tracing.calls import remembered
+from integrators.tracing.degree import degree
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.theory.certificate import Certificate, SourceBound
 from sde_consensus.theory.constants import Constants
 from sde_consensus.theory.function import LyapunovFunction
+from sde_consensus.theory.searched_certificate import SearchedCertificate
 
 DENSE_LIMIT = 1000
 """The largest N·d for which dense matrices are formed. Any other SDE may have twice as many coordinates."""
@@ -40,6 +42,10 @@ class Theory:
 
     result: str = ""
     """The theorem behind `certificate`, as a title."""
+    bounds: tuple[str, ...] = "continuous", "tight", "averaged"
+    """The names of the bounds that are checked together. The first is the default."""
+    knows_its_noise: bool = False
+    """Whether the time scales of the drift are those of the noise too."""
     has_gauss_seidel_bound: bool = False
     """Whether Proposition 4.6 is stated for dynamics of this form."""
     observed: Observed | None = None
@@ -56,6 +62,14 @@ class Theory:
 
     def function(self, c: float | None = None) -> LyapunovFunction:
         """V. If it has a weight, that is `c`, or else the one of the best rate."""
+        self.refuse()
+
+    def tested_function(self, c: float | None = None) -> LyapunovFunction:
+        """The function that Dynkin's identity is tested with."""
+        return self.function(c)
+
+    def squared_distance(self) -> LyapunovFunction:
+        """‖x − x*‖²."""
         self.refuse()
 
     def divergences(self, weight: float = 1.0) -> LyapunovFunction:
@@ -87,6 +101,14 @@ class Theory:
 
     def tight_certificate(self, rho: float | None = None) -> Certificate:
         """The rate of the tight function U."""
+        self.refuse()
+
+    def searched_certificate(self) -> SearchedCertificate:
+        """The rate of a function that is found by search."""
+        self.refuse()
+
+    def rests_elsewhere(self, starts: np.ndarray) -> bool:
+        """Whether any of the initial states (size, paths) leads to another resting point than the searched one."""
         self.refuse()
 
     def constants(self) -> Constants:
@@ -127,7 +149,27 @@ class Theory:
         """The optimum, as a state of `sde`."""
         self.refuse()
 
+    @property
+    def has_known_rest(self) -> bool:
+        """Whether `optimal_state` is where the dynamics settle, or near it."""
+        return self.has_theorems
+
+    @property
+    def offset(self) -> float | None:
+        """How far from x* a flow rests, where the user may not expect it; otherwise None."""
+        return None
+
     # The noise.
+
+    @property
+    def noise_reads_x_alone(self) -> bool:
+        """Whether the noise is known not to grow with any other part of the state."""
+        return False
+
+    @property
+    def noise_moves_multipliers(self) -> bool:
+        """Whether the noise reaches any part of the state but the first."""
+        self.refuse()
 
     @property
     def is_silent(self) -> bool | None:
@@ -172,14 +214,22 @@ class Theory:
 
     def at_rest(self) -> Linearisation:
         """The linearisation at the resting point, which is exact for an affine drift."""
-        if (linear := _at_rest(self.sde, self.is_affine, type(self).observed)) is None:
+        return self.observing(type(self).observed)
+
+    def observing(self, observed: Observed | None) -> Linearisation:
+        """`at_rest` by automatic differentiation, less the directions that are idle for `observed`."""
+        if (linear := _at_rest(self.sde, self.is_affine, observed)) is None:
             raise AssumptionError(f"no resting point of {type(self.sde).__name__} was found from its start")
         return linear
 
+    def for_laws(self) -> Linearisation:
+        """The linearisation whose `lift` gives what a law is stated for."""
+        return self.at_rest()
+
     def with_noise_linearised(self) -> Linearisation:
         """That of an affine drift, on every direction that it or the noise can move."""
-        _, shocks = sampled_moves(self.sde)
-        return Tangent(self.sde, as_vector(self.sde.y0), observed=type(self).observed, is_affine=True, shocks=shocks)
+        moves = np.hstack(sampled_moves(self.sde))  # a constant in the drift moves a quantity too
+        return Tangent(self.sde, as_vector(self.sde.y0), observed=type(self).observed, is_affine=True, shocks=moves)
 
     def centre(self) -> np.ndarray:
         """The resting point that the start leads to, of shape (size,)."""
@@ -188,11 +238,20 @@ class Theory:
         linear = self.at_rest()
         return linear.point + linear.basis @ linear.rest if self.is_affine else linear.point
 
-    def directions(self) -> scipy.sparse.csr_array:
-        """Columns (size, k) in which the drift or the noise can move the state; none if it is too large to tell."""
+    @property
+    def knows_what_is_conserved(self) -> bool:
+        """Whether `directions` is certain. Samples can miss a move, unless the code is affine and free of t."""
+        sde = self.sde
+        y = sde.start()
+        dW = np.zeros((*sde.noise_shape, 1))
+        of_drift = degree(type(sde).drift, sde, 0.0, y, degrees=(0, math.inf, 1))
+        return max(of_drift, degree(type(sde).diffusion, sde, 0.0, y, dW, degrees=(0, math.inf, 1, 0))) <= 1
+
+    def directions(self, also: np.ndarray) -> scipy.sparse.csr_array:
+        """Columns (size, k) in which the drift, the noise or `also` moves the state; none if that is too large."""
         if not self.is_small:
             return scipy.sparse.csr_array((self.sde.size, 0))
-        return moving_directions(in_calculus(self.sde, "ito"))
+        return moving_directions(in_calculus(self.sde, "ito"), also)
 
     def at_start(self) -> Linearisation:
         """The linearisation at the start."""

@@ -123,3 +123,25 @@ def test_the_source_stays_under_its_bound(loss, bound):
     share = source / (certificate.growth.a + certificate.growth.b * V)
     assert 0.02 < share.max() <= 1
     assert (certificate.growth.b == 0) == (loss == "logistic") == (certificate.floor is not None)
+
+
+def test_a_chain_of_equal_modes_is_right_or_refused():
+    def chain(size):
+        F = 0.3 * np.eye(size, k=1) - np.eye(size)
+        return sc.SDE(lambda t, y: F @ y, lambda t, y: 0.5 * y, np.ones(size))
+
+    assert sc.mean_square_rate(chain(20)) == pytest.approx(1.75)
+    with pytest.raises(sc.AssumptionError, match="too sensitive"):
+        sc.mean_square_rate(chain(32))
+
+
+def test_a_coordinate_with_a_constant_drift_is_not_conserved():
+    ramp = sc.SDE(lambda t, y: jnp.array([-y[0], 1.0]), lambda t, y: jnp.array([0.01 * y[1], 0]), [1.0, 0])
+    assert sc.mean_square_rate(ramp) == pytest.approx(0)
+
+
+def test_a_function_that_does_not_see_the_explosion_holds():
+    sde = sc.SDE(lambda t, y: -y, lambda t, y: jnp.array([0.05, 1.5 * y[1]]), [3.0, 1.0])
+    run = sc.simulate(sde, t_end=2, dt=0.005, paths=64)
+    blind, whole = (sc.check_decay(run, 2.0, function=V, dynkin=False) for V in (lambda state: state.y[0] ** 2, SQUARE))
+    assert (blind.verdict, whole.verdict) == ("holds", "diverged")

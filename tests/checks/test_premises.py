@@ -15,14 +15,18 @@ def huber(x, centre):
     return (1e6 * (jnp.sqrt(1 + ((x - centre) / 1e3) ** 2) - 1)).sum()
 
 
-def stated(convexity=0.9, **options):
-    objective = sc.CustomObjective(huber, CENTRES, 1, convexity=convexity, smoothness=1.0)
+def wide_huber(x, centre):
+    return ((x - centre) ** 2 / (jnp.hypot(1, (x - centre) / 1e6) + 1)).sum()
+
+
+def stated(cost=wide_huber, **options):
+    objective = sc.CustomObjective(cost, CENTRES, 1, convexity=0.9, smoothness=1.0)
     return sc.EPISMD(sc.Problem(objective, PATH), **options)
 
 
 def test_a_constant_that_the_start_refutes_is_refused():
     with pytest.raises(ValueError, match=r"convexity constant is wrong: at x = \[100000"):
-        sc.certify(stated(x0=[1e5]), bound="tight")
+        sc.certify(stated(huber, x0=[1e5]), bound="tight")
 
 
 def test_constants_are_a_condition_and_are_watched_along_the_run():
@@ -30,7 +34,7 @@ def test_constants_are_a_condition_and_are_watched_along_the_run():
     report = sc.decay(stated(), t_end=100)
     assert (report.verdict, report.proof, report.to_dict()["proof"]) == ("holds", "conditional", "conditional")
     assert "holds, proved if your constants are true" in str(report)
-    thrown = sc.decay(stated(mu0=[[1e4], [0], [-1e4]]), t_end=100)
+    thrown = sc.decay(stated(mu0=[[1e7], [0], [-1e7]]), t_end=100)
     assert (thrown.verdict, thrown.proof) == ("inconclusive", "none") and "along the run" in thrown.reason
 
 

@@ -124,3 +124,12 @@ def test_a_function_that_is_negative_somewhere_gets_no_holds():
 )
 def test_only_a_polynomial_has_a_degree(function, expected):
     assert degree(function, np.ones(3), degrees=[1]) == expected
+
+
+def test_a_conservation_that_was_only_sampled_proves_nothing():
+    def run_with(second):
+        sde = sc.SDE(lambda t, y: jnp.array([-y[0], 0]), lambda t, y: jnp.array([0.05, second(t)]), [3.0, 0])
+        return sc.check_decay(sc.simulate(sde, t_end=3, dt=0.01, paths=64), 1.0, function=SQUARE, dynkin=False)
+
+    assert run_with(lambda t: jnp.exp(-(((t - 20) / 0.5) ** 2))).verdict == "violated"
+    assert run_with(lambda t: 1.0 * (jnp.abs(jnp.sin(t) - 0.3) < 1e-9)).proof == "not refuted"

@@ -1,4 +1,6 @@
-from experiments.soundness import Outcome, failures, table
+import pytest
+
+from experiments.soundness import Outcome, failures, from_the_manual, table
 
 TRUE = [Outcome("proved", True, "holds", "", 0.9)] * 99 + [Outcome("proved", True, "violated", "", 0.5)]
 FALSE = [Outcome("too high", False, "violated", ""), Outcome("too high", False, "inconclusive", "")]
@@ -13,3 +15,8 @@ def test_each_rule_of_the_study_can_fail():
     ]:
         (failure,) = failures([*TRUE, *FALSE, outcome])
         assert cause in failure
+
+
+@pytest.mark.slow
+def test_no_claim_from_the_manual_holds():
+    assert [each.reason for each in from_the_manual.outcomes() if each.is_wrong] == []

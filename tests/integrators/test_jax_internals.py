@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sde_consensus as sc
-from integrators import jax_internals
+from integrators import jax_internals, on_host
 from integrators.tracing.compiling import compiled
 from integrators.tracing.precision import float64
 
@@ -75,3 +75,10 @@ def test_no_other_module_reaches_into_jax():
         uses = [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom | ast.Attribute)]
         found = [use for use in uses if any(name in use for name in UNDOCUMENTED)]
         assert bool(found) == (path.name == "jax_internals.py"), (path, found)
+
+
+def test_a_sum_after_a_product_is_right_for_many_paths():
+    """Some releases of the compiler get the last of these wrong, unless they are told not to fuse the two."""
+    x = np.outer(np.arange(16385.0), [1, 0, 0])
+    found = on_host(jax.vmap(lambda row: jax.numpy.sum((jax.numpy.eye(3) @ row) ** 2)), x)
+    np.testing.assert_array_equal(found, x[:, 0] ** 2)

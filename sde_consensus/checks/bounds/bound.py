@@ -13,7 +13,6 @@ from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.refutation.examine import Counterexample
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.monitors.function import FunctionMonitor, NoiseIntegral
-from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import Proof, SourceBound
 from sde_consensus.theory.function import LyapunovFunction
@@ -33,6 +32,8 @@ class Subject:
     monitors: tuple[Monitor, ...]
     rate: float | None = None
     function: UsersFunction | None = None
+    starts: np.ndarray | None = None
+    """Each path's own initial state, (size, paths), if they have one."""
 
     def monitor(self, kind: type[_Kind]) -> _Kind | None:
         """The first monitor of this kind. Its parameters are those of the bound."""
@@ -73,12 +74,13 @@ class Bound(abc.ABC):
 
     def __init__(self, subject: Subject) -> None:
         self.sde = subject.sde
+        self.starts = subject.starts
 
-    def show_instead(self, monitor: Lyapunov) -> None:
-        """Let the paper's V show the run, where the bound's own function does not exist."""
+    def show_instead(self, monitor: FunctionMonitor) -> None:
+        """Let another function show the run, where the bound's own does not exist."""
         self.monitor = monitor.bind(self.sde)
-        self.record = "V"
-        self.statistic = "E V"
+        self.record = self.function.name
+        self.statistic = f"E {self.record}"
 
     @abc.abstractmethod
     def known_curve(self, run: Run) -> np.ndarray:
@@ -96,7 +98,7 @@ class Bound(abc.ABC):
     @property
     def tested_function(self) -> LyapunovFunction:
         """The function that Dynkin's identity is tested with. The paper's V sees the most of a simulation."""
-        return theory_of(self.sde, self.result).function(self.function.c)
+        return theory_of(self.sde, self.result).tested_function(self.function.c)
 
     @functools.cached_property
     def measured(self) -> NoiseIntegral | None:

@@ -41,6 +41,9 @@ class DiscreteBound(ExponentialBound):
         except AssumptionError as error:
             self.obstacle = f"no proved rate: {error}"
             return
+        if self.theory.noise_moves_multipliers:
+            self.obstacle = "Proposition 4.6 is about noise in z alone, and this noise moves the multipliers too"
+            return
         limit = known.step_limit()
         if self.step >= limit:
             remedy = f"it needs dt < {limit:.4g}" if known.mu_f else "it needs strong convexity; add a ridge"

@@ -101,11 +101,11 @@ class ExponentialBound(Bound):
         theory = theory_of(self.sde)
         if finding.outcome == "hidden":
             condition = max(finding.stiffness, theory.condition)
-            return Judgement(
-                "inconclusive",
-                f"rounding hides whether 𝒟 ≥ r{self.function.name} at every state, since the condition number is about "
-                f"{condition:.0e}; rescale the variables, or claim a lower rate",
-            )
+            cause = f"the condition number is about {condition:.0e}"
+            if condition < 1e4:
+                cause = "the coordinates or the terms differ too much in size"
+            question = f"whether 𝒟 ≥ r{self.function.name} at every state"
+            return Judgement("inconclusive", f"rounding hides {question}, since {cause}; rescale, or lower the rate")
         if not theory.is_small:
             limit = f"N·d ≤ {DENSE_LIMIT} (or {2 * DENSE_LIMIT} coordinates)"
             return Judgement("inconclusive", f"the test of an unproved rate needs {limit}; use a smaller problem")
@@ -126,7 +126,7 @@ class ExponentialBound(Bound):
         return Judgement("violated", f"{where}, without noise, {name} {how}")
 
     def exact(self, times: np.ndarray) -> np.ndarray | None:
-        return exact_curve(self.sde, self.function, times)
+        return exact_curve(self.sde, self.function, times, self.starts)
 
     @property
     def shows_decay(self) -> bool:

@@ -67,6 +67,6 @@ class TightBound(ExponentialBound):
         return DecaysInside(self.function, self.rate, theory_of(self.sde).excursion(), self.certificate.rho)
 
     def source_bound(self) -> SourceBound | None:
-        if self.certificate.rho and theory_of(self.sde).has_theorems:  # x is bounded on the region
+        if self.certificate.rho and theory_of(self.sde).noise_reads_x_alone:  # x is bounded on the region
             return SourceBound(math.inf, 0.0)
         return super().source_bound()

@@ -78,6 +78,9 @@ def examine(claim: Inequality, reach: Reach, latest: float) -> Finding:
     if not claim.is_quadratic(reach.sde):
         is_hidden = _is_plain(reach, states[suspects], values[suspects], values[0]).any()
         return Finding("hidden" if is_hidden else "not refuted", stiffness=expansion.stiffness)
+    is_confined = reach.directions.shape[1] < len(reach.centre)
+    if expansion.far_sign > 0 and is_confined and not theory_of(reach.sde).knows_what_is_conserved:
+        return Finding("not refuted")
     # Where left − right curves upwards, the rays have passed through its least value.
     return Finding("proved" if expansion.far_sign > 0 else "hidden", stiffness=expansion.stiffness)
 

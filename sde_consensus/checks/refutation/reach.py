@@ -14,7 +14,7 @@ from integrators.brownian.grid import Grid
 from integrators.engine.monitor import Monitor
 from integrators.engine.plan import Plan
 from integrators.engine.solve import solve
-from integrators.equations.flat import as_vector, stacked
+from integrators.equations.flat import as_vector, stacked, underlying_states
 from integrators.equations.linearisation import NotDifferentiable
 from integrators.equations.sde import AbstractSDE, Quiet, in_calculus
 from integrators.schemes.gauss_seidel import GaussSeidel
@@ -102,6 +102,10 @@ def reach_of(run: Run, rate: float = 0.0) -> Reach:
     theory = theory_of(run.sde)
     sde = theory.sde
     seen = States.joined(States(np.zeros(1), as_vector(sde.y0)[None]), _last_states(run))
+    start = seen.points[:1]
+    others = run.settings.initial_states
+    others = start[:0] if others is None else others.T
+    seen = States.joined(seen, States(np.zeros(len(others)), others)[: batch_width(sde)])
     if rate:
         seen = States.joined(seen, _quiet_path(run, sde, rate))
     seen = seen[np.isfinite(seen.points).all(axis=1)]
@@ -109,19 +113,15 @@ def reach_of(run: Run, rate: float = 0.0) -> Reach:
     centre = seen.points[-1]
     with contextlib.suppress(AssumptionError, NotDifferentiable):
         centre = theory_of(in_calculus(sde, "ito")).centre()
-    return Reach(sde, centre, theory.directions(), seen, run.t_end)
+    return Reach(sde, centre, theory.directions((others - start).T), seen, run.t_end)
 
 
 def _last_states(run: Run) -> States:
     if not run.final_parts:
         return States(np.zeros(0), np.zeros((0, run.sde.size)))
     final = tuple(np.moveaxis(part[: batch_width(run.sde)], 0, -1) for part in run.final_parts)
-    points = on_host_unoptimised(_underlying, run.sde, final).T
+    points = on_host_unoptimised(underlying_states, run.sde, final).T
     return States(np.full(len(points), run.t_end), points)
-
-
-def _underlying(sde: AbstractSDE, y: Parts) -> Array:
-    return stacked(sde.underlying_state(y))
 
 
 class _WholeState(Monitor):

@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse
 
+from integrators.equations.claims import telling_numbers
 from sde_consensus.checks.refutation.reach import Reach, States
 from sde_consensus.checks.refutation.sides import Sides
 
@@ -63,6 +64,8 @@ def _scattered(reach: Reach, basis: Basis, count: int, latest: float, random: np
     anchors[::5] = reach.seen.points[random.integers(len(reach.seen.times), size=len(anchors[::5]))]
     times = random.uniform(0, reach.t_end, count)
     times[::3] = np.geomspace(reach.t_end / 1000, latest, len(times[::3]))
+    numbers = telling_numbers(reach.sde)  # where code that switches is apt to
+    times[1::6] = np.minimum(random.choice(numbers, len(times[1::6])), latest)
     return States(times, reach.snapped(anchors + offsets))
 
 

@@ -60,3 +60,7 @@ def check_curvature(sde: MirrorDescent) -> None:
     inside = into(problem.domain, np.array([*on_the_way, 0 * centre, *scattered]))
     if fault := curvature_fault(objective, np.moveaxis(inside, 0, -1)):
         raise ValueError(fault)
+    # Far away, overflow in the user's code tends to raise the curvature, so only its lower bound is tested there.
+    far = into(problem.domain, np.array([centre + scale * random.standard_normal(start.shape) for scale in (1e2, 1e4)]))
+    if fault := curvature_fault(objective, np.moveaxis(far, 0, -1), both_sides=False):
+        raise ValueError(fault)

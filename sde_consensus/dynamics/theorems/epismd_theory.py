@@ -39,7 +39,7 @@ class EPISMDTheory(MirrorTheory):
 
     def certified_function(self, certificate: Certificate) -> LyapunovFunction:
         if certificate.gamma is None:
-            return self.function(certificate.c)
+            return super().certified_function(certificate)
         return TightFunction(self.sde, certificate.gamma)
 
     def excursion(self) -> Excursion:

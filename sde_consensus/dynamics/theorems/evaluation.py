@@ -87,10 +87,7 @@ def _checked_states(sde: MirrorDescent, given: dict[str, ArrayLike]) -> tuple[di
         raise ValueError(f"{' and '.join(arrays)} must hold equally many states; they hold {sorted(counts)}")
     states = {name: np.broadcast_to(array, (max(counts, default=1), *shape)) for name, array in arrays.items()}
     for x in states["x"]:
-        try:
-            check_inside(sde.problem.domain, x)
-        except ValueError as error:
-            raise ValueError(str(error).replace("the start x0", "x")) from None
+        check_inside(sde.problem.domain, x, "x")
     return states, bool(counts)
 
 

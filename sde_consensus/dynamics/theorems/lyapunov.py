@@ -5,7 +5,6 @@ it keeps its digits there. f stands for ηf, and L for εL.
 """
 
 import abc
-import math
 from typing import NamedTuple, cast
 
 import jax.numpy as jnp
@@ -20,7 +19,7 @@ from sde_consensus.dynamics.theorems.constants import constants_of
 from sde_consensus.dynamics.theorems.saddle import Saddle
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.matrix import inner
-from sde_consensus.theory.function import ROUNDING, LyapunovFunction
+from sde_consensus.theory.function import LyapunovFunction, rounding_share
 
 
 class Point(NamedTuple):
@@ -119,7 +118,7 @@ class MirrorFunction(LyapunovFunction):
         dynamics = sde.underlying
         start = dynamics.start()
         origin = tuple(0 * part for part in start)
-        share = max(ROUNDING, (4 * math.ulp(1) * cast(MirrorDescent, dynamics).condition) ** 2)
+        share = rounding_share(cast(MirrorDescent, dynamics).condition)
         return share * max(abs(float(self.value_at(dynamics, y)[0])) for y in (start, origin))
 
 

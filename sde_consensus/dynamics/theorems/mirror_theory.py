@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import cast
+from typing import TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,12 +17,15 @@ from integrators.tracing.ownership import holds_users_code, overrides
 from sde_consensus.dynamics.mirror_descent import MirrorDescent
 from sde_consensus.dynamics.theorems import saddle
 from sde_consensus.dynamics.theorems.lyapunov import MirrorFunction
+from sde_consensus.dynamics.theorems.searched import SearchedFunction, leaves_rest, searched_certificate
 from sde_consensus.model.assumptions import AssumptionError
 from sde_consensus.model.matrix import centred
 from sde_consensus.model.objectives.curvature import curvature_fault
 from sde_consensus.theory.certificate import Certificate, SourceBound
+from sde_consensus.theory.distance import SquaredDistance
 from sde_consensus.theory.function import LyapunovFunction
 from sde_consensus.theory.offer import Theory
+from sde_consensus.theory.searched_certificate import SearchedCertificate
 
 
 def _observed(sde: AbstractSDE, y: Parts) -> Parts:
@@ -35,6 +38,13 @@ def _multiplier_shocks(sde: claims.Coefficients, t: Scalar, y: Parts, u: Array, 
     return shocks, (shocks[0], *map(allowed, shocks[1:]))
 
 
+def _shocks_beyond_z(sde: claims.Coefficients, t: Scalar, y: Parts, u: Array, v: Array) -> tuple[Parts, Parts]:
+    shocks = sde.diffusion(t, y, u)
+    return shocks, (shocks[0], *map(jnp.zeros_like, shocks[1:]))
+
+
+_Certificate = TypeVar("_Certificate", bound=Certificate)
+_SPARES_MULTIPLIERS = claims.Test(_shocks_beyond_z, "its noise moves the multipliers")
 _KEEPS_OPTIMUM = claims.Test(_multiplier_shocks, "its noise moves the optimal multipliers")
 """The proofs need μ − μ* to stay in the range of L."""
 
@@ -44,6 +54,7 @@ class MirrorTheory(Theory):
 
     sde: MirrorDescent
     observed = staticmethod(_observed)
+    knows_its_noise = True
 
     @property
     def has_paper_drift(self) -> bool:
@@ -58,7 +69,7 @@ class MirrorTheory(Theory):
         if not self.has_paper_drift:
             changed = ", ".join(sorted(sde.own_drift)) or "the network's operator"
             return f"{name} overrides {changed}, and the theorems are about the paper's drift; test a rate of your own"
-        if sde.known_noise is not None:
+        if sde.known_noise is not None or sde.has_our_noise:  # sampled links move μ within the range of L
             return ""
         tests = claims.OF_NOISE["additive"] if sde.has_own_diffusion else ()
         if reason := claims.fault(sde, (*tests, _KEEPS_OPTIMUM)):
@@ -73,6 +84,28 @@ class MirrorTheory(Theory):
         """Raise `AssumptionError` if the theorems do not apply."""
         if self.objection:
             raise AssumptionError(self.objection)
+
+    def searched_certificate(self) -> SearchedCertificate:
+        return self.completed(searched_certificate(self.sde))
+
+    def rests_elsewhere(self, starts: np.ndarray) -> bool:
+        return leaves_rest(self.sde, starts - as_vector(self.sde.y0)[:, None])
+
+    def certified_function(self, certificate: Certificate) -> LyapunovFunction:
+        if isinstance(certificate, SearchedCertificate):
+            return SearchedFunction(self.sde, certificate)
+        return super().certified_function(certificate)
+
+    def squared_distance(self) -> SquaredDistance:
+        return SquaredDistance(self.sde.problem.solution.x)
+
+    @property
+    def noise_reads_x_alone(self) -> bool:
+        return self.sde.known_noise is not None and self.sde.has_our_noise
+
+    @property
+    def noise_moves_multipliers(self) -> bool:
+        return self.sde.known_noise is None and claims.fault(self.sde, (_SPARES_MULTIPLIERS,)) is not None
 
     def assumption(self, needs_constants: bool) -> str:
         if not self.sde.objective.is_on_trust:
@@ -99,7 +132,7 @@ class MirrorTheory(Theory):
             return None
         return SourceBound(most_source * of_V1.a, most_source * of_V1.b / least_value)
 
-    def completed(self, certificate: Certificate) -> Certificate:
+    def completed(self, certificate: _Certificate) -> _Certificate:
         """A proved `certificate` with its assumption, and what is known of a source that no constant bounds."""
         if not certificate.proved:
             return certificate
@@ -124,8 +157,8 @@ class MirrorTheory(Theory):
         return self.sde.condition
 
     def noise_remedy(self, factor: float) -> str:
-        noise = self.sde.known_noise
-        return (noise and noise.remedy(factor)) or super().noise_remedy(factor)
+        remedy = "" if self.sde.has_own_diffusion else self.sde.given_noise.remedy(factor)
+        return remedy or super().noise_remedy(factor)
 
     def optimal_state(self) -> Parts:
         return self.sde.optimal_state
@@ -178,9 +211,13 @@ class MirrorTheory(Theory):
             return as_vector(self.sde.optimal_state)
         return super().centre()
 
-    def directions(self) -> scipy.sparse.csr_array:
+    @property
+    def knows_what_is_conserved(self) -> bool:
+        return (self._has_closed_form and self.sde.has_our_noise) or super().knows_what_is_conserved
+
+    def directions(self, also: np.ndarray) -> scipy.sparse.csr_array:
         if not self._has_closed_form:
-            return super().directions()
+            return super().directions(also)
         # z is free. The multipliers keep their sum over the nodes, and move only where x can.
         problem = self.sde.problem
         of_x = _zero_sums(problem.dim) if problem.domain == "simplex" else scipy.sparse.eye_array(problem.dim)

@@ -6,7 +6,7 @@ from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.model.objectives.objective import Objective
 
 
-def curvature_fault(objective: Objective, x: np.ndarray) -> str:
+def curvature_fault(objective: Objective, x: np.ndarray, both_sides: bool = True) -> str:
     """How the Hessians at the positions `x`, of shape (N, d, states), contradict convexity or its constants; or ""."""
     objective = objective.without_entropy()
     lower, upper = objective.curvature()
@@ -19,7 +19,7 @@ def curvature_fault(objective: Objective, x: np.ndarray) -> str:
         if too_flat.max() > rounding:
             claim = "the objective is not convex" if lower is None else "the objective's convexity constant is wrong"
             return f"{claim}: {_seen(hessians, position, int(too_flat.argmax()))}"
-        if upper is None:
+        if upper is None or not both_sides:
             continue
         too_curved = np.linalg.eigvalsh(hessians - upper)[:, -1]
         if too_curved.max() > rounding:
