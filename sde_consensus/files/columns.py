@@ -48,15 +48,6 @@ def _loosely(name: str) -> str:
     return re.sub(r"[\s_\u200b]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def numbers_rows(name: str, values: np.ndarray) -> bool:
-    """Whether a column counts up from 0 or 1, or is named as an id and holds distinct whole numbers."""
-    if values.dtype == TEXT or len(values) < 3 or not np.all(values == np.round(values)):
-        return False
-    if _loosely(name) in ("id", "rowid"):
-        return len(np.unique(values)) == len(values)
-    return values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
-
-
 def usable_rows(columns: Named, text: Named, place: Place, strict: bool, drop: bool, notices: list[str]) -> np.ndarray:
     """The rows (rows,) to keep. Empty cells, unless `drop`, and `text` are refused if `strict`, and else told."""
     if not columns:

@@ -1,6 +1,5 @@
 """Each source of tables, brought to one form: named columns whose cells are not yet interpreted."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +14,7 @@ from .header import are_numbered, commented_names, find_header, header_or_data, 
 from .libsvm import is_libsvm, read_libsvm
 from .messages import listing, parsing
 from .numbers import TEXT, cell_text, is_fraction
+from .row_names import is_written_index
 from .source import binary_kind, decode, read_bytes
 from .workbook import read_workbook
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 _FORMAT_BY_DELIMITER = {"\t": "tsv", SPACE: "whitespace"}
-_INDEX_NAME = re.compile(r"(Unnamed: 0(\.[0-9])?)?")  # none, or what pandas calls an index that it has read back
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
@@ -153,7 +152,7 @@ def _names_without_header(grid: CellGrid, start: int, width: int, notices: list[
 def _count_index_columns(names: list[str]) -> int:
     """How many columns come before the first that has a real name; none if no column has one."""
     for j, name in enumerate(names):
-        if not _INDEX_NAME.fullmatch(name):
+        if name and not is_written_index(name):
             return j
     return 0
 

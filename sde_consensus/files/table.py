@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from . import limits
-from .columns import distinct_names, find_column, indicators, numbers_rows, target_values, usable_rows
+from .columns import distinct_names, find_column, indicators, target_values, usable_rows
 from .messages import DROP, listing, naming, quote
 from .numbers import TEXT, Named, Place, parse_columns
+from .row_names import is_written_index, numbers_rows, tell_possible_id
 from .sheets import Sheet, load_file, load_frame
 
 if TYPE_CHECKING:
@@ -194,7 +195,7 @@ def _find_all(wanted: Iterable[str | int], names: list[str], option: str) -> lis
     return [find_column(name, names, option) for name in wanted]
 
 
-def _without(columns: Named, names: Container[str]) -> Named:
+def _without(columns: Named, names: Container[str | None]) -> Named:
     return {name: values for name, values in columns.items() if name not in names}
 
 
@@ -209,11 +210,17 @@ def _node_labels(cells: np.ndarray) -> np.ndarray:
 def _interpret(raw: Sheet, cells: Named, roles: _Roles, decimal: str | None, notices: list[str]) -> Named:
     """The columns as numbers or labels, without those that only number or name the rows."""
     wanted = (roles.target, *roles.kept)
-    idle = [name for name in raw.names[: raw.index] if name in cells and name not in wanted]
+    index = [name for j, name in enumerate(raw.names) if j < raw.index or is_written_index(name)]
+    idle = [name for name in index if name in cells and name not in wanted]
     to_parse = _without(cells, idle + _categories(raw, roles.target))
     columns = cells | parse_columns(to_parse, raw.place, decimal, raw.delimiter, notices)
 
-    idle += [name for name in to_parse if name not in wanted and numbers_rows(name, columns[name])]
+    first = next((name for name in raw.names if name not in index), None)
+    for name in _without(to_parse, wanted):
+        if numbers_rows(name, columns[name], name == first):
+            idle.append(name)
+        else:
+            tell_possible_id(name, columns[name], name == first, notices)
     for name in idle:
         notices.append(
             f"Left out column {quote(name)}, which only numbers or names the rows. "
