@@ -12,10 +12,11 @@ from .numbers import NO_NUMBER, is_fraction, is_number
 
 # The names of two ends differ in one of these pairs of marks, as in from_bus and to_bus, or node1 and node2.
 _FROM = "source|src|from|origin|orig|tail|init|sender|sending|start"
-_TO = "target|dst|destination|dest|to|head|term|receiver|receiving|sink|end"
-_MARKS = ((_FROM, _TO), ("f", "t"), ("o", "d"), ("u", "v"), ("i", "j"), ("1", "2"), ("a", "b"))
+_TO = "target|tgt|dst|destination|dest|to|head|term|receiver|receiving|sink|end"
+_WORDS = ((_FROM, _TO), ("parent", "child"), ("hv", "lv"))
+_MARKS = (*_WORDS, ("f", "t"), ("o", "d"), ("u", "v"), ("i", "j"), ("0", "1"), ("1", "2"), ("a", "b"))
 _NODE = "(node|vertex|bus|station|airport|city|router)?(id|no|number)?"
-ROW_NAME = re.compile(r"(edge|link|line|branch|arc|row)(id|no|number)?|index|key|unnamed[0-9]+")
+ROW_NAME = re.compile(r"(edge|link|line|branch|arc|row)(id|no|number)?|rownames?|index|key|unnamed[0-9]+")
 # A cell that ends in punctuation, or leaves a bracket open, was cut out of something longer.
 _FRAGMENT = re.compile(r"[:;,]$|^[\[({][^\])}]*$")
 
@@ -94,9 +95,10 @@ def evident_ends(body: np.ndarray, header: list[str]) -> tuple[list[int], str]:
 
     # Names that leave some doubt, such as u and v, are enough for neighbouring columns near the front.
     without_fractions = [j for j in candidates if not any(map(is_fraction, body[:100, j].tolist()))]
-    for i, j in pairwise(without_fractions[:3]):
-        if _are_paired(names[i], names[j], ".*"):
-            return [i, j], _oddity(body, i, j, unnamed=[])
+    pairs = [(i, j) for i, j in pairwise(without_fractions[:3]) if _are_paired(names[i], names[j], ".*")]
+    if len(pairs) == 1:  # col0, col1 and col2 only number the columns
+        i, j = pairs[0]
+        return [i, j], _oddity(body, i, j, unnamed=[])
 
     first_is_end = starts_with_end(body, candidates)
     if first_is_end is False:

@@ -10,14 +10,19 @@ from scipy import sparse
 
 from . import limits
 from .arrays import Matrix
-from .edges import Edges
+from .edges import END_COLUMNS, Edges
 from .messages import count, listing, parsing, quote
+
+_SIZE = r"[0-9]{1,18}([ \t]+[0-9]{1,18}){1,2}[^\S\n]*"  # rows, columns and, in a sparse file, entries
 
 
 def matrix_edges(matrix: Matrix, names: Sequence[str] | None, notices: list[str], base: int = 0) -> Edges:
     """An arc for each entry of an (N, N) matrix that is neither 0 nor inf. Unnamed nodes are numbered from `base`."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
-        raise ValueError(f"It holds {matrix.dtype} of shape {matrix.shape}. An adjacency matrix is real and square.")
+        raise ValueError(
+            f"It holds {matrix.dtype} of shape {matrix.shape}. An adjacency matrix is real and square. "
+            f"If two columns hold the ends of edges, {END_COLUMNS}."
+        )
     limits.check(matrix.shape[0], limits.NODES, "nodes")
     entries = sparse.coo_array(matrix.astype(float))
     names = names or [str(base + i) for i in range(matrix.shape[0])]
@@ -74,14 +79,18 @@ def read_matrix_market(text: str, notices: list[str]) -> Edges:
     # The first line that is no comment gives the size.
     comments, size_line, rest = re.split(r"(?m)^[ \t]*+([^\s%#].*+|\Z)", text + "\n", maxsplit=1)
     banner = _banner(comments, notices)
-    if not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18}){1,2}\s*", size_line):
-        raise ValueError(f"Expected the numbers of rows, columns and entries, not {quote(size_line)}. Mend that line.")
+    if "complex" in banner or "skew" in banner:
+        raise ValueError(f"Its banner, {quote(banner)}, is not that of an adjacency matrix. Save absolute values.")
+    if not re.fullmatch(_SIZE, size_line):
+        raise _missing_size(comments, size_line)
     size, columns, *announced = map(int, size_line.split())
-    if size != columns or "complex" in banner or "skew" in banner:
-        raise ValueError("It is complex, skew-symmetric or not square, so it is no adjacency matrix.")
     limits.check(size, limits.NODES, "nodes")
     with parsing("Matrix Market"):
         entries = np.loadtxt(io.StringIO(rest), comments="%", ndmin=2)
+    if _is_first_entry([size, columns, *announced], entries, banner):
+        raise _missing_size(comments, size_line)
+    if size != columns:
+        raise ValueError(f"It is {size:,} × {columns:,}, but an adjacency matrix is square. Check that it is a graph.")
     names = [str(i + 1) for i in range(size)]
 
     if not announced:  # only a sparse file counts its entries
@@ -100,6 +109,28 @@ def read_matrix_market(text: str, notices: list[str]) -> Edges:
     directed = True if "general" in banner else None
     edges = Edges(names, ends.astype(np.int64) - 1, weights, directed)
     return _without_absent(edges, notices)
+
+
+def _is_first_entry(numbers: list[int], entries: np.ndarray, banner: str) -> bool:
+    """Whether the line that should give the size is like the entries below it, and does not describe them."""
+    rows, columns, *announced = numbers
+    if not announced:
+        is_sparse = "coordinate" in banner or (not banner and rows != columns)
+        return is_sparse and entries.shape[1] > 1
+    if entries.shape[1] != len(numbers):
+        return False
+    holds_entries = np.all(entries[:, :2] <= (rows, columns))
+    describes_them = rows == columns and announced[0] == len(entries) and rows > 1
+    return not holds_entries and not describes_them
+
+
+def _missing_size(comments: str, first_line: str) -> ValueError:
+    commented = re.search(rf"(?m)^[ \t%#]++{_SIZE}$", comments)
+    if commented:
+        remedy = f"If it is {quote(commented[0])}, remove the comment mark"
+    else:
+        remedy = "Add a line with the numbers of rows, columns and, unless the file lists every value, entries"
+    return ValueError(f"The size line is missing: the data start with {quote(first_line)}. {remedy}.")
 
 
 def _banner(comments: str, notices: list[str]) -> str:

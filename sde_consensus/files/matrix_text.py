@@ -1,5 +1,7 @@
 """An adjacency matrix as delimited text, and how it is told apart from a list of edges."""
 
+import re
+
 import numpy as np
 
 from .edges import END_COLUMNS, Edges, node_names
@@ -11,6 +13,8 @@ from .messages import count, plain, quote
 from .numbers import is_number, read_weights
 
 _WORDS = {"": "0", "false": "0", "true": "1", "inf": "inf", "infinity": "inf", "∞": "inf"}
+_RATIO = re.compile(r"(-?[0-9]{1,9})/([1-9][0-9]{0,8})")  # as a mixing matrix is typed: 1/3
+_ROUNDING = 0.005  # of an entry with two decimals
 
 
 def read_matrix_text(grid: CellGrid, required: bool, notices: list[str]) -> Edges | None:
@@ -63,7 +67,7 @@ class _Entries:
     """The cells of what may be a matrix, without its names, and the signs that it is one."""
 
     def __init__(self, body: np.ndarray) -> None:
-        words = [_WORDS.get(cell.lower(), cell) for cell in body.ravel().tolist()]
+        words = [_as_decimal(cell) for cell in body.ravel().tolist()]
         self.body = body
         self.values = read_weights(words).reshape(body.shape)
         self.blank = body == ""
@@ -81,9 +85,26 @@ class _Entries:
             return False
         if self.is_symmetric and self.has_zero_diagonal:
             return True
+        if self._is_mixing_or_laplacian():
+            return True
         is_binary = np.isin(self.values, (0, 1)).all()
         has_inf_for_end = np.isinf(self.values[:, :2]).any()
         return self.body.shape[1] > 2 and bool(is_binary or has_inf_for_end)
+
+    def _is_mixing_or_laplacian(self) -> bool:
+        """Whether the ends would be negative or fractions, in a square that is symmetric or has a matrix's sums."""
+        if self.body.shape != self.square.shape:
+            return False
+        ends = self.square[:, :2]
+        if np.all((ends >= 0) & (ends == np.round(ends))):
+            return False
+        if self.size > 2 and np.allclose(self.square, self.square.T, atol=0):
+            return True
+        for sums in (self.square.sum(axis=0), self.square.sum(axis=1)):
+            for total in (0, 1):
+                if np.all(np.abs(sums - total) <= self.size * _ROUNDING):
+                    return True
+        return False
 
     def could_be_matrix(self, delimiter: str) -> bool:
         """Whether a square is large enough, and full enough of numbers, to be taken for a matrix."""
@@ -125,7 +146,7 @@ def _names_and_body(cells: np.ndarray) -> tuple[list[str] | None, np.ndarray, bo
     side_has_entries = any(map(_is_entry, side))
 
     # Names both above and beside.
-    starts_with_entry = has_corner and is_number(top[0])
+    starts_with_entry = has_corner and (is_number(top[0]) or _RATIO.fullmatch(top[0]))
     if len(top) > 2 and not starts_with_entry and all(above + side):
         order = _column_order(above, side)
         if order is not None:
@@ -148,7 +169,15 @@ def _names_and_body(cells: np.ndarray) -> tuple[list[str] | None, np.ndarray, bo
 
 
 def _is_entry(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in _WORDS
+    return cell.lower() in _WORDS or is_number(_as_decimal(cell))
+
+
+def _as_decimal(cell: str) -> str:
+    """An entry that is written as a word or a ratio, as a number. Any other cell as it is."""
+    ratio = _RATIO.fullmatch(cell)
+    if ratio:
+        return str(int(ratio[1]) / int(ratio[2]))
+    return _WORDS.get(cell.lower(), cell)
 
 
 def _column_order(above: list[str], side: list[str]) -> list[int] | None:

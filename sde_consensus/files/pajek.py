@@ -39,7 +39,9 @@ class _Network:
         self.found = Declarations()
         self.section = ""
         self.size: int | None = None  # the number of vertices, once it is announced
+        self.first_mode = 0  # how many of them are of the first kind, in a two-mode network
         self.matrix_rows = 0  # in this section
+        self.is_two_mode_matrix = False  # whose rows are the first kind of vertices, and whose columns the second
 
     def start_section(self, line: str, number: int) -> None:
         """Follow a line such as "*Vertices 34"."""
@@ -55,6 +57,8 @@ class _Network:
         if announces_size and self.size is None:
             self.size = int(rest[0][:20])
             limits.check(self.size, limits.NODES, "nodes")
+            if len(rest) > 1 and rest[1].isdecimal():
+                self.first_mode = int(rest[1][:20])
         elif title in _SKIPPED:
             self.notices.append(f"Skipped the *{title} in line {number}.")
         elif title != "network" and not links_vertices:
@@ -103,7 +107,10 @@ class _Network:
         return True
 
     def _read_matrix_row(self, words: list[str]) -> bool:
-        if len(words) != self.size:
+        if self.matrix_rows == 0:
+            self.is_two_mode_matrix = len(words) != self.size
+        before_columns = self.first_mode if self.is_two_mode_matrix else 0
+        if before_columns + len(words) != self.size:
             return False
         entries = read_weights(words)
         if np.isnan(entries).any():
@@ -111,14 +118,16 @@ class _Network:
         self.matrix_rows += 1
         is_edge = np.isfinite(entries) & (entries != 0)
         for column in np.flatnonzero(is_edge):
-            self.found.edge(str(self.matrix_rows), str(column + 1), str(entries[column]), directed=True)
+            target = str(before_columns + column + 1)
+            self.found.edge(str(self.matrix_rows), target, str(entries[column]), not self.is_two_mode_matrix)
         return True
 
     def _check_matrix(self) -> None:
-        """At the end of a section, refuse a matrix that is not square."""
-        if self.section == "matrix" and self.matrix_rows != self.size:
+        """At the end of a section, refuse a matrix that lacks a row for some vertex."""
+        expected = self.first_mode if self.is_two_mode_matrix else self.size
+        if self.section == "matrix" and self.matrix_rows != expected:
             raise ValueError(
-                f"Its *Matrix has {self.matrix_rows:,} rows for {self.size:,} vertices. Give it all its rows."
+                f"Its *Matrix has {self.matrix_rows:,} rows for {expected:,} vertices. Give it all its rows."
             )
 
 
