@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
+from .foreign import PICKLED
 from .messages import parsing
 
 Matrix: TypeAlias = np.ndarray | sparse.sparray
@@ -37,6 +38,8 @@ def _load_matlab(data: bytes) -> dict[str, Matrix]:
 
 
 def _load_numpy(data: bytes) -> dict[str, Matrix]:
+    if not data.startswith((b"\x93NUMPY", b"PK")):  # NumPy would take it for a pickle
+        raise ValueError("It is no NumPy file. Leave out --graph-format (format=).")
     with parsing("a NumPy file or a sparse matrix"):
         try:
             loaded = np.load(io.BytesIO(data), allow_pickle=False)
@@ -48,8 +51,7 @@ def _load_numpy(data: bytes) -> dict[str, Matrix]:
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
-    # NumPy's own message would advise allowing pickles.
-    raise ValueError("It holds pickled objects, which could run code, or is no NumPy file. Save arrays of numbers.")
+    raise ValueError(PICKLED)  # NumPy's own message would advise allowing them
 
 
 def _numeric(variables: Mapping[str, object], prefix: str) -> Iterator[tuple[str, Matrix]]:

@@ -34,7 +34,7 @@ def read_edge_list(grid: CellGrid, asked: Request, notices: list[str]) -> Edges:
     """One edge a row. Nodes are in order of first appearance."""
     is_only_header = len(grid.cells) == 1 and named_ends(grid.cells[0].tolist())
     if grid.cells.shape[1] < 2 or is_only_header:
-        raise grid.refusal("Its rows do not name two nodes", "Check that this is the graph's file")
+        raise grid.refusal("Its rows do not name two nodes", f"Check that this is the graph's file. {_SPLIT}")
     header, start = find_edge_header(grid, asked, notices)
     body = grid.cells[start:, : len(header)]
     ends = _find_ends(grid, start, header, asked, notices)
@@ -134,11 +134,13 @@ def _check_lengths(grid: CellGrid, start: int, header: list[str]) -> None:
     ends_in_weight = len(header) == 3 and any(map(is_fraction, last_cells))
     if ends_in_weight or grid.directed is not None:
         return
-    raise grid.refusal(
-        "Its rows differ in length",
-        f"{_QUOTES}, fill gaps, and put a # before counts. "
-        "If a row lists a node's neighbours after it, use --graph-format adjlist (format='adjlist')",
-    )
+    remedy = f"{_QUOTES}, fill gaps, and put a # before counts. "
+    heads = grid.cells[:, 0].tolist()
+    if len(set(heads)) == len(heads):
+        remedy += "If a row lists a node's neighbours after it, use --graph-format adjlist (format='adjlist')"
+    else:  # a list of neighbours has one row for each node
+        remedy += "If row k lists the neighbours of node k, start it with k"
+    raise grid.refusal("Its rows differ in length", remedy)
 
 
 def _named_weights(header: list[str], others: list[int], asked: Request) -> int | None:

@@ -3,14 +3,37 @@
 import re
 
 from .grid import CellGrid
+from .messages import count
+from .metis import Metis
+
+PICKLED = (
+    "It holds pickled objects, which are never loaded, since they could run code. If you trust it, load it in Python, "
+    "and save it with numpy.save (an array of numbers), scipy.sparse.save_npz, networkx.write_graphml or "
+    "DataFrame.to_csv."
+)
+_COMMENTS = r"(\s++|%.*+)*+"
+
+
+def _awk(program: str, columns: str = "source target") -> str:
+    """A command that lists edges below a header, which leaves no doubt of how to read the list."""
+    return f"""awk 'BEGIN {{print "{columns}"}} {{sub(/\\r/, "")}} {program}'"""
+
+
+_SNDLIB_LINKS = _awk('/^[)]/ {on = 0} on && $2 == "(" {print $3, $4} /^LINKS/ {on = 1}')
+# The eleventh column of a branch is its status.
+_MATPOWER_BRANCHES = _awk(r'sub(/(^|.*[. ])branch *= *\[/, "") {on = 1} on && $11 + 0 {print $1, $2} /]/ {on = 0}')
 
 # How each format starts, and what to say of it.
 _SIGNATURES = {
-    r"\s*+\?SNDlib": (
-        "an SNDlib network. List its links with "
-        "`awk '/^[)]/ {on = 0} on && $2 == \"(\" {print $3, $4} /^LINKS/ {on = 1}' FILE > edges.txt`"
+    r"\s*+\?SNDlib": f"an SNDlib network. List its links with `{_SNDLIB_LINKS} FILE > edges.txt`",
+    rf"{_COMMENTS}(function\s|mpc\.)(?s:.*?)\bbranch\s*+=\s*+\[": (
+        "a MATPOWER case. List the branches that are in service with "
+        rf"`sed 's/%.*//' FILE | tr ';,\t' '\n  ' | {_MATPOWER_BRANCHES} > edges.txt`"
     ),
-    r"(?i)(\s++|%.*+)*+@relation\b": (
+    rf"{_COMMENTS}(function [][\w ,]++=|[\w.]++ *+= *+\[)": (
+        "MATLAB code. Run it, and save the matrix with save('matrix.mat', 'NAME', '-v7')"
+    ),
+    rf"(?i){_COMMENTS}@relation\b": (
         "ARFF. To make it CSV, replace everything up to and including the @data line with "
         "one line of the attributes' names, separated by commas"
     ),
@@ -26,44 +49,36 @@ def refuse_foreign(text: str) -> None:
             raise ValueError(f"It looks like {advice}.")
 
 
-def refuse_foreign_rows(grid: CellGrid, suffix: str) -> None:
-    """Name SIF and METIS, whose rows could pass for edges."""
-    _refuse_sif(grid, suffix)
-    _refuse_metis(grid)
-
-
-def _refuse_sif(grid: CellGrid, suffix: str) -> None:
+def refuse_sif(grid: CellGrid, suffix: str) -> None:
     """A row of SIF is a node, a kind of link such as pp or pd, and the node's neighbours."""
     second_cells = set(grid.cells[:1000, 1].tolist())
     has_kinds = grid.extents.max() > 2 and second_cells <= {"", "pp", "pd"}
     if suffix == "sif" or has_kinds:
-        awk = "awk -F'\\t'" if grid.delimiter == "\t" else "awk"
-        command = awk + " '{for (i = 3; i <= NF; i++) print $1 \"\\t\" $i}' FILE > edges.txt"
-        raise ValueError(f"It looks like SIF, whose second column is a kind of link. List its edges with `{command}`.")
+        command = _awk(r'{for (i = 3; i <= NF; i++) print $1 "\t" $i}', r"source\ttarget")
+        if grid.delimiter == "\t":
+            command += r" FS='\t'"
+        raise ValueError(
+            "It looks like SIF, whose second column is a kind of link. "
+            f"List its edges with `{command} FILE > edges.txt`."
+        )
 
 
-def _refuse_metis(grid: CellGrid) -> None:
-    """METIS starts with the numbers of nodes and edges, then perhaps a code and the number of weights a node has."""
-    first_row = grid.cells[0, : grid.extents[0]].tolist()
-    if not 2 <= len(first_row) <= 4 or not all(re.fullmatch("[0-9]{1,9}", cell) for cell in first_row):
-        return
-    nodes, edges, *optional = map(int, first_row)
-    code = optional[0] if optional else 0
-    weights_per_node = optional[1] if len(optional) == 2 else 1
+def metis_refusal(metis: Metis) -> ValueError:
+    """The error that names METIS, with a command that suits this file's layout."""
+    columns = "source target"
+    fields = f"k - {2 - metis.base}, $i"
+    step = 1
+    if metis.has_weights:
+        columns += " weight"
+        fields += ", $(i + 1)"
+        step = 2
+    is_node = "!/[%#]/ && (k || NF) && k++"  # k counts the rows from the header on, empty ones too
+    command = _awk(f"{is_node} {{for (i = {metis.skip + 1}; i <= NF; i += {step}) print {fields}}}", columns)
 
-    # The code's three digits say whether there are sizes of nodes, weights of nodes, and weights of edges.
-    node_sizes = code // 100
-    node_weights = code // 10 % 10
-    edge_weights = code % 10
-    skip = node_sizes + node_weights * weights_per_node  # cells before a row's first neighbour
-    step = 1 + edge_weights  # cells for each neighbour
-    cells = nodes * skip + 2 * edges * step  # each edge is listed from both of its ends
-    if edge_weights > 1 or nodes != len(grid.cells) - 1 or grid.extents[1:].sum() != cells:
-        return
-
-    fields = "k - 1, $i, $(i + 1)" if edge_weights else "k - 1, $i"
-    command = f"awk '!/^%/ && k++ {{for (i = {skip + 1}; i <= NF; i += {step}) print {fields}}}' FILE > edges.txt"
-    raise ValueError(
-        f"It looks like METIS, in which row k lists the neighbours of node k. List its edges with `{command}`, "
+    remedy = f"List its edges with `{command} FILE > edges.txt`"
+    if metis.isolated:
+        remedy += f", which leaves out {count(metis.isolated, 'isolated node')}"
+    return ValueError(
+        f"It looks like METIS, in which row k lists the neighbours of node k. {remedy}; "
         "or if its rows are edges already, use --graph-format edgelist (format='edgelist')."
     )

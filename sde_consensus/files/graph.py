@@ -14,7 +14,7 @@ from .adjacency import connected_part, simple_adjacency
 from .arrays import Matrix, load_arrays
 from .edge_list import read_edge_list, read_neighbours
 from .edges import Edges, Request
-from .foreign import refuse_foreign, refuse_foreign_rows
+from .foreign import metis_refusal, refuse_foreign, refuse_sif
 from .gml import read_gml
 from .graph_text import NETWORKX_STAMP, split_graph_text
 from .graphml import read_graphml
@@ -22,6 +22,7 @@ from .grid import CellGrid
 from .matrices import choose_array, matrix_edges, read_matrix_market
 from .matrix_text import read_matrix_text
 from .messages import listing, naming, quote
+from .metis import find_metis
 from .numbers import TEXT
 from .pajek import read_pajek
 from .source import binary_kind, decode, read_bytes, suffix
@@ -128,6 +129,10 @@ def _parse(
         return read_matrix_market(text, notices), format
     if format is None:
         refuse_foreign(text)
+    if format in (None, "adjlist") and not asked.end_columns:
+        metis = find_metis(text)
+        if metis and not (format == "adjlist" and metis.could_be_adjlist):
+            raise metis_refusal(metis)
     grid = split_graph_text(text, asked, notices)
     return _parse_rows(grid, path, format, asked, notices)
 
@@ -165,7 +170,7 @@ def _parse_rows(
     if format == "adjlist" or (is_from_networkx and not is_settled):
         return read_neighbours(grid, strict=not asked.format), "adjlist"
     if not format and not asked.end_columns and grid.cells.shape[1] > 1:
-        refuse_foreign_rows(grid, suffix(path))
+        refuse_sif(grid, suffix(path))
     if format == "adjacency" or not is_settled:
         edges = read_matrix_text(grid, required=is_settled, notices=notices)
         if edges is not None:

@@ -11,6 +11,7 @@ import zipfile
 from pathlib import Path
 
 from . import limits
+from .foreign import PICKLED
 from .messages import parsing, quote
 
 _ENCODING = "--encoding NAME (encoding=NAME)"
@@ -23,6 +24,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _COMPRESSORS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}  # by how their files start
+# From protocol 2 on, a pickle states its protocol. Before, it starts with a class, or with a list or dict to memorise.
+_PICKLE = re.compile(rb"\x80[\x02-\x05]|c[\w.]++\n\w++\n(p[01]\n|q[\0\1])|\(+[ld]p[01]\n|\(*[]}]q[\0\1]")
+_PICKLE_SUFFIXES = ("pkl", "pickle", "gpickle", "joblib")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -58,7 +62,7 @@ def suffix(path: Path) -> str:
 
 
 def binary_kind(data: bytes, path: Path) -> str | None:
-    """One of "xlsx", "npz", "npy" and "mat", or None for text. Other zip archives are refused."""
+    """One of "xlsx", "npz", "npy" and "mat", or None for text. Pickles and other zip archives are refused."""
     is_old_matlab = suffix(path) == "mat" and b"\0\0" in data[:4]  # format 4 has no signature
     if is_old_matlab or re.match(rb"MATLAB \d\.\d MAT-file", data):
         return "mat"
@@ -66,6 +70,9 @@ def binary_kind(data: bytes, path: Path) -> str | None:
         return "npy"
     if data.startswith(b"PK\x03\x04"):
         return _zip_kind(data)
+    is_packed_by_joblib = suffix(path) in _PICKLE_SUFFIXES and re.match(rb"x[\x01^\x9c\xda]", data)  # with zlib
+    if _PICKLE.match(data) or is_packed_by_joblib:
+        raise ValueError(PICKLED)
     return None
 
 
@@ -78,6 +85,8 @@ def _zip_kind(data: bytes) -> str:
         return "xlsx"
     if all(member.filename.endswith(".npy") for member in members):
         return "npz"
+    if any(member.filename.endswith(".pkl") for member in members):  # as PyTorch saves a tensor
+        raise ValueError(PICKLED)
     raise ValueError("It is a zip archive, but neither .xlsx nor .npz. Unpack it, or save the data as CSV.")
 
 
