@@ -1,7 +1,6 @@
 """Why a Hessian is singular: which columns depend on which, at which node, and what cures it."""
 
 import dataclasses
-import shlex
 from collections.abc import Callable, Sequence
 from weakref import WeakKeyDictionary
 
@@ -10,7 +9,8 @@ import numpy as np
 from sde_consensus.files.messages import listing
 from sde_consensus.model.matrix import is_definite, unit_diagonal_scale
 
-_RIDGE = "add a ridge (--ridge, or ridge=), which changes the fit"
+_RIDGE = "add a ridge (ridge=), which changes the fit"
+_MOST_NAMED = 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,17 +20,17 @@ class Columns:
     Attributes:
         names: one for each variable, "intercept" last if there is one.
         droppable: the names that --drop-column takes.
-        resplit: gives the advice on sharing the rows differently, or "" if no other split is known to help.
+        cure: gives a remedy that was tried, from the columns that depend on others in the whole table.
     """
 
     names: Sequence[str] = ()
     droppable: Sequence[str] = ()
-    resplit: Callable[[], str] = lambda: "give each node more varied rows, as split_table(split='shuffled') may"
+    cure: Callable[[Sequence[int]], str] | None = None
 
     def label(self, columns: Sequence[int]) -> str:
         """Columns by name, or else by their index in x."""
         if self.names:
-            shown = listing([self.names[j] for j in columns], 8)
+            shown = listing([self.names[j] for j in columns], _MOST_NAMED)
         else:
             shown = ", ".join(map(str, columns[:8]))
             if len(columns) > 8:
@@ -56,23 +56,20 @@ class Columns:
             relation = "a multiple" if len(partners) == 1 else "a combination"
             fault = "constant" if partners == [intercept] else f"{relation} of {self.label(partners)}"
             causes[j] = f"{self.label([j])} is {fault if partners else 'zero'}"
-        words = ", and ".join(list(causes.values())[:3])
-        if len(causes) > 3:
-            words += f", and so on for {len(causes) - 3} more"
+        words = next(iter(causes.values()), "it is not positive definite")
         if not self.names:
             words += " (counting from 0)"
+        if len(causes) > 1:
+            words += f", one of {len(causes)} dependent columns"
         return words, list(causes)
 
     def collinear(self, total: np.ndarray) -> str:
         """The cause and the cure of a singular total Hessian (d, d)."""
         cause, spare = self.dependence(total)
-        if all(map(self._can_drop, spare)):
-            cure = "use " + " ".join(f"--drop-column {shlex.quote(self.names[j])}" for j in spare)
-        else:
-            cure = f"leave out {self.label(spare)}"
-            if self.names:
-                cure += " (--drop-column takes all of a text column)"
-        return f"{cause} in every row. To keep the fitted values, {cure}; or {_RIDGE}"
+        cure = f"leave out {self.label(spare)}, or {_RIDGE}"
+        if self.cure:
+            cure = self.cure(spare)
+        return f"in every row, {cause}; {cure}"
 
     def _can_drop(self, column: int) -> bool:
         return bool(self.names) and self.names[column] in self.droppable
@@ -80,6 +77,16 @@ class Columns:
 
 COLUMNS: WeakKeyDictionary[object, Columns] = WeakKeyDictionary()
 """The columns of each problem that came from a table. They only word messages, so a problem does not store them."""
+
+
+def cure_for_hessian_maps(blocks: np.ndarray, columns: Columns) -> str:
+    """What must be done before the Hessians (N, d, d), or their average (1, d, d), give a map; "" if nothing."""
+    if is_definite(blocks).all():
+        return ""
+    if columns.cure is None:
+        return _RIDGE
+    _, spare = columns.dependence(blocks.sum(axis=0))
+    return columns.cure(spare)
 
 
 def singular_message(blocks: np.ndarray, nodes: Sequence[str], columns: Columns, primal: str) -> str:
@@ -95,8 +102,8 @@ def singular_message(blocks: np.ndarray, nodes: Sequence[str], columns: Columns,
     start = f"the {which} is singular, so a Hessian map does not exist"
     if not is_definite(total):
         return f"{start}: {columns.collinear(total)}"
-    cause = columns.dependence(blocks[singular[0]])[0]
-    objects = f"primal={primal.title()}(), dual=Euclidean()"
-    maps = f"use maps that need no Hessian (--primal {primal} --dual euclidean, or {objects})"
-    cures = ", or ".join(filter(None, [columns.resplit(), maps]))
-    return f"{start}: in the rows of node {nodes[singular[0]]!r}, {cause}. To keep the fit, {cures}; or {_RIDGE}"
+    cause, _ = columns.dependence(blocks[singular[0]])
+    cure = f"use maps that need no Hessian (primal={primal.title()}(), dual=Euclidean()), or {_RIDGE}"
+    if columns.cure:
+        cure = columns.cure([])
+    return f"{start}: in the rows of node {nodes[singular[0]]!r}, {cause}; {cure}"

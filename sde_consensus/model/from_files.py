@@ -7,14 +7,13 @@ from typing import Literal, TypedDict, Unpack
 import numpy as np
 
 from sde_consensus.files import Shards, Table, read_graph
+from sde_consensus.model.cures import Cures
 from sde_consensus.model.dependence import COLUMNS, Columns
 from sde_consensus.model.examples import Loss, fit
 from sde_consensus.model.matrix import is_definite
 from sde_consensus.model.network import Network
 from sde_consensus.model.objectives.objective import Objective
 from sde_consensus.model.problem import Problem
-
-_SHUFFLES = 20
 
 
 class _GraphOptions(TypedDict, total=False):
@@ -49,19 +48,10 @@ def name_columns(problem: Problem, table: Table, shards: Shards, shuffled: Calla
 
     `shuffled(seed)` splits the table anew, so that a shuffle is advised only if it is seen to work.
     """
-
-    def resplit() -> str:
-        most = table.rows // problem.dim
-        if most < problem.nodes:
-            if most <= 1:
-                return ""
-            return f"use a graph of at most {most} nodes, so that each has {problem.dim} rows"
-        for seed in range(_SHUFFLES):
-            if all(is_definite(rows.T @ rows) for rows in shuffled(seed).A):
-                return f"mix the rows with --split shuffled --data-seed {seed}"
-        return ""
-
-    COLUMNS[problem] = columns = Columns(shards.names, table.header, resplit)
+    # Off the reals, a column takes part in the constraints, so leaving out even a dependent one changes the fit.
+    droppable = table.header if problem.domain == "reals" else ()
+    columns = Columns(shards.names, droppable, Cures(shards, droppable, shuffled).advice)
+    COLUMNS[problem] = columns
     lower = problem.objective.curvature().lower  # holds any ridge
     if problem.domain == "reals" and (lower is None or not is_definite(lower.sum(axis=0))):
         gram = np.sum([rows.T @ rows for rows in shards.A], axis=0)
