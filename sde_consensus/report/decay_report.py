@@ -15,6 +15,8 @@ from sde_consensus.checks.decay_check import DecayCheck
 from sde_consensus.checks.dynkin import DynkinCheck
 from sde_consensus.checks.every_bound import BoundsCheck
 from sde_consensus.checks.verdict import Verdict
+from sde_consensus.model.dependence import COLUMNS, Columns, cure_for_hessian_maps
+from sde_consensus.model.domain import centre_of
 from sde_consensus.model.problem import Problem
 from sde_consensus.report.description import Description, describe
 from sde_consensus.report.text import Block, TextTable, as_text, number, plain_values
@@ -151,6 +153,8 @@ class DecayReport:
         better = [_PRECONDITIONERS[role] for role, name in maps.items() if name == "Euclidean"]
         if better:
             remedy = f"precondition with {' '.join(better)}"
+            if cure := self._cure_for_hessian_maps():
+                remedy += f" and {cure}"
         elif self._described.problem is not None:
             remedy = "use a larger --ridge, a larger --dt or fewer --paths"
         else:
@@ -159,6 +163,15 @@ class DecayReport:
             f"not simulated: to see the bound reach its floor would take about {self.schedule.steps:.1e} steps of "
             f"dt = {self.schedule.dt:g}; {remedy}, or run a part of it with --t-end"
         )
+
+    def _cure_for_hessian_maps(self) -> str:
+        problem = self._described.problem
+        if problem is None:
+            return ""
+        blocks = problem.hessians(centre_of(problem.domain, problem.dim))
+        if "dual" not in self._described.maps:  # ISMD's nodes share one map
+            blocks = blocks.mean(axis=0, keepdims=True)
+        return cure_for_hessian_maps(blocks, COLUMNS.get(problem, Columns()))
 
     def _known_beforehand(self) -> dict[str, object]:
         described = self._described
