@@ -32,6 +32,7 @@ class Grid:
 
     `saves` is a number of evenly spread save times, or the times themselves. Each is moved to the nearest unrefined
     step, repeats are merged, and 0 and `t_end` are added. `times` is the result, and `save_steps` its step numbers.
+    `merged` says how many save times were lost and what would keep them, or is "" if none were.
     """
 
     def __init__(
@@ -57,15 +58,30 @@ class Grid:
         if np.ndim(saves) == 0:
             save_count = whole("saves", saves, 2, _MOST_SAVES)
             wanted = np.linspace(0, count, min(save_count, count + 1))
+            asked = save_count
+            closest = self.t_end / (save_count - 1)
         else:
             times = finite_array("saves", saves).ravel()
             if ((times < 0) | (times > self.t_end * (1 + 1e-12))).any():
                 raise ValueError(f"save times must lie between 0 and t_end = {self.t_end:g}")
             is_nearest_the_end = times > (full_end + self.t_end) / 2
             wanted = np.where(is_nearest_the_end, count, times / self.dt)
+            gaps = np.diff(np.sort(times))
+            gaps = gaps[gaps > 1e-12 * self.t_end]  # a time that is given twice is one time
+            asked = min(len(times), len(gaps) + 1)
+            closest = gaps.min(initial=self.t_end)
         marks = np.unique(np.round(np.r_[0, wanted, count]).astype(np.int64))
         self.save_steps = marks * pieces
         self.times = np.append(marks[:-1] * self.dt, self.t_end)
+
+        kept = len(np.unique(np.round(wanted)))
+        is_default = np.array_equal(saves, DEFAULT_SAVES)  # which asks for no more than there are steps
+        self.merged = ""
+        if kept < asked and not is_default:
+            self.merged = (
+                f"the {asked:,} save times became {kept:,}, since each moves to the nearest step of {self.dt:g}; "
+                f"a step below {closest:.3g} keeps them apart"
+            )
 
     def time(self, step: int) -> float:
         """The time after `step` steps."""
