@@ -7,6 +7,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from integrators.arguments import real, whole
+from integrators.brownian.grid import Grid
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
@@ -50,7 +51,8 @@ class Schedule(NamedTuple):
     @property
     def arguments(self) -> _Arguments:
         # Saves are denser at first, where V falls much faster than its bound.
-        saves = self.t_end * np.linspace(0, 1, _SAVES + 1) ** 2
+        wished = self.t_end * np.linspace(0, 1, _SAVES + 1) ** 2
+        saves = Grid(self.t_end, self.dt, wished).times
         return {"t_end": self.t_end, "dt": self.dt, "paths": self.paths, "saves": saves}
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from integrators.arguments import real
 from integrators.arrays import Array
+from integrators.brownian.grid import Grid
 from integrators.engine.batch import Batch
 from integrators.engine.ensemble import Ensemble
 from integrators.engine.plan import Plan
 from sde_consensus.runs.archive import read_archive, write_archive
-from sde_consensus.runs.encoding import differences, encode, holds_code
+from sde_consensus.runs.encoding import decode, differences, encode, holds_code
 from sde_consensus.runs.identity import Identity, edited, identify, note_unproved
 from sde_consensus.runs.probe import probe, probes_agree
 from sde_consensus.runs.settings import Settings
@@ -84,6 +85,10 @@ class Checkpoint:
         width = header["settings"]["mapping"]["batch"]
         if settings.batch is None:
             self._described["mapping"]["batch"] = width
+        began = {name: decode(header["settings"]["mapping"][name], stored) for name in ("t_end", "dt", "saves")}
+        if np.array_equal(Grid(**began).times, plan.grid.times):  # other save times may move to the same steps
+            del header["settings"]["mapping"]["saves"]
+            del self._described["mapping"]["saves"]
         phrases = differences(header["settings"], self._described, (stored, self._arrays))
         found = list(dict.fromkeys(phrases))  # each phrase once, in order
         verdicts = {}

@@ -59,7 +59,8 @@ class Run:
         times: the save times, of shape (saves,), from 0 to exactly `t_end`.
         settings: the arguments of `simulate`; each can also be read from the run itself, as in `run.dt`.
         diverged_at: when the first path was seen to blow up, or None. All values from then on are NaN.
-        message: for a diverged run, what happened and what to try; and which monitors gave NaN or infinity.
+        message: for a diverged run, what happened and what to try; which monitors gave NaN or infinity; and
+            whether save times were merged.
         timing: seconds spent compiling and running.
         version: the release of the package that made the run.
     """

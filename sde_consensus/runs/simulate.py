@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -63,7 +64,8 @@ def simulate(
         dt: the step. If it does not divide `t_end`, the last step is shorter.
         seed: with the path's number and `dt`, it fixes the Brownian path, whatever the integrator or the machine.
         monitors: what to record at the save times. A plain function is recorded as an `Observable` under its name.
-        saves: how many save times, or the times themselves, which move to the nearest step.
+        saves: how many save times, or the times themselves, which move to the nearest step. If some then
+            coincide, the run's `message` says so, and for times that you listed so does a warning.
         refine: halve every step this many times, on the same Brownian path and with the same save times.
         batch: how many paths move together. It changes speed, memory and rounding, nothing else. If memory forces a
             narrower batch than usual, `run.batch` gives it.
@@ -84,6 +86,8 @@ def simulate(
     plan = Plan(sde, integrator, grid, paths=paths, seed=seed, monitors=bound, batch=batch, summary=bool(summary))
     if np.ndim(saves) > 0:
         saves = np.array(saves, float)  # a copy, which the caller cannot change
+        if grid.merged:
+            warnings.warn(grid.merged, stacklevel=3)  # past the wrapper of a public call
     settings = Settings(
         sde=sde,
         integrator=integrator,
@@ -114,6 +118,8 @@ def simulate(
         diverged_at = grid.time(ensemble.diverged_step)
         notes.append(f"diverged at t = {diverged_at:.6g}: {step_advice(settings, ensemble.failure)}")
     notes += _not_finite(ensemble.moments, grid.times, diverged_at)
+    if grid.merged:
+        notes.append(grid.merged)
 
     return Run(
         settings=settings,
@@ -193,6 +199,8 @@ def _not_finite(moments: dict[str, Moments], times: np.ndarray, diverged_at: flo
 def replay(run: Run, **changes: object) -> Run:
     """Simulate again with the same settings but for `changes`. `refine=run.refine + 1` halves the step on one path."""
     arguments = {**vars(run.settings), **changes}
+    if np.ndim(run.saves) > 0 and changes.keys().isdisjoint({"saves", "dt", "t_end"}):
+        arguments["saves"] = run.times  # any that were merged have been warned of
     return simulate(**arguments)
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from integrators.arrays import Parts
+from integrators.brownian.grid import Grid
 from integrators.engine.monitor import Monitor
 from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.decay import check_decay
@@ -79,7 +80,7 @@ def decay_finding(
     dt = delta or suggest_schedule(sde, instance.scheme, c=c, t_end=longest).dt
     steps = math.ceil(max(min(longest / dt, _COMFORTABLE_WORK / work(sde, 1, paths)), _SHORTEST / rate / dt))
     require_affordable(sde, steps, paths)
-    saves = steps * dt * np.linspace(0, 1, 101) ** 2
+    saves = Grid(steps * dt, dt, steps * dt * np.linspace(0, 1, 101) ** 2).times
     options: dict[str, Any] = {"paths": paths, "seed": instance.seed, "monitors": [monitor], "saves": saves}
     run = simulate(moved, instance.scheme, t_end=steps * dt, dt=dt, **options)
     check = check_decay(run, rate, bound=bound, dynkin=False)
