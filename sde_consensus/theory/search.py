@@ -14,7 +14,7 @@ _STEPS_BACK = 0.97, 0.9, 0.7, 0.4
 """The shares of the best rate at which P is sought. At the best rate itself it is singular."""
 _PRECISION = 0.004
 _LEAST_SHARE = 1e-4
-_WEIGHTS = np.logspace(0, -12, 9)
+_WEIGHTS = np.logspace(-1, -14, 14)
 _QUIET_SECONDS = 5.0
 _log = logging.getLogger("sde_consensus")
 
