@@ -13,6 +13,7 @@ from experiments import (
     figure_7b,
     figure_bias,
     figure_decay,
+    figure_flows,
     figure_ito,
     figure_minibatch,
     figure_networks,
@@ -32,6 +33,7 @@ _FURTHER = (
     figure_ito,
     figure_orders,
     figure_minibatch,
+    figure_flows,
     figure_networks,
     figure_newton,
 )

@@ -26,10 +26,12 @@ from experiments.benchmarks.timing import (
     spread,
     vector_instructions,
 )
+from experiments.flows import epismd
 
 SIGMA, DT = 0.5, 2.0**-7
 Simulator = Callable[[Task], np.ndarray]
 _OURS = "sde-consensus"
+_AS_FLOW = "`CustomDynamics`"
 _PEERS: dict[str, list[Simulator]] = {
     "Numba, tuned": [with_tuned_numba],
     "Numba, `prange`": [with_numba],
@@ -99,6 +101,18 @@ def _ours(problem: sc.Problem, task: Task) -> np.ndarray:
     return run.final.z
 
 
+def _as_flow(problem: sc.Problem) -> Simulator:
+    """EPISMD as a user would write it. It is built, and so traced, before the timing."""
+    flow = sc.CustomDynamics(problem, epismd, ("z", "v"), sigma=SIGMA)
+
+    def simulator(task: Task) -> np.ndarray:
+        sde = flow if task.sigma == SIGMA else flow.replace(sigma=task.sigma)
+        run = sc.simulate(sde, sc.EulerMaruyama(), t_end=task.steps * task.dt, dt=task.dt, paths=task.paths, saves=2)
+        return run.final.z
+
+    return simulator
+
+
 def check_drift(name: str, simulator: Simulator, task: Task) -> None:
     """Without noise, the simulator must follow a dense recursion to rounding."""
     z, mu, L = np.zeros_like(task.g), np.zeros_like(task.g), task.L.toarray()
@@ -134,13 +148,17 @@ def _time_case(case: Case, repeats: int) -> dict[str, np.ndarray]:
     """Nanoseconds for each coordinate and step, in each of the runs."""
     problem = problem_of(case)
     task, calls, work = task_of(case, problem), [], []
-    simulators: dict[str, list[Simulator]] = {_OURS: [functools.partial(_ours, problem)], **_PEERS}
+    simulators: dict[str, list[Simulator]] = {
+        _OURS: [functools.partial(_ours, problem)],
+        _AS_FLOW: [_as_flow(problem)],
+        **_PEERS,
+    }
     for name, forms in simulators.items():
         for form in forms:
             check_drift(name, form, task)
             if case == SMALL:
                 check_law(name, form, task)
-        timed = task if name == _OURS else task._replace(steps=case.peer_steps)
+        timed = task if name in (_OURS, _AS_FLOW) else task._replace(steps=case.peer_steps)
         trials = (functools.partial(form, timed._replace(steps=case.peer_steps // 5)) for form in forms)
         calls.append(functools.partial(forms[interleaved_seconds(*trials, repeats=2).min(axis=1).argmin()], timed))
         work.append(task.g.size * task.paths * timed.steps)
@@ -148,12 +166,13 @@ def _time_case(case: Case, repeats: int) -> dict[str, np.ndarray]:
 
 
 def _print_table(repeats: int) -> None:
-    print_header("Case, paths × steps", _OURS, *_PEERS)
+    others = _AS_FLOW, *_PEERS
+    print_header("Case, paths × steps", _OURS, *others)
     for case in _CASES:
         cost = _time_case(case, repeats)
-        ratios = {name: np.median(cost[name]) / np.median(cost[_OURS]) for name in _PEERS}
+        ratios = {name: np.median(cost[name]) / np.median(cost[_OURS]) for name in others}
         print_row(
-            str(case), spread(cost[_OURS]), *(f"{spread(cost[name])}, **{ratios[name]:.1f}×**" for name in _PEERS)
+            str(case), spread(cost[_OURS]), *(f"{spread(cost[name])}, **{ratios[name]:.2f}×**" for name in others)
         )
 
 

@@ -115,3 +115,29 @@ def test_bad_input_is_one_message(cli, tmp_path, arguments, cause):
     result = cli("decay", "--json", *arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.count("Error: ") == 1 and cause in result.stderr
+
+
+def test_a_file_brings_its_own_dynamics_and_links_can_be_dropped(cli, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "parts = 'z', 'v'\n"
+        "def drift(state, gradient, L):\n"
+        "    return -(gradient + L @ state.x + state.v), L @ state.x\n"
+    )
+    options = "--nodes", 4, "--epsilon", 3, "--paths", 32, "--json"
+    result = cli("decay", "--dynamics", "mine.py", "--keep-links", 0.7, *options)
+    (bound,) = result.json["bounds"]
+    assert (result.exit_code, result.json["proof"], bound["name"], result.json["offset"]) == (
+        0,
+        "proved",
+        "searched",
+        0,
+    )
+    assert "SampledLinks(keep=0.7" in result.json["noise"] and bound["rate"] < bound["limit"] and bound["accuracy"] > 0
+    (tmp_path / "empty.py").write_text("parts = 'z',")
+    for flags, cause in [
+        (("--dynamics", "empty.py"), "does not define drift"),
+        (("--keep-links", 1.5), "(0, 1]"),
+        (("--keep-links", 0.5, "--dual", "dual-hessian"), "DualHessian"),
+    ]:
+        refused = cli("decay", *flags, *options)
+        assert refused.exit_code == 2 and cause in refused.output

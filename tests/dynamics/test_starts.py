@@ -63,7 +63,7 @@ def test_rollout_maps_over_seeds_and_differentiates_in_starts(x64):
         slope = jax.grad(lambda starts: sc.rollout(SDE, starts=starts, **options).x[1].sum())(jnp.asarray(X[:2]))
     np.testing.assert_allclose(mapped, [sc.simulate(SDE, seed=seed, **options).final.x for seed in (3, 70_000)], 1e-5)
     ends = [sc.simulate(SDE, starts=X[:2] + shift, **options).final.x[1].sum() for shift in (0, 1)]
-    assert not slope[0].any() and slope[1].sum() == pytest.approx(ends[1] - ends[0], rel=1e-5)
+    assert not np.asarray(slope)[0].any() and np.sum(np.asarray(slope)[1]) == pytest.approx(ends[1] - ends[0], rel=1e-5)
 
 
 @pytest.mark.parametrize(

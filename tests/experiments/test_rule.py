@@ -207,7 +207,14 @@ def minibatch(good):
     return pd.DataFrame({"table": "a", "batch": 2, "t": [0, 1], "paths": 100, **numbers})
 
 
+def flows(good):
+    rows = [("EPISMD", "bound", 1, 1 if good else 3), ("EPISMD", "links", 0, 1), ("EPISMD", "links", 1, 1e-3 * good)]
+    rows += [("other", "bound", 1, 1), ("other", "links", 0, 1), ("other", "links", 1, 1e-12)]
+    return pd.DataFrame(rows, columns=["flow", "case", "t", "mean"]).assign(band=1e-13, bound=2)
+
+
 MADE_UP = {
+    "flows": flows,
     "minibatch": minibatch,
     "1a": lambda good: field(stiff=not good),
     "1b": field,

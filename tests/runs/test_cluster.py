@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import sde_consensus as sc
 from sde_consensus.cli.app import app
 from sde_consensus.runs import build, cluster
-from tests.problems import preconditioned
+from tests.problems import flow, preconditioned
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -34,6 +34,13 @@ def client():
             silence_logs=50,
         )
         yield stack.enter_context(distributed.Client(stack.enter_context(local), set_as_default=False))
+
+
+def test_a_flow_with_sampled_links_and_starts_runs_on_a_cluster(client):
+    sde = flow(lambda state, g, L: (-g - L @ state.x - state.v, L @ state.x), links=sc.SampledLinks(0.5, 0.01))
+    options = {"t_end": 0.1, "dt": 0.01, "starts": np.arange(12.0).reshape(4, 3, 1), "batch": 2}
+    remote, local = (sc.simulate(sde, client=each, **options).final.v for each in (client, None))
+    np.testing.assert_allclose(remote, local, atol=1e-7)
 
 
 def test_a_cluster_gives_the_local_paths_even_if_a_worker_is_killed(client, monkeypatch, tmp_path):
