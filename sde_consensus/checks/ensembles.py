@@ -70,12 +70,12 @@ class Ensembles:
         fine = few(refine=self.run.refine + 1)
         return coarse, fine
 
-    def step_bias(self, bound: Bound, level: float) -> Bias:
-        """Twice the change that halving the step makes in the statistic less its bound: the bias at first order."""
+    def step_bias(self, bound: Bound, level: float, of_excess: bool = True) -> Bias:
+        """Twice the change that halving the step makes in the statistic, or in its excess over the bound."""
 
         def excess(run: Run) -> np.ndarray:
             fed: np.ndarray | float = 0.0
-            if bound.measured:
+            if bound.measured and of_excess:
                 fed = run[bound.measured.record] * bound.measured_weight(run.times)
             return (run[bound.record] - fed)[:_BIAS_PATHS, bound.tested(run)]
 

@@ -173,11 +173,12 @@ class _Trial:
 
     def floor_bias(self, floor: float | None, evidence: Evidence | None) -> float | None:
         """The step's share of an observed floor, if that is above 1% and beyond its sampling error."""
-        if floor is None or evidence is None:
+        if floor is None or evidence is None or not self.bound.has_step_bias:
             return None
         tail = last_third(self.times)
-        bias = float(evidence.bias.estimate[tail].mean())
-        error = float(evidence.bias.error[tail].mean())
+        of_mean = self.ensembles.step_bias(self.bound, self.level, of_excess=False)
+        bias = float(of_mean.estimate[tail].mean())
+        error = float(of_mean.error[tail].mean())
         return bias if abs(bias) > max(floor / 100, error / 2) else None
 
 

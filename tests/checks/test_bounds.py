@@ -52,6 +52,7 @@ def test_a_rate_a_fifth_above_the_true_one_violates_the_tight_bound(run):
     assert sc.check_decay(run, rate=1.2 * sc.true_rate(SDE), bound="tight").verdict == "violated"
 
 
+@pytest.mark.slow
 def test_exits_from_the_region_are_seen_at_every_step_and_reported():
     sde = sc.EPISMD(simplex_problem(), sc.Entropy(), sigma=0.2)
     lowest = sc.Observable("lowest", lambda state: (state.x / np.array([0.5, 0.3, 0.2])).min())

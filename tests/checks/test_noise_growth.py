@@ -55,6 +55,7 @@ def test_a_larger_problem_agrees_with_kronecker_products(step):
     assert sc.mean_square_rate(sde) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_independent_coordinates_have_the_rate_of_the_worst():
     speeds = np.linspace(1, 3, 70)
     levels = np.sqrt(np.linspace(0, 4.5, 70))
@@ -102,6 +103,7 @@ def test_other_noise_is_only_tested():
     assert wild.verdict == "inconclusive" and (0.1 + 2 * y * np.tanh(y / 1e3)) ** 2 > 2 * y**2
 
 
+@pytest.mark.slow
 def test_stable_second_moments_do_not_vouch_for_a_higher_power():
     """dy = −y dt + y dB has E y⁴ = y₀⁴ e^{2t}, though E y² falls."""
     check = own_check(lambda t, y: -y, lambda t, y: y, lambda state: state.y**4, rate=4.0)
@@ -110,6 +112,7 @@ def test_stable_second_moments_do_not_vouch_for_a_higher_power():
 
 @pytest.mark.parametrize("loss", ["squares", "logistic"])
 @pytest.mark.parametrize("bound", ["continuous", "tight"])
+@pytest.mark.slow
 def test_the_source_stays_under_its_bound(loss, bound):
     A, b = random_rows(nodes=3, dim=2)
     objective = sc.LeastSquares(A, b) if loss == "squares" else sc.Logistic(A, np.sign(b))
@@ -125,6 +128,7 @@ def test_the_source_stays_under_its_bound(loss, bound):
     assert (certificate.growth.b == 0) == (loss == "logistic") == (certificate.floor is not None)
 
 
+@pytest.mark.slow
 def test_a_chain_of_equal_modes_is_right_or_refused():
     def chain(size):
         F = 0.3 * np.eye(size, k=1) - np.eye(size)
@@ -140,6 +144,7 @@ def test_a_coordinate_with_a_constant_drift_is_not_conserved():
     assert sc.mean_square_rate(ramp) == pytest.approx(0)
 
 
+@pytest.mark.slow
 def test_a_function_that_does_not_see_the_explosion_holds():
     sde = sc.SDE(lambda t, y: -y, lambda t, y: jnp.array([0.05, 1.5 * y[1]]), [3.0, 1.0])
     run = sc.simulate(sde, t_end=2, dt=0.005, paths=64)

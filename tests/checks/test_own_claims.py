@@ -33,6 +33,7 @@ def test_a_rate_for_the_scheme_is_tested_against_its_own_step():
     assert sc.check_decay(run, rate=0.15, bound="discrete").verdict == "holds"
 
 
+@pytest.mark.slow
 def test_an_unreached_floor_does_not_lower_the_observed_rate():
     sde = sc.EPISMD(random_problem(), sigma=0.01)
     true, reported = sc.true_rate(sde), 0
@@ -91,6 +92,7 @@ def test_the_generator_of_an_own_function_follows_the_calculus():
     assert kinked.verdict == "violated"  # the local time at the kink is missing from the generator
 
 
+@pytest.mark.slow
 def test_an_own_function_on_our_dynamics():
     """U, written by a user from the fields of the state."""
     sde = sc.EPISMD(random_problem(nodes=5, family="star"), sigma=0.01)

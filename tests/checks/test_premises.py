@@ -51,6 +51,7 @@ def test_nearly_collinear_columns(scale):
 
 
 @pytest.mark.parametrize("sigma", [0, 0.1])
+@pytest.mark.slow
 def test_a_slow_stretch_is_no_floor(sigma):
     sde = sc.EPISMD(sc.example_problem(sc.graph_family("ring", 40)), sigma=sigma, x0=np.full(3, 300.0))
     run = sc.simulate(sde, t_end=100.0, dt=0.05, paths=4, monitors=[sc.Lyapunov()])

@@ -64,6 +64,7 @@ def test_a_slow_mode_counts_whatever_its_weight():
     ],
     ids=["polynomial near zero", "saturates far away", "narrow slow stretch", "other side", "slows down later"],
 )
+@pytest.mark.slow
 def test_a_rate_that_fails_somewhere_is_refuted_by_that_state(drift, start):
     check = checked(drift, start, 1.5)
     state = pickle.loads(pickle.dumps(check.counterexample)) if start == 1 else check.counterexample
@@ -72,6 +73,7 @@ def test_a_rate_that_fails_somewhere_is_refuted_by_that_state(drift, start):
     assert (check.verdict, check.proof) == ("violated", "refuted") and dissipation < 1.5 * state.y**2
 
 
+@pytest.mark.slow
 def test_the_entropy_map_has_no_rate_from_every_start():
     sde = sc.EPISMD(simplex_problem(), sc.Entropy(), sigma=0.02)
     run = sc.simulate(sde, t_end=104.0, dt=0.05, paths=16, monitors=[sc.Lyapunov()])
@@ -126,6 +128,7 @@ def test_only_a_polynomial_has_a_degree(function, expected):
     assert degree(function, np.ones(3), degrees=[1]) == expected
 
 
+@pytest.mark.slow
 def test_a_conservation_that_was_only_sampled_proves_nothing():
     def run_with(second):
         sde = sc.SDE(lambda t, y: jnp.array([-y[0], 0]), lambda t, y: jnp.array([0.05, second(t)]), [3.0, 0])

@@ -43,6 +43,7 @@ def test_the_simplex_holds_by_the_regional_and_the_averaged_bound(cli):
     assert narrow.exit_code == 3 and "of the paths left the region of ρ = 0.7" in narrow.stdout
 
 
+@pytest.mark.slow
 def test_the_real_problem_holds(cli, data):
     result = cli("decay", *real(data), "--json", "--c", 12, "--sigma", 0.5, "--paths", 32).json
     assert [result[key] for key in ("nodes", "edges", "dim", "verdict")] == [40, 61, 12, "holds"]
@@ -53,6 +54,7 @@ def test_the_real_problem_holds(cli, data):
     np.testing.assert_allclose(result["solution_in_data_units"], expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_default_noise_leaves_a_logistic_fit_room_to_decay(cli, data):
     files = "--graph", data / "graphs/Abilene.gml", "--data", data / "tables/heart_scale"
     result = cli("decay", *files, "--loss", "logistic", "--json", "--paths", 16)
@@ -123,7 +125,7 @@ def test_a_file_brings_its_own_dynamics_and_links_can_be_dropped(cli, tmp_path):
         "def drift(state, gradient, L):\n"
         "    return -(gradient + L @ state.x + state.v), L @ state.x\n"
     )
-    options = "--nodes", 4, "--epsilon", 3, "--paths", 32, "--json"
+    options = "--nodes", 4, "--epsilon", 3, "--json"
     result = cli("decay", "--dynamics", "mine.py", "--keep-links", 0.7, *options)
     (bound,) = result.json["bounds"]
     assert (result.exit_code, result.json["proof"], bound["name"], result.json["offset"]) == (

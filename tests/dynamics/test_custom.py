@@ -75,6 +75,7 @@ def test_a_drift_may_read_the_time_and_then_has_no_bound():
     assert report.plot().axes[0].get_ylabel() == "E ‖x − x*‖²"
 
 
+@pytest.mark.slow
 def test_the_tools_take_it():
     sde = flow(tracking, sigma=0.1)
     run = sc.simulate(sde, **OPTIONS, monitors=[sc.Distance(), sc.ConsensusError(), sc.ObjectiveGap()])

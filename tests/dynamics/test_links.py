@@ -78,6 +78,7 @@ def test_the_iteration_samples_rows_and_links_together():
     assert set(v.round(9)) == possible
 
 
+@pytest.mark.slow
 def test_the_bounds_and_dynkins_identity_cover_it(tmp_path):
     sde = sc.EPISMD(small_problem(), sc.Hessian(), sigma=0.05, epsilon=3.0, x0=[30.0], links=sc.SampledLinks(0.8, 0.01))
     report = sc.decay(sde, paths=64)

@@ -56,6 +56,7 @@ def test_starts_with_other_conserved_quantities_are_not_overlooked():
 
 
 @pytest.mark.parametrize("x64", [False, True])
+@pytest.mark.slow
 def test_rollout_maps_over_seeds_and_differentiates_in_starts(x64):
     options = {"t_end": 0.3, "dt": 0.01}
     with jax.enable_x64(x64):

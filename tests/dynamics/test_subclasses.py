@@ -49,6 +49,7 @@ def test_the_form_in_x_and_rollout_run_an_overridden_drift():
     assert not sc.rollout(frozen, **BRIEF, eta=2.0).x.any()
 
 
+@pytest.mark.slow
 def test_no_bound_is_claimed_for_an_overridden_drift():
     sde = Frozen(PROBLEM, sc.Hessian(), sc.DualHessian())
     assert not sc.certify(sde).proved

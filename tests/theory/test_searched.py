@@ -61,6 +61,7 @@ def test_the_reference_values_for_least_squares(drift, limit, accuracy):
 @pytest.mark.parametrize(
     ("drift", "limit", "accuracy"), list(zip(FLOWS, (0.041831, 0.1265, 0.039352), (0.293, 0.293, 0.26), strict=True))
 )
+@pytest.mark.slow
 def test_the_reference_values_for_any_curvature_from_1_to_5(drift, limit, accuracy):
     found = sc.certify(flow(drift, curved(), sigma=0.5))
     flattest = sc.Problem(sc.LeastSquares(np.full((3, 1, 1), 0.5**0.5), np.ones((3, 1))), curved().network)
@@ -100,6 +101,7 @@ def test_the_damped_oscillator_nears_four_thirds():
     assert found.limit == pytest.approx(2, rel=1e-6) and 1.28 < found.rate < 1.3364
 
 
+@pytest.mark.slow
 def test_the_real_cases(data):
     assert sc.certify(preconditioned(real_problem(data)), bound="searched").rate >= 0.96
 
@@ -157,6 +159,7 @@ def test_no_bound_says_why(build, cause):
     assert not found.proved and cause in found.reason
 
 
+@pytest.mark.slow
 def test_it_is_checked_on_request_for_our_dynamics():
     report = sc.decay(preconditioned(small_problem()), bound="searched", paths=64)
     assert list(report.checks.checks) == ["searched", "continuous", "tight", "averaged"] and report.verdict == "holds"

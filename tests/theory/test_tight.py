@@ -181,7 +181,7 @@ def test_a_region_must_hold_the_start_and_bad_arguments_are_named():
     entropic, plain = sc.EPISMD(simplex_problem(), sc.Entropy()), sc.EPISMD(small_problem())
     assert "use a ρ above 0.405" in sc.certify(entropic, bound="tight", rho=0.4).reason  # ln(0.5 · 3)
     for sde, options, cause in [
-        (plain, {"bound": "averaged"}, "'continuous' or 'tight'"),
+        (plain, {"bound": "averaged"}, "'continuous', 'tight' or 'searched'"),
         (plain, {"bound": "tight", "c": 3}, "has none"),
         (plain, {"bound": "tight", "rho": 1}, "holds everywhere"),
         (entropic, {"rho": 1}, "belongs to the tight bound"),

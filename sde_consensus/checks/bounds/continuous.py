@@ -10,7 +10,7 @@ class PaperBound(ExponentialBound):
     """Proposition 3.9 for EPISMD, or Proposition A.2 for ISMD, with the certified rate or the user's."""
 
     name = "continuous"
-    owner = "the paper's"
+    owner = "the corrected"
     record = "V"
     statistic = "E V"
 

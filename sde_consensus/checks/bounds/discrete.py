@@ -20,7 +20,7 @@ class DiscreteBound(ExponentialBound):
     """Proposition 4.6 in its corrected form, with ρᵏ written as e^{−rt}. Its floor counts in full from the start."""
 
     name = "discrete"
-    owner = "the paper's"
+    owner = "the corrected"
     has_step_bias = False
     result = "Proposition 4.6"
     record = "V_discrete"
