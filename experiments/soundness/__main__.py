@@ -21,7 +21,7 @@ FAMILIES: list[Callable[[Random], Iterator[Outcome]]] = [
 
 
 def main(
-    each: Annotated[int, typer.Option(min=1, help="Problems of each family.")] = 40,
+    each: Annotated[int, typer.Option(min=1, help="Problems of each family.")] = 20,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     family: Annotated[list[int] | None, typer.Option(min=0, max=len(FAMILIES) - 1, help="Only these.")] = None,
 ) -> None:

@@ -30,7 +30,7 @@ class Decay(NamedTuple):
         parts: the means of "V1", "V2" and "V3", where V = c(V₁ + V₂) + V₃; empty for another function.
         proof: what is known of the bound apart from the ensemble, in words.
         shows_decay: whether the mean is expected to fall and then level off.
-        result, owner: the name of the bound, as "Proposition 3.9", and whose it is, as in "the paper's bound".
+        result, owner: the name of the bound, as "Proposition 3.9", and whose it is, as in "the corrected bound".
         symbol, statistic: what was averaged, as "V", and the label of the vertical axis.
     """
 
