@@ -86,6 +86,7 @@ from .runs.sweep import Sweep as Sweep
 from .runs.sweep import sweep as sweep
 from .schedule import Schedule as Schedule
 from .schedule import suggest_schedule as suggest_schedule
+from .schedule import suggest_sigma as suggest_sigma
 from .stepping import SDE as SDE
 from .stepping import AbstractSDE as AbstractSDE
 from .stepping import Diffrax as Diffrax

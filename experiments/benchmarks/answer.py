@@ -19,7 +19,7 @@ import sde_consensus as sc
 from experiments.benchmarks.timing import interleaved_seconds, machine, print_header, print_row, spread
 
 _CHECKOUT = Path(__file__).resolve().parents[2]
-_DATA = Path(os.environ.get("SDE_CONSENSUS_DATA") or _CHECKOUT.parent / "shared" / "data").resolve()
+_DATA = Path(os.environ["SDE_CONSENSUS_DATA"]).resolve() if os.environ.get("SDE_CONSENSUS_DATA") else None
 _PROGRAM = ("-m", "sde_consensus")
 _FLOOR = """
 import jax, scipy.sparse.linalg
@@ -29,6 +29,25 @@ figure = Figure()
 figure.subplots().plot([0, 1])
 figure.savefig("floor.png")
 """
+_LOG_COSH = """
+import sys
+import jax.numpy as jnp
+import numpy as np
+import sde_consensus as sc
+
+def cost(x, A, b):
+    return jnp.log(jnp.cosh(A @ x - b)).sum() + x @ x
+
+network = sc.read_network(sys.argv[1])
+shards = sc.split_table(sc.read_table(sys.argv[2], target="quality"), network.names)
+smoothness = 2 + max(float(np.linalg.norm(rows, 2)) ** 2 for rows in shards.A)
+objective = sc.CustomObjective(cost, (shards.A, shards.b), len(shards.names), convexity=2, smoothness=smoothness)
+sde = sc.EPISMD(sc.Problem(objective, network), sc.Hessian(), sc.DualHessian(), sigma=0.1)
+report = sc.decay(sde)
+report.plot("decay.png")
+print(report)
+"""
+_INCONCLUSIVE = 3
 
 
 class _Command(NamedTuple):
@@ -38,8 +57,13 @@ class _Command(NamedTuple):
     """Within a round, the commands that name one folder share it. It is empty for the first of them."""
 
 
-def _seconds(arguments: tuple[object, ...], cache: Path, fonts: Path, checkout: Path = _CHECKOUT) -> float:
-    """The time of a process, or NaN if it fails. Matplotlib's list of fonts is kept apart, so that none rebuilds it."""
+class _Answer(NamedTuple):
+    seconds: float
+    verdict: str
+
+
+def _answer(arguments: tuple[object, ...], cache: Path, fonts: Path, checkout: Path = _CHECKOUT) -> _Answer:
+    """A process's time, NaN if it fails, and the verdict that it prints. Matplotlib's list of fonts is shared."""
     cache.mkdir(parents=True, exist_ok=True)
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
@@ -48,36 +72,59 @@ def _seconds(arguments: tuple[object, ...], cache: Path, fonts: Path, checkout: 
         command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
         result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
         seconds = time.perf_counter() - began
-    if result.returncode:
+    if result.returncode not in (0, _INCONCLUSIVE):
         print(f"{' '.join(command)} ended with status {result.returncode}:\n{result.stderr[-1000:]}", file=sys.stderr)
-    return np.nan if result.returncode else seconds
+        return _Answer(np.nan, "failed")
+    verdicts = [line.rpartition(": ")[2] for line in result.stdout.splitlines() if line.startswith("Verdict")]
+    return _Answer(seconds, "".join(verdicts))
 
 
-@functools.cache
+def _seconds(arguments: tuple[object, ...], cache: Path, fonts: Path, checkout: Path = _CHECKOUT) -> float:
+    return _answer(arguments, cache, fonts, checkout).seconds
+
+
 def _decay_commands() -> list[_Command]:
     decay = (*_PROGRAM, "decay")
+    euclidean = "--primal", "euclidean", "--dual", "euclidean"
     commands = [
         _Command("The floor", ("-c", _FLOOR), "floor"),
         _Command("`sde-consensus --help`", (*_PROGRAM, "--help"), "help"),
-        _Command("`decay`, nothing cached", decay, "decay"),
-        _Command("`decay` again, with another σ and seed", (*decay, "--sigma", 0.3, "--seed", 1), "decay"),
+        _Command("`decay`", decay, "decay"),
+        _Command(
+            "`decay` again, from the cache, with another σ and seed", (*decay, "--sigma", 0.3, "--seed", 1), "decay"
+        ),
+        _Command("Euclidean maps", (*decay, *euclidean), "euclidean"),
     ]
-    graph, table = _DATA / "graphs" / "Abilene.gml", _DATA / "tables" / "heart_scale"
-    if graph.exists() and table.exists():
-        label = "`decay` on `Abilene.gml` and `heart_scale`, logistic, nothing cached"
-        return [*commands, _Command(label, (*decay, "--graph", graph, "--data", table, "--loss", "logistic"), "real")]
-    print("The logistic case is left out, since its files are absent; see docs/data.md.", file=sys.stderr)
-    return commands
+    if _DATA is None or not _DATA.is_dir():
+        print("The real data are left out; set SDE_CONSENSUS_DATA to their folder.", file=sys.stderr)
+        return commands
+
+    graphs = _DATA / "graphs"
+    tables = _DATA / "tables"
+    network = graphs / "Geant2012.graphml"
+    wine = tables / "winequality-red.csv"
+    geant = (*decay, "--graph", network, "--data", wine, "--target", "quality")
+    logistic = (*decay, "--loss", "logistic", "--data")
+    heart = (*logistic, tables / "heart_scale", "--graph", graphs / "Abilene.gml")
+    return [
+        *commands,
+        _Command("Abilene with `heart_scale`, logistic", heart, "heart"),
+        _Command("GEANT with wine", geant, "geant"),
+        _Command("GEANT with wine, Euclidean maps", (*geant, *euclidean), "stiff"),
+        _Command("`a1a`, logistic", (*logistic, tables / "a1a"), "a1a"),
+        _Command("`mushrooms`, logistic", (*logistic, tables / "mushrooms"), "mushrooms"),
+        _Command("GEANT with wine, log-cosh, by `sc.decay`", ("-c", _LOG_COSH, network, wine), "own"),
+    ]
 
 
-def _print_decay(folder: Path, rounds: int) -> None:
-    commands = _decay_commands()
-    seconds = np.array(
-        [[_seconds(each.arguments, folder / f"{k}-{each.cache}", folder) for each in commands] for k in range(rounds)]
-    )
-    print_header(f"A whole process, {rounds} rounds", "Seconds", "Times the floor")
-    for command, column in zip(commands, seconds.T, strict=True):
-        print_row(command.label, spread(column), spread(column / seconds[:, 0], 2))
+def _print_decay(commands: list[_Command], folder: Path, rounds: int) -> None:
+    answers = [
+        [_answer(each.arguments, folder / f"{k}-{each.cache}", folder) for each in commands] for k in range(rounds)
+    ]
+    seconds = np.array([[each.seconds for each in one_round] for one_round in answers])
+    print_header(f"A whole process, nothing cached, {rounds} rounds", "Seconds", "Times the floor", "Verdict")
+    for command, column, answer in zip(commands, seconds.T, answers[0], strict=True):
+        print_row(command.label, spread(column), spread(column / seconds[:, 0], 2), answer.verdict)
 
 
 def _time_study(name: str, folder: Path, fonts: Path, against: Path | None) -> list[float]:
@@ -137,9 +184,10 @@ def main(
         folder = Path(name)
         for checkout in filter(None, (_CHECKOUT, against)):
             _seconds(("-m", "compileall", "-q", checkout / "sde_consensus", checkout / "integrators"), folder, folder)
-        for command in _decay_commands():  # writes the bytecode of the libraries, and the list of fonts
+        commands = _decay_commands()
+        for command in commands[:3]:  # writes the bytecode of the libraries, and the list of fonts
             _seconds(command.arguments, folder / "warm-up", folder)
-        _print_decay(folder, rounds)
+        _print_decay(commands, folder, rounds)
         if studies:
             _print_studies(folder, rounds, against)
     _print_fixed_cost()

@@ -21,7 +21,7 @@ from integrators.tracing.precision import float64
 _CACHE_COORDINATES = 2**15
 _MEMORY_COORDINATES = 2**21
 _MOST_WORKING_BYTES = 2**29
-_BRIEF_BYTES = 2**28
+_BRIEF_BYTES = 2**25
 
 
 def batch_width(size: int, paths: int, working_bytes: int = 0) -> int:

@@ -1,10 +1,10 @@
 """Exact transitions of a linear SDE."""
 
+import itertools
 import math
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy.linalg
 
 from integrators.arrays import Array, Parts, Scalar
 from integrators.brownian.grid import Stretch
@@ -17,6 +17,8 @@ from integrators.schemes.integrator import Integrator, Position
 from integrators.tracing.ownership import holds_users_code
 
 LARGEST_SIZE = 2000
+_SHORT = 0.5
+"""The most that a step of the series may be, in units of the fastest time scale."""
 _UNUSED_STREAMS = np.uint64(2**63)
 """Brownian paths add less than this to their key."""
 
@@ -33,22 +35,10 @@ class Transition(NamedTuple):
 
 def transition(A: np.ndarray, b: np.ndarray, G: np.ndarray, dt: float) -> Transition:
     """The exact step of dy = (Ay + b) dt + G dW."""
-    size = len(A)
-    inputs = np.hstack([G, b])
-    count = inputs.shape[1]
-    # The exponential of this chain holds φ₁(A dt) and φ₂(A dt) times the inputs, also where A is singular.
-    scales = np.maximum(np.abs(inputs).max(axis=0), 1e-300)
-    chain = np.zeros((size + 2 * count, size + 2 * count))
-    chain[:size, : size + count] = np.hstack([A * dt, inputs / scales])
-    chain[size:-count, -count:] = np.eye(count)
-    top_rows = scipy.linalg.expm(chain)[:size]
-    flow, first, second = np.split(top_rows, [size, size + count], axis=1)
-    first = first * scales  # φ₁(A dt) [G b]
-    second = second * scales  # φ₂(A dt) [G b]
+    flow, first, second, covariance = _integrals(A, np.hstack([G, b]), G, dt)
     of_W = first[:, :-1]
     of_H = 6 * first[:, :-1] - 12 * second[:, :-1]
 
-    covariance = noise_covariance(A, G, dt)
     if not (np.isfinite(covariance).all() and np.isfinite(flow).all()):
         raise ValueError(f"the solution overflows within one step of {dt:g}; lower dt")
     explained = dt * (of_W @ of_W.T + of_H @ of_H.T / 12)  # the covariance of of_W · W + of_H · H
@@ -61,21 +51,41 @@ def transition(A: np.ndarray, b: np.ndarray, G: np.ndarray, dt: float) -> Transi
 
 
 def noise_covariance(A: np.ndarray, G: np.ndarray, dt: float) -> np.ndarray:
-    """∫ e^{As} GGᵀ e^{Aᵀs} ds up to `dt`, by Van Loan's formula on a short step, where it cannot overflow, doubled."""
-    size = len(A)
-    stiffness = np.linalg.norm(A, 1) * dt
-    doublings = math.ceil(math.log2(max(stiffness, 1)))
-    scale = np.abs(G).max()
-    if scale == 0:
-        scale = 1.0
-    block = np.block([[A, (G / scale) @ (G / scale).T], [np.zeros_like(A), -A.T]])
-    top_rows = scipy.linalg.expm(block * dt / 2**doublings)[:size]
-    flow, corner = np.hsplit(top_rows, 2)
-    covariance = corner @ flow.T
+    """∫ e^{As} GGᵀ e^{Aᵀs} ds up to `dt`."""
+    return _integrals(A, G[:, :0], G, dt)[-1]
+
+
+def _integrals(A: np.ndarray, inputs: np.ndarray, G: np.ndarray, dt: float) -> tuple[np.ndarray, ...]:
+    """e^{A dt}, φ₁(A dt) and φ₂(A dt) times `inputs`, and the noise's covariance. A may be singular.
+
+    They come from Taylor's series on a short step, which is then doubled. SciPy's `expm` gives them only as corners of
+    matrices of twice the size, which takes five times as long, and its squarings round the slow modes of a stiff A.
+    """
+    stiffness = np.linalg.norm(A, 1) + np.linalg.norm(A, np.inf)
+    doublings = math.ceil(math.log2(max(stiffness * dt / _SHORT, 1)))
+    h = dt / 2**doublings
+    terms = next(k for k in itertools.count(2) if (stiffness * h) ** k / math.factorial(k + 1) < 1e-17)
+
+    identity = np.eye(len(A))
+    noise = h * G @ G.T
+    phi_2 = identity / 2
+    covariance = noise
+    for k in range(terms, 1, -1):  # Horner's rule
+        phi_2 = identity / 2 + A @ phi_2 * (h / (k + 1))
+        moved = A @ covariance * (h / k)
+        covariance = noise + moved + moved.T
+    phi_1 = identity + h * A @ phi_2
+    change = h * A @ phi_1  # e^{Ah} − I, which keeps the digits of a slow mode
+    first = phi_1 @ inputs
+    second = phi_2 @ inputs
+
     for _ in range(doublings):
+        flow = identity + change
         covariance = covariance + flow @ covariance @ flow.T
-        flow = flow @ flow
-    return scale**2 * (covariance + covariance.T) / 2
+        second = (first + second + flow @ second) / 4
+        first = (first + flow @ first) / 2
+        change = 2 * change + change @ change
+    return identity + change, first, second, (covariance + covariance.T) / 2
 
 
 class _WithRest(BrownianPaths):
@@ -99,6 +109,7 @@ class ExactSampler(Integrator):
     """
 
     name = "exact"
+    is_exact = True
     transition: Transition
 
     def orders(self, noise: Noise) -> tuple[float, float] | None:
@@ -106,6 +117,9 @@ class ExactSampler(Integrator):
 
     def evaluations(self, sde: AbstractSDE) -> float:
         return 0
+
+    def work_per_step(self, sde: AbstractSDE) -> float:
+        return sde.work_per_step + sde.size**2 / 40  # three products with dense matrices
 
     def amplification(self, z: np.ndarray) -> np.ndarray:
         return np.exp(z)

@@ -52,12 +52,14 @@ class Integrator(Value, abc.ABC):
     """Whether this is an explicit Euler step, whose error grows visibly with the step until it is unstable."""
     follows_split: bool = False
     """Whether that step moves one part of the state after another."""
+    is_exact: bool = False
+    """Whether each step is drawn from the true law, however long it is."""
     traceable: bool = True
     """False if `advance` calls code that JAX cannot compile."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        known_of_the_step = "is_euler", "follows_split", "evaluations", "amplification"
+        known_of_the_step = "is_euler", "is_exact", "follows_split", "evaluations", "amplification"
         forget_shortcuts(cls, Integrator, changed=("step", "advance"), derived=known_of_the_step)
 
     @abc.abstractmethod
@@ -67,6 +69,10 @@ class Integrator(Value, abc.ABC):
     def evaluations(self, sde: AbstractSDE) -> float | None:
         """Drift evaluations in one step; None if that varies or is not known, and `compare` then counts them."""
         return None
+
+    def work_per_step(self, sde: AbstractSDE) -> float:
+        """The cost of one path's step, in units of an Euler step of one coordinate."""
+        return sde.work_per_step
 
     def amplification(self, z: np.ndarray) -> np.ndarray | None:
         """The factor by which a step multiplies y when dy = λy dt and z = λ dt, or None if it is not known."""

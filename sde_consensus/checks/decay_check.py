@@ -58,6 +58,8 @@ class DecayCheck:
         stability: what is known of the mean, where the noise that feeds the function grows with the state.
         floor_bias: how much of the observed floor is the step's bias; None if that does not show.
         limit, accuracy: those of the searched bound's certificate.
+        is_idle: whether the bound fell too little on this run to test anything.
+        needed_horizon: a `t_end` that would give a verdict, if only the run's length kept it from one.
     """
 
     verdict: Verdict
@@ -90,6 +92,8 @@ class DecayCheck:
     floor_bias: float | None = None
     limit: float | None = None
     accuracy: float | None = None
+    is_idle: bool = False
+    needed_horizon: float | None = None
 
     def __post_init__(self) -> None:
         if self.claim is None:  # a check that is built from its numbers is of one of the paper's bounds

@@ -246,7 +246,7 @@ class _Test:
     ) -> "_Test":
         """The test, with defaults for what is None."""
         theory = theory_of(sde, "start='optimum'")
-        affordable = _WORK / sde.work_per_step
+        affordable = _WORK / integrator.work_per_step(sde)
         rounding = tally.function.rounding(sde)
         if paths is None:
             paths = _PATHS if affordable > _MOST_STEPS else _PATHS // 2

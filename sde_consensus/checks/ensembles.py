@@ -20,7 +20,7 @@ from sde_consensus.theory.offer import theory_of
 if TYPE_CHECKING:
     from distributed import Client
 
-_BIAS_PATHS = 128
+BIAS_PATHS = 128
 """Paired differences vary little, so this many paths are enough for the bias."""
 _WATCHED_PATHS = 4
 _WATCHED_TIMES = 64
@@ -63,8 +63,8 @@ class Ensembles:
 
     @functools.cached_property
     def _paired(self) -> tuple[Run, Run]:
-        few = functools.partial(self._replay, paths=min(self.run.paths, _BIAS_PATHS), summary=False)
-        if self.run.width and self.run.width <= _BIAS_PATHS:  # then the run's compiled loop serves again
+        few = functools.partial(self._replay, paths=min(self.run.paths, BIAS_PATHS), summary=False)
+        if self.run.width and self.run.width <= BIAS_PATHS:  # then the run's compiled loop serves again
             few = functools.partial(few, batch=self.run.width)
         coarse = few() if self.run.summary else self.run
         fine = few(refine=self.run.refine + 1)
@@ -77,7 +77,7 @@ class Ensembles:
             fed: np.ndarray | float = 0.0
             if bound.measured and of_excess:
                 fed = run[bound.measured.record] * bound.measured_weight(run.times)
-            return (run[bound.record] - fed)[:_BIAS_PATHS, bound.tested(run)]
+            return (run[bound.record] - fed)[:BIAS_PATHS, bound.tested(run)]
 
         coarse, fine = map(excess, self._paired)
         differences = Moments.of(2 * (coarse - fine))

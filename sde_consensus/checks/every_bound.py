@@ -68,14 +68,18 @@ class BoundsCheck:
 
     @property
     def deciding(self) -> DecayCheck:
-        """The check that gives the verdict: one that failed, else `main` if it applies, else the strongest."""
+        """The check that gives the verdict: one that failed, else `main` if it applies, else the strongest.
+
+        The strongest gives way to the next if it fell too little to test anything.
+        """
         for verdict in ("diverged", "violated"):
             for check in (self.main, *self.checks.values()):
                 if check.verdict == verdict:
                     return check
         if self.main.name in self.checks or self.main.rate_kind == "user":
             return self.main
-        return next(iter(self.checks.values()), self.main)
+        tested = [check for check in self.checks.values() if not check.is_idle]
+        return next(iter(tested or self.checks.values()), self.main)
 
     @property
     def verdict(self) -> Verdict:

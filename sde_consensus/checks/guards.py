@@ -31,6 +31,20 @@ def blow_up(run: Run, bound: Bound, rounding: float, band: np.ndarray) -> str:
     return ""
 
 
+def skips_modes(run: Run, bound: Bound) -> str:
+    """Why the exact sampler's long steps cannot give a sum over time, or ""."""
+    if not (run.integrator.is_exact and bound.is_summed):
+        return ""
+    return _unresolved(run)
+
+
+def _unresolved(run: Run) -> str:
+    resolved = stable_step(run.sde, run.integrator) / 4
+    if run.settings.step <= resolved:
+        return ""
+    return f"the step is too coarse: it does not resolve the fastest modes; try dt = {0.9 * resolved:.2g}"
+
+
 def doubted(run: Run, bound: Bound, evidence: Evidence, judgement: Judgement) -> Judgement:
     """`judgement`, or "inconclusive" if a "holds" or a "violated" cannot stand.
 
@@ -39,9 +53,9 @@ def doubted(run: Run, bound: Bound, evidence: Evidence, judgement: Judgement) ->
     """
     if not bound.has_step_bias or judgement.verdict not in ("holds", "violated"):
         return judgement
-    exact = bound.exact(evidence.times)
+    exact = bound.exact(np.r_[evidence.times, np.inf])  # with its limit, as the report will ask for it
     if exact is not None:
-        obeys = bound.kind != "user" or (exact <= evidence.curve).all()
+        obeys = bound.kind != "user" or (exact[:-1] <= evidence.curve).all()
         if obeys == (judgement.verdict == "holds"):
             return judgement
         if not obeys:
@@ -49,8 +63,6 @@ def doubted(run: Run, bound: Bound, evidence: Evidence, judgement: Judgement) ->
             return Judgement("inconclusive", reason)
     elif run.integrator.is_euler:
         return judgement
-    resolved = stable_step(run.sde, run.integrator) / 4
-    if run.settings.step > resolved:
-        reason = f"the step is too coarse: it does not resolve the fastest modes; try dt = {0.9 * resolved:.2g}"
+    if reason := _unresolved(run):
         return Judgement("inconclusive", reason)
     return judgement

@@ -10,7 +10,7 @@ from integrators.engine.moments import Moments
 from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.decay_check import DecayCheck
 from sde_consensus.checks.ensembles import Ensembles
-from sde_consensus.checks.guards import blow_up, doubted
+from sde_consensus.checks.guards import blow_up, doubted, skips_modes
 from sde_consensus.checks.noise_growth import Stability, explosion, stability_of
 from sde_consensus.checks.sampling import Bias, Observed, half_width, last_third, observe_decay
 from sde_consensus.checks.verdict import Evidence, Judgement, judge
@@ -46,6 +46,11 @@ class _Trial:
         self.times = run.times[kept]
         self.mean = run.mean(bound.record)[kept]
         self.band = self.whole_band[kept]
+
+        is_sampled_exactly = run.integrator.is_exact and not (bound.is_summed or bound.measured)
+        self.has_step_bias = bound.has_step_bias and not is_sampled_exactly
+        self.is_idle = False
+        self.needed_horizon: float | None = None
 
         self.curve: np.ndarray | None = None
         self.curve_error = np.zeros_like(self.mean)
@@ -134,13 +139,19 @@ class _Trial:
         if self.run.paths < 2 and self.is_random:
             reason = "one path gives no confidence band for a mean; use more paths, such as 256"
             return Judgement("inconclusive", reason), None
+        if skipping := skips_modes(self.run, bound):
+            return Judgement("inconclusive", skipping), None
         bias = Bias(estimate=0 * self.mean, error=0 * self.mean)
-        if bound.has_step_bias:
+        if self.has_step_bias:
             bias = self.ensembles.step_bias(bound, self.level)
         padded_curve = curve + 1e-9 * np.abs(curve) + self.rounding + 1e-300
         evidence = Evidence(self.times, self.mean, self.band + self.curve_error, bias, padded_curve)
         idle = bound.idle(self.times, self.mean, padded_curve)
-        judgement = judge(evidence, idle, self.run.settings.step, is_proved=proof == "proved")
+        arrival = bound.arrival(self.times, self.mean[0], evidence.highest)
+        judgement = judge(evidence, idle, self.run.settings.step, proof == "proved", arrival)
+        if idle and judgement.reason == idle:
+            self.is_idle = True
+            self.needed_horizon = bound.needed_horizon(self.times, self.mean, padded_curve)
         return doubted(self.run, bound, evidence, judgement), evidence
 
     def _standing(self, proof: Proof) -> str:
@@ -173,7 +184,7 @@ class _Trial:
 
     def floor_bias(self, floor: float | None, evidence: Evidence | None) -> float | None:
         """The step's share of an observed floor, if that is above 1% and beyond its sampling error."""
-        if floor is None or evidence is None or not self.bound.has_step_bias:
+        if floor is None or evidence is None or not self.has_step_bias:
             return None
         tail = last_third(self.times)
         of_mean = self.ensembles.step_bias(self.bound, self.level, of_excess=False)
@@ -214,5 +225,7 @@ def check_one(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
         counterexample=bound.counterexample(run) if outcome.proof == "refuted" else None,
         stability=outcome.stability,
         floor_bias=trial.floor_bias(observed.floor, evidence),
+        is_idle=trial.is_idle,
+        needed_horizon=trial.needed_horizon if outcome.judgement.verdict == "inconclusive" else None,
         **bound.details(run),  # type: ignore[arg-type]
     )

@@ -31,14 +31,18 @@ class Evidence(NamedTuple):
     curve: np.ndarray
 
     @property
+    def highest(self) -> np.ndarray:
+        """The most that the true mean can be, for all the sampling error and the step's bias."""
+        return self.mean + self.band + np.maximum(-self.bias.estimate, 0)
+
+    @property
     def resolution(self) -> float:
         """The largest excess over the bound, as a share of it, that sampling error and step bias leave possible."""
-        highest = self.mean + self.band + np.maximum(-self.bias.estimate, 0)
-        return max(0.0, float((highest / self.curve).max()) - 1)
+        return max(0.0, float((self.highest / self.curve).max()) - 1)
 
 
-def judge(evidence: Evidence, idle: str, dt: float, is_proved: bool = False) -> Judgement:
-    """The verdict of the ensemble. `idle` says why the bound tests nothing."""
+def judge(evidence: Evidence, idle: str, dt: float, is_proved: bool = False, arrival: str = "") -> Judgement:
+    """The verdict of the ensemble. `idle` says why the curve tests nothing, and `arrival` why it need not."""
     times, mean, band, bias, curve = evidence
     coarse = f"the step is too coarse: %s; try dt = {dt / 4:.3g}"
     if not np.isfinite(bias.estimate).all():
@@ -57,18 +61,20 @@ def judge(evidence: Evidence, idle: str, dt: float, is_proved: bool = False) -> 
         return Judgement("inconclusive", coarse % "the mean is closer to the bound than the step's bias can resolve")
     if (np.abs(bias.estimate) > _RESOLUTION * curve).any():
         return Judgement("inconclusive", coarse % "its bias is more than half the bound")
-    if idle:
+    if idle and not arrival:
         return Judgement("inconclusive", idle)
     if (mean + band > (1 + _RESOLUTION) * curve).any():
         return Judgement("inconclusive", "the confidence band is too wide to test the bound; use more paths")
-    return Judgement("holds", _shown(evidence))
+    return Judgement("holds", _shown(evidence, arrival if idle else ""))
 
 
-def _shown(evidence: Evidence) -> str:
+def _shown(evidence: Evidence, arrival: str) -> str:
     """What a "holds" has shown, and at what resolution."""
     times, mean, _, _, curve = evidence
     fall = float(f"{curve[0] / curve[-1]:.3g}")  # to three digits
     span = f"at all {len(times)} save times, while the bound falls {fall:,g}-fold"
+    if arrival:
+        span = f"at all {len(times)} save times; {arrival}, which is all that the bound will ever ask"
     if evidence.resolution == 0:
         last = _share(mean[-1] / curve[-1])
         return f"the mean and its whole band lie under the bound {span}; the mean ends at {last} of it"

@@ -111,11 +111,14 @@ def _notes_shown() -> Iterator[None]:
     """Print what the library logs as the command's own notes."""
     logger = logging.getLogger("sde_consensus")
     handler = _Notes()
+    level = logger.level
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _account(error: Exception) -> tuple[str, int]:

@@ -25,9 +25,10 @@ _MOST_COEFFICIENTS = 30
 class RunOptions:
     """The simulation and the check."""
 
-    integrator: Annotated[str, Option(help="gauss-seidel, euler-maruyama, or any name that compare shows.")] = (
-        "gauss-seidel"
-    )
+    integrator: Annotated[
+        str | None,
+        Option(help="Any name that compare shows.  [default: gauss-seidel, or exact for stiff linear dynamics]"),
+    ] = None
     dt: Annotated[float | None, Option("--dt", "--step", help="The step.  [default: from the spectrum]")] = None
     t_end: Annotated[float | None, Option("--t-end", "--horizon", help="The horizon.  [default: from the rate]")] = None
     paths: Annotated[int | None, Option(help="Paths in the ensemble.  [default: 256, fewer if costly]")] = None
@@ -75,18 +76,21 @@ def decay(
 
     Without --graph or --data, a built-in part stands in. The plot and the curves go to --out, by default ./results.
     """
-    from sde_consensus.report.default_noise import default_batch_step
+    from sde_consensus.schedule.noise import default_batch_step
+    from sde_consensus.schedule.plan import Request
 
-    integrator = sc.integrator_named(options.integrator)
-    if options.bound == "discrete" and (dynamics.dynamics != "epismd" or integrator.name != "gauss-seidel"):
+    integrator = None if options.integrator is None else sc.integrator_named(options.integrator)
+    is_gauss_seidel = integrator is None or integrator.name == "gauss-seidel"
+    if options.bound == "discrete" and not (dynamics.dynamics == "epismd" and is_gauss_seidel):
         raise ValueError("--bound discrete is Proposition 4.6, which is about EPISMD under gauss-seidel")
     loaded = problem.load(graph, data)
     sde = dynamics.with_maps(loaded.problem)
     dt = options.dt
     if dynamics.needs_step:
-        dt = default_batch_step(
-            sde, integrator, c=options.c, bound=options.bound, t_end=options.t_end, dt=dt, paths=options.paths
+        request = Request(
+            integrator, options.t_end, dt, c=options.c, bound=options.bound, checkpoint=options.checkpoint
         )
+        dt = default_batch_step(sde, request)
     sde = dynamics.with_noise(sde, dt, regional=True)
 
     files = [_PLOT, _CURVES]
@@ -154,8 +158,6 @@ def _coefficients(loaded: Loaded) -> TextTable:
 
 
 def _write_files(report: "sc.DecayReport", loaded: Loaded, save: bool, folder: Path) -> list[Path]:
-    if report.run is None:
-        return []
     report.plot(folder / _PLOT, f"{type(report.sde).__name__}: {loaded.label}")
     report.to_csv(folder / _CURVES)
     files = [folder / _PLOT, folder / _CURVES]

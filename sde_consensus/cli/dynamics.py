@@ -75,11 +75,12 @@ class DynamicsOptions:
 
     def build(self, problem: "sc.Problem") -> "MirrorDescent":
         """The dynamics on `problem`, with their noise."""
-        from sde_consensus.report.default_noise import default_batch_step
+        from sde_consensus.schedule.noise import default_batch_step
+        from sde_consensus.schedule.plan import Request
 
         sde = self.with_maps(problem)
         if self.needs_step:
-            return self.with_noise(sde, default_batch_step(sde))
+            return self.with_noise(sde, default_batch_step(sde, Request()))
         return self.with_noise(sde)
 
     @property
@@ -90,7 +91,7 @@ class DynamicsOptions:
 
     def with_maps(self, problem: "sc.Problem") -> "MirrorDescent":
         """The dynamics on `problem`, with --sigma or the usual σ. `with_noise` completes them."""
-        from sde_consensus.report.default_noise import usual_sigma
+        from sde_consensus.schedule.noise import usual_sigma
 
         maps: dict[str, Callable[[], sc.MirrorMap]] = {
             "hessian": sc.Hessian,
@@ -125,7 +126,7 @@ class DynamicsOptions:
         return sde.replace(links=sc.SampledLinks(self.keep_links, link_step))
 
     def _with_gradient_noise(self, sde: "MirrorDescent", step: float | None, regional: bool) -> "MirrorDescent":
-        from sde_consensus.report.default_noise import default_sigma, usual_sigma
+        from sde_consensus.schedule.noise import suggest_sigma, usual_sigma
 
         batch_step = self.batch_step or step
         if self.batch_size is not None and batch_step is not None:
@@ -133,7 +134,7 @@ class DynamicsOptions:
 
         sigma = self.sigma
         if sigma is None:
-            sigma = default_sigma(sde, regional)
+            sigma = suggest_sigma(sde, usual_sigma(sde.problem), regional)
             if sigma < usual_sigma(sde.problem):
                 notify([f"σ = {sigma:g}, so that the bound's floor lies well below its start; set it with --sigma."])
                 sde = sde.replace(sigma=sigma)

@@ -126,12 +126,18 @@ class Primal(Value, abc.ABC):
         self, z: Array, x: Array, curvature: Array, laplacian: Laplacian, pattern: Array | None = None
     ) -> tuple[Array, Array]:
         """tr BC and tr B(H + L)BC, for B = ∇²Φ*(z) and blocks H and C, each (N or 1, d, d, P or 1). C defaults to I."""
-        hessian = jnp.moveaxis(self.hessian_blocks(z, x), -1, 0)
-        BC = hessian if pattern is None else hessian @ jnp.moveaxis(pattern, -1, 0)
-        BCB = BC @ hessian
-        with_H = jnp.sum(BCB * jnp.moveaxis(curvature, -1, 0), axis=(1, 2, 3))
-        with_L = jnp.einsum("pnii,n->p", BCB, laplacian.diagonal)  # BCB has no blocks between nodes
-        return jnp.einsum("pnii->p", BC), with_H + with_L
+        B = self.hessian_blocks(z, x)
+        plain = jnp.einsum("niip->p", B) if pattern is None else jnp.sum(B * pattern, axis=(0, 1, 2))
+        BCB = self.noise_in_x(z, x, pattern)
+        with_H = jnp.sum(BCB * curvature, axis=(0, 1, 2))
+        with_L = jnp.einsum("niip,n->p", BCB, laplacian.diagonal)  # BCB has no blocks between nodes
+        return plain, with_H + with_L
+
+    def noise_in_x(self, z: Array, x: Array, pattern: Array | None = None) -> Array:
+        """Each node's block of BCB, (N, d, d, P or 1): the covariance in x of noise that has C in z."""
+        B = jnp.moveaxis(self.hessian_blocks(z, x), -1, 0)
+        BC = B if pattern is None else B @ jnp.moveaxis(pattern, -1, 0)
+        return jnp.moveaxis(BC @ B, 0, -1)
 
     def relative_convexity(self, objective: Objective) -> float:
         """A μ_f with ∇²f ⪰ μ_f ∇²Φ everywhere; 0 if none is known."""

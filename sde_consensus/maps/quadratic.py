@@ -77,12 +77,23 @@ class QuadraticPrimal(Primal):
     ) -> tuple[Array, Array]:
         if not self.couples_nodes:
             return super().traces(z, x, curvature, laplacian, pattern)
+        B, BC = self._dense_products(z, pattern)
+        with_H = jnp.sum(self.noise_in_x(z, x, pattern) * curvature, axis=(0, 1, 2))
+        with_L = jnp.einsum("nijlp,nijl->p", BC, laplacian.times(B))
+        return jnp.einsum("ninip->p", BC), with_H + with_L
+
+    def noise_in_x(self, z: Array, x: Array, pattern: Array | None = None) -> Array:
+        if not self.couples_nodes:
+            return super().noise_in_x(z, x, pattern)
+        B, BC = self._dense_products(z, pattern)
+        return jnp.einsum("nijlp,nkjl->nikp", BC, B)
+
+    def _dense_products(self, z: Array, pattern: Array | None) -> tuple[Array, Array]:
+        """B as (N, d, N, d), and BC with a last axis for the paths."""
         nodes, dim = z.shape[:2]
-        rows = jnp.asarray(self.inverse.data).reshape(nodes, dim, nodes, dim)
-        blocks = jnp.broadcast_to(jnp.eye(dim)[..., None], (nodes, dim, dim, 1)) if pattern is None else pattern
-        mixed = jnp.einsum("nijk,jklp->nijlp", rows, blocks)  # BC
-        weighted = jnp.sum(jnp.einsum("nijlp,nkjl->nikp", mixed, rows) * curvature, axis=(0, 1, 2))
-        return jnp.einsum("ninip->p", mixed), weighted + jnp.einsum("nijlp,nijl->p", mixed, laplacian.times(rows))
+        B = jnp.asarray(self.inverse.data).reshape(nodes, dim, nodes, dim)
+        C = jnp.broadcast_to(jnp.eye(dim)[..., None], (nodes, dim, dim, 1)) if pattern is None else pattern
+        return B, jnp.einsum("nijk,jklp->nijlp", B, C)
 
     def relative_convexity(self, objective: Objective) -> float:
         lower = objective.curvature().lower

@@ -79,16 +79,6 @@ COLUMNS: WeakKeyDictionary[object, Columns] = WeakKeyDictionary()
 """The columns of each problem that came from a table. They only word messages, so a problem does not store them."""
 
 
-def cure_for_hessian_maps(blocks: np.ndarray, columns: Columns) -> str:
-    """What must be done before the Hessians (N, d, d), or their average (1, d, d), give a map; "" if nothing."""
-    if is_definite(blocks).all():
-        return ""
-    if columns.cure is None:
-        return _RIDGE
-    _, spare = columns.dependence(blocks.sum(axis=0))
-    return columns.cure(spare)
-
-
 def singular_message(blocks: np.ndarray, nodes: Sequence[str], columns: Columns, primal: str) -> str:
     """Why the Hessians (N, d, d), or their average (1, d, d), give no map. `primal` is a map that needs none."""
     singular = np.flatnonzero(~is_definite(blocks))

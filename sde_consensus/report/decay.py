@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import importlib
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -11,11 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from integrators.arguments import real, whole
-from integrators.engine.monitor import Monitor
 from integrators.equations.flat import initial_states
 from integrators.equations.sde import AbstractSDE
 from integrators.equations.starts import Starts
-from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
 from integrators.schemes.names import integrator_named
 from integrators.tracing.calls import public_call
@@ -25,11 +24,11 @@ from sde_consensus.checks.dynkin import compile_dynkin_beside
 from sde_consensus.checks.every_bound import BoundsCheck, monitors_of, planned_bounds
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.report.decay_report import DecayReport
-from sde_consensus.runs.checkpoint import stored_monitors
 from sde_consensus.runs.cluster import connect
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.simulate import simulate
-from sde_consensus.schedule import Schedule, suggest_schedule
+from sde_consensus.schedule import Schedule
+from sde_consensus.schedule.plan import Request, plan_run
 from sde_consensus.theory.own import UsersFunction
 
 if TYPE_CHECKING:
@@ -38,6 +37,8 @@ if TYPE_CHECKING:
 Progress: TypeAlias = Callable[[float], None]
 ProgressBar: TypeAlias = Callable[[str], contextlib.AbstractContextManager[Progress]]
 
+_LOG = logging.getLogger("sde_consensus")
+_LONG_WAIT = 60.0
 _SMALL_STATE = 2000
 """Coordinates. A larger problem has no memory to spare for a second compilation, which is little of its time."""
 
@@ -66,12 +67,13 @@ def decay(
 ) -> DecayReport:
     """Simulate an ensemble of `sde`, and check every bound that applies and Dynkin's identity, as the command does.
 
-    A run whose default horizon would take many minutes is not started, and its report is "inconclusive". Give `t_end`
-    to run it anyway.
+    The plan and its expected time are logged first. Unless `t_end` is given, a run stops at a budget of about 30 s, and
+    its report then says what a longer one would cost.
 
     Args:
-        integrator: an object, or a name as in `integrator_named`; Gauss–Seidel by default.
-        dt, t_end, paths: by default those of `suggest_schedule`.
+        integrator: an object, or a name as in `integrator_named`; by default Gauss–Seidel, or the exact sampler
+            for linear dynamics that are too stiff to step.
+        dt, t_end, paths: by default those of the checkpoint, or else of `suggest_schedule`.
         c: the weight in V; by default the one with the best rate.
         rate: a rate of your own for `bound`, in place of the proved one.
         bound: the bound that sets the horizon and the verdict, as in `check_decay`.
@@ -106,17 +108,20 @@ def decay(
         _check_own_claim(rate, bound, c, rho)
     _check_surroundings(client, checkpoint, progress, progress_bar)
 
-    schedule = suggest_schedule(
-        sde, integrator, c=c, bound=kind.name if function is None else "own", t_end=t_end, dt=dt, paths=paths
-    )
+    name = kind.name if function is None else "own"
+    plan = plan_run(sde, Request(integrator, t_end, dt, paths, c, rho, rate, name, checkpoint))
+    integrator = plan.integrator
+    schedule = plan.schedule
     if function is None:
         bounds = planned_bounds(sde, integrator, schedule.dt, c, rho, rate, kind, states)
     else:
         bounds = [OwnBound(Subject(sde, integrator, schedule.dt, (), rate, function, states))]
-    if t_end is None and not schedule.affordable:
-        return DecayReport(sde, integrator, schedule, seed, tuple(bounds), checks=None)
+    # A warning reaches a user who has not set up logging.
+    _LOG.log(logging.WARNING if plan.cost > _LONG_WAIT else logging.INFO, "%s", plan)
 
-    monitors = _monitors(bounds, c, checkpoint)
+    monitors = monitors_of(bounds)
+    if plan.begun and plan.begun.monitors == ["Lyapunov"]:
+        monitors = [Lyapunov(c)]  # a run that was begun with V alone can only go on with V alone
     halves = _Halves(progress, progress_bar)
     get_ready = functools.partial(_get_ready, sde, integrator, schedule, bounds[0])
     with _meanwhile(get_ready), _connected(client) as cluster:
@@ -145,9 +150,9 @@ def _check_sde(sde: object) -> None:
         raise ValueError(f"decay needs dynamics such as EPISMD(problem), got {sde!r}")
 
 
-def _checked_integrator(integrator: object) -> Integrator:
+def _checked_integrator(integrator: object) -> Integrator | None:
     if integrator is None:
-        return GaussSeidel()
+        return None
     if isinstance(integrator, str):
         return integrator_named(integrator)
     if isinstance(integrator, Unavailable):
@@ -186,12 +191,6 @@ def _check_surroundings(client: object, checkpoint: object, progress: object, pr
             raise ValueError(f"{name} must be a function, got {callback!r}")
 
 
-def _monitors(bounds: list[Bound], c: float | None, checkpoint: str | Path | None) -> list[Monitor]:
-    if checkpoint is not None and stored_monitors(Path(checkpoint)) == ["Lyapunov"]:
-        return [Lyapunov(c)]  # a run that was begun with V alone can only go on with V alone
-    return monitors_of(bounds)
-
-
 def _connected(client: "Client | str | None") -> "contextlib.AbstractContextManager[Client | None]":
     if isinstance(client, str):
         return connect(client)
@@ -200,7 +199,7 @@ def _connected(client: "Client | str | None") -> "contextlib.AbstractContextMana
 
 def _get_ready(sde: AbstractSDE, integrator: Integrator, schedule: Schedule, bound: Bound) -> None:
     """What comes after the run, as far as it can be done while the run's own loop compiles."""
-    if sde.size <= _SMALL_STATE:
+    if sde.size <= _SMALL_STATE and not integrator.is_exact:  # whose transitions would be computed twice
         compile_dynkin_beside(sde, integrator, bound.tested_function, schedule.t_end, schedule.dt)
     importlib.import_module("sde_consensus.plots.decay")
 

@@ -15,13 +15,13 @@ from sde_consensus.checks.decay_check import DecayCheck
 from sde_consensus.checks.dynkin import DynkinCheck
 from sde_consensus.checks.every_bound import BoundsCheck
 from sde_consensus.checks.verdict import Verdict
-from sde_consensus.model.dependence import COLUMNS, Columns, cure_for_hessian_maps
-from sde_consensus.model.domain import centre_of
 from sde_consensus.model.problem import Problem
 from sde_consensus.report.description import Description, describe
 from sde_consensus.report.text import Block, TextTable, as_text, number, plain_values
 from sde_consensus.runs.run import Run
 from sde_consensus.schedule import Schedule
+from sde_consensus.schedule.cost import duration
+from sde_consensus.schedule.suggest import BUDGET, Pace
 from sde_consensus.theory.certificate import Proof
 from sde_consensus.theory.offer import theory_of
 
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 _OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor", "floor_bias"
 _CHECK_KEYS = "verdict", "reason", "proof", "resolution", "gamma", "rho", "left", "limit", "accuracy", *_OBSERVED_KEYS
 _DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
-_PRECONDITIONERS = {"primal": "--primal hessian", "dual": "--dual dual-hessian"}
 _RATE_NOTES = {"local": "local, no bound", "user": "yours"}
 
 
@@ -42,9 +41,9 @@ class DecayReport:
     """The outcome of `decay`. `print(report)` shows its table, and `report["tight"]` is that bound's `DecayCheck`.
 
     Attributes:
-        sde, integrator, schedule, seed: what was simulated, or would have been.
+        sde, integrator, schedule, seed: what was simulated.
         bounds: each `Bound` that was considered. The first is the one that was asked for.
-        checks: their `BoundsCheck`; None if the run was too long to start, which makes the verdict "inconclusive".
+        checks: their `BoundsCheck`.
     """
 
     sde: AbstractSDE
@@ -52,67 +51,52 @@ class DecayReport:
     schedule: Schedule
     seed: int
     bounds: tuple[Bound, ...]
-    checks: BoundsCheck | None
+    checks: BoundsCheck
 
     @property
     def verdict(self) -> Verdict:
         """One of "holds", "violated", "inconclusive" and "diverged"."""
-        if self.checks is None:
-            return "inconclusive"
         return self.checks.verdict
 
     @property
     def reason(self) -> str:
         """Why, with the remedy."""
-        if self.checks is None:
-            return self._why_not_simulated()
-        return self.checks.reason
+        return "; ".join(filter(None, (self.checks.reason, self._longer_run)))
 
     @property
     def proof(self) -> Proof:
         """What is known of the deciding bound apart from the ensemble, as in `DecayCheck`."""
-        if self.checks is None:
-            return "none"
         return self.checks.proof
 
     @property
-    def run(self) -> Run | None:
-        """The ensemble, or None if it was not simulated."""
-        if self.checks is None:
-            return None
+    def run(self) -> Run:
+        """The ensemble."""
         return self.checks.main.run
 
     @property
     def dynkin(self) -> DynkinCheck | None:
-        """The check of Dynkin's identity, or None if the ensemble diverged or was not simulated."""
-        if self.checks is None:
-            return None
+        """The check of Dynkin's identity, or None if the ensemble diverged."""
         return self.checks.main.dynkin
 
     def __getitem__(self, name: str) -> DecayCheck:
-        return self._made_checks()[name]
+        return self.checks[name]
 
     def plot(self, path: str | Path | None = None, title: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """The mean under its bound, beside the strongest other bound or one that failed. Saved to `path`, if given."""
-        return self._made_checks().plot(path, title, ax=ax)
+        return self.checks.plot(path, title, ax=ax)
 
     def to_frame(self) -> "pd.DataFrame":
         """The curves, one row for each save time."""
-        return self._made_checks().to_frame()
+        return self.checks.to_frame()
 
     def to_csv(self, path: str | Path) -> None:
         """Write the curves, one row for each save time."""
-        self._made_checks().to_csv(path)
+        self.checks.to_csv(path)
 
     def to_dict(self) -> dict[str, object]:
         """The numbers and verdicts as plain values, under the keys of `sde-consensus decay --json`."""
-        result = self._known_beforehand()
-        if self.checks is None:
-            result["verdict"] = self.verdict
-            result["reason"] = self.reason
-            result["proof"] = self.proof
-        else:
-            result |= _findings(self.checks)
+        result = self._known_beforehand() | _findings(self.checks)
+        result["reason"] = self.reason
         return plain_values(result)
 
     def heading(self) -> list[Block]:
@@ -131,10 +115,7 @@ class DecayReport:
 
     def body(self) -> list[Block]:
         """The table of the bounds, and the lines that lead to the verdict."""
-        if self.checks is not None:
-            return list(_checked_blocks(self.checks))
-        rows = [[bound.result, number(bound.rate or None), number(bound.floor)] for bound in self._applying]
-        return [TextTable(["bound", "rate", "floor"], rows), f"Verdict: {self.verdict}", f"  {self.reason}"]
+        return [*_checked_blocks(self.checks), f"  {self.reason}"]
 
     def __str__(self) -> str:
         return as_text([*self.heading(), *self.body()])
@@ -149,39 +130,21 @@ class DecayReport:
     def _described(self) -> Description:
         return describe(self.sde)
 
-    @property
-    def _applying(self) -> list[Bound]:
-        return [bound for bound in self.bounds if not bound.obstacle]
-
-    def _made_checks(self) -> BoundsCheck:
-        if self.checks is None:
-            raise ValueError(f"this report has no curves, since its run was {self.reason}")
-        return self.checks
-
-    def _why_not_simulated(self) -> str:
-        maps = self._described.maps
-        better = [_PRECONDITIONERS[role] for role, name in maps.items() if name == "Euclidean"]
-        if better:
-            remedy = f"precondition with {' '.join(better)}"
-            if cure := self._cure_for_hessian_maps():
-                remedy += f" and {cure}"
-        elif self._described.problem is not None:
-            remedy = "use a larger --ridge, a larger --dt or fewer --paths"
-        else:
-            remedy = "use a larger --dt or fewer --paths"
-        return (
-            f"not simulated: to see the bound reach its floor would take about {self.schedule.steps:.1e} steps of "
-            f"dt = {self.schedule.dt:g}; {remedy}, or run a part of it with --t-end"
-        )
-
-    def _cure_for_hessian_maps(self) -> str:
-        problem = self._described.problem
-        if problem is None:
+    @functools.cached_property
+    def _longer_run(self) -> str:
+        """What the horizon that an inconclusive check asks for would cost, or ""."""
+        t_end = self.checks.deciding.needed_horizon
+        if t_end is None:
             return ""
-        blocks = problem.hessians(centre_of(problem.domain, problem.dim))
-        if "dual" not in self._described.maps:  # ISMD's nodes share one map
-            blocks = blocks.mean(axis=0, keepdims=True)
-        return cure_for_hessian_maps(blocks, COLUMNS.get(problem, Columns()))
+        pace = Pace(theory_of(self.sde).sde, self.integrator, None)
+        longer = pace.schedule(t_end)
+        cost = pace.seconds(longer.steps, longer.paths)
+        if cost < BUDGET:
+            return ""
+        words = f"that takes about {duration(cost)} on two cores"
+        if "Euclidean" in self._described.maps.values():
+            words += ", and the Hessian maps would need far less"
+        return words
 
     def _known_beforehand(self) -> dict[str, object]:
         described = self._described
@@ -205,9 +168,7 @@ class DecayReport:
             "rate": main.rate,
             "rate_kind": main.kind,
             "floor": main.floor,
-            # These keys are there even without a run, so that scripts can rely on them.
-            **dict.fromkeys(("true_rate", "asymptotic_rate", *_OBSERVED_KEYS, "dynkin")),
-            "bounds": [_claim(bound) | {"verdict": "inconclusive"} for bound in self._applying],
+            "dynkin": None,
             "not_applicable": {bound.name: bound.obstacle for bound in self.bounds if bound.obstacle},
         }
 
@@ -281,7 +242,6 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
         yield f"Dynkin's identity ({size}): {dynkin.verdict}"
         yield f"  {dynkin.reason}"
     yield f"Verdict ({deciding.result}, {100 * deciding.level:g}% band): {deciding.qualified_verdict}"
-    yield f"  {deciding.reason}"
 
 
 def _row(check: DecayCheck) -> list[str]:

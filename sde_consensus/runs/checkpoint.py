@@ -5,6 +5,7 @@ import dataclasses
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import filelock
 import numpy as np
@@ -180,10 +181,22 @@ class Checkpoint:
         write_archive(self._batch_path(batch.index), _KIND, header, arrays)
 
 
-def stored_monitors(folder: Path) -> list[str] | None:
-    """The class names of the monitors that the checkpoint in `folder` was begun with; None if there is none."""
+class Begun(NamedTuple):
+    """What a checkpoint was begun with. The integrator and the monitors are given by the names of their classes."""
+
+    t_end: float
+    dt: float
+    paths: int
+    integrator: str
+    monitors: list[str]
+
+
+def begun_with(folder: Path) -> Begun | None:
+    """The settings of the checkpoint in `folder`; None if there is none."""
     if not (folder / "settings.npz").is_file():
         return None
     header, _ = read_archive(folder / "settings.npz", _KIND)
     settings = header["settings"]["mapping"]
-    return [each.get("class", "") for each in settings["monitors"]]
+    integrator = settings["integrator"].get("class", "")
+    monitors = [each.get("class", "") for each in settings["monitors"]]
+    return Begun(settings["t_end"], settings["dt"], settings["paths"], integrator, monitors)

@@ -119,9 +119,22 @@ class Process:
         decay = np.exp(np.outer(np.where(is_finite, times, 0), values)) * is_finite[:, None]
         amplitudes = inverse @ (self.start - self.rest)
         means = self.rest - origin + ((decay * amplitudes) @ vectors.T).real
+        of_mean = np.sum((means @ P) * means, axis=1)
+
         # Each pair of modes adds its weight times (e^{(λᵢ + λⱼ)t} − 1) to the trace of P against the covariance.
-        weights = (vectors.T @ P @ vectors) * (inverse @ self.noise @ inverse.T) / np.add.outer(values, values)
-        of_noise = np.where(times > 0, (np.sum((decay @ weights) * decay, axis=1) - weights.sum()).real, 0)
-        carried = (vectors.T @ P @ vectors) * (inverse @ self.spread @ inverse.T) if self.spread.any() else 0 * weights
-        spread = of_noise + np.sum((decay @ carried) * decay, axis=1).real
-        return np.sum((means @ P) * means, axis=1) + spread
+        form = vectors.T @ P @ vectors
+        weights = form * self._noise_of_modes
+        of_noise = (np.sum((decay @ weights) * decay, axis=1) - weights.sum()).real
+        total = of_mean + np.where(times > 0, of_noise, 0)
+        if self.spread.any():
+            carried = form * (inverse @ self.spread @ inverse.T)
+            total += np.sum((decay @ carried) * decay, axis=1).real
+        return total
+
+    @functools.cached_property
+    def _noise_of_modes(self) -> np.ndarray:
+        """The covariance that the noise gives each pair of modes in a unit of time, over λᵢ + λⱼ."""
+        assert self.modes is not None
+        values, _, inverse = self.modes
+        shocks = inverse @ self.G
+        return shocks @ shocks.T / np.add.outer(values, values)

@@ -16,6 +16,7 @@ class AveragedBound(Bound):
 
     name = "averaged"
     result = "Averaged bound (not in the paper)"
+    is_summed = True
     record = "G_averaged"
     statistic = "time average of the gap E G"
 

@@ -50,6 +50,8 @@ class Bound(abc.ABC):
     owner: ClassVar[str] = "this package's"
     has_step_bias: ClassVar[bool] = True
     """False for a statement about the scheme itself."""
+    is_summed: ClassVar[bool] = False
+    """Whether the record is a sum over the steps, which even an exact sampler gets right only with short ones."""
 
     result: str
     """Whose bound it is, as a title."""
@@ -89,6 +91,14 @@ class Bound(abc.ABC):
     @abc.abstractmethod
     def idle(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> str:
         """Why this curve would test nothing, with the remedy, or ""."""
+
+    def arrival(self, times: np.ndarray, start: float, highest: np.ndarray) -> str:
+        """How a mean that is at most `highest` has done all that an `idle` curve will ever ask, or ""."""
+        return ""
+
+    def needed_horizon(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> float | None:
+        """A horizon that would test a curve which is `idle` only because the run was short; otherwise None."""
+        return None
 
     @property
     def function(self) -> LyapunovFunction:

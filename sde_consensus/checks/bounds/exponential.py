@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
+from sde_consensus.checks.arrival import DEEPEST, LEAST_FALL, halving_time, last_half, level_to_reach, time_to_reach
 from sde_consensus.checks.bounds.bound import Bound
 from sde_consensus.checks.refutation.examine import Counterexample, Finding, examine
 from sde_consensus.checks.refutation.inequality import Decays
 from sde_consensus.checks.refutation.reach import reach_of
 from sde_consensus.checks.verdict import Judgement
 from sde_consensus.runs.run import Run
+from sde_consensus.runs.simulate import two_digits
 from sde_consensus.theory.certificate import Certificate, Proof
 from sde_consensus.theory.exact import exact_curve
 from sde_consensus.theory.offer import DENSE_LIMIT, theory_of
 
-LEAST_FALL = 2.0
-"""The factor by which a bound must fall before "holds" says anything about decay."""
 _LATEST = 1e4
 """A rate is claimed for all time, and tested up to this many horizons."""
 
@@ -24,6 +24,7 @@ class ExponentialBound(Bound):
     """E V_t ≤ e^{−rt} V₀ + ∫ e^{−r(t−s)} source ds."""
 
     _finding: Finding | None = None
+    _exact: tuple[np.ndarray, np.ndarray | None] | None = None
 
     def adopt(self, certificate: Certificate, claimed: float | None) -> None:
         """Take the rate and the source from `certificate`, and then the user's rate in place of its own."""
@@ -56,18 +57,45 @@ class ExponentialBound(Bound):
 
     def idle(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> str:
         start = mean[0]
-        rest = math.exp(-self.rate * times[-1])
         if curve[-1] * LEAST_FALL <= start:
             return ""
-        # Where the curve would settle if its source kept its weighted average.
-        floor = (curve[-1] - curve[0] * rest) / -math.expm1(-self.rate * times[-1]) + curve[0] - start
-        if floor * LEAST_FALL >= start:
-            return (
-                f"the bound cannot halve, because its floor ({floor:.3g}) is not far below its start ({start:.3g}); "
-                "lower σ, or start farther from the optimum"
-            )
-        halving = math.log((start - floor) / (start / LEAST_FALL - floor)) / self.rate
-        return f"the horizon is too short for the bound to halve; use t_end of at least {1.5 * halving:.3g}"
+        needed = self.needed_horizon(times, mean, curve)
+        if needed is not None:
+            return f"the horizon is too short to test the bound; use t_end of at least {needed:g}"
+        floor = self._apparent_floor(times, start, curve)
+        return (
+            f"the bound cannot halve, because its floor ({floor:.3g}) is not far below its start ({start:.3g}); "
+            "lower σ, or start farther from the optimum"
+        )
+
+    def _apparent_floor(self, times: np.ndarray, start: float, curve: np.ndarray) -> float:
+        """Where the curve would settle if its source kept its weighted average."""
+        exponent = -self.rate * times[-1]
+        fed = curve[-1] - curve[0] * math.exp(exponent)
+        return fed / -math.expm1(exponent) + curve[0] - start
+
+    def _level(self, start: float) -> float | None:
+        """A rate of the user's claims more than that the mean arrives, so it has no such level."""
+        return None if self.kind == "user" else level_to_reach(start, self.floor)
+
+    def arrival(self, times: np.ndarray, start: float, highest: np.ndarray) -> str:
+        level = self._level(start)
+        late = last_half(times)
+        if level is None or (highest[late] > level).any():
+            return ""
+        name = f"the bound's floor ({level:.3g})" if level == self.floor else f"{DEEPEST:g} of its start"
+        return f"from t = {times[late][0]:.3g} on, the whole band is under {name}"
+
+    def needed_horizon(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> float | None:
+        start = mean[0]
+        if curve[-1] * LEAST_FALL <= start:
+            return None
+        needed = 1.5 * halving_time(start, self._apparent_floor(times, start, curve), self.rate)
+        level = self._level(start)
+        if level is not None:
+            arriving = 3 * time_to_reach(times, mean, level / 2)  # twice would do, if the mean kept its last rate
+            needed = min(needed, max(arriving, 2 * times[-1]))
+        return None if math.isinf(needed) else two_digits(needed, math.ceil)
 
     @property
     def inequality(self) -> Decays:
@@ -126,7 +154,9 @@ class ExponentialBound(Bound):
         return Judgement("violated", f"{where}, without noise, {name} {how}")
 
     def exact(self, times: np.ndarray) -> np.ndarray | None:
-        return exact_curve(self.sde, self.function, times, self.starts)
+        if self._exact is None or not np.array_equal(self._exact[0], times):  # the verdict and the plot both ask
+            self._exact = times, exact_curve(self.sde, self.function, times, self.starts)
+        return self._exact[1]
 
     @property
     def shows_decay(self) -> bool:

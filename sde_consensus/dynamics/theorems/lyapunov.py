@@ -226,7 +226,10 @@ class EPISMDLyapunov(Divergences):
 
     def M(self, at: Point, t: Scalar) -> Array:
         """M = c tr ∇²Φ* + tr ∇²Φ*(∇²f + L)∇²Φ* + ⟨∇ₓ𝓛, Δ∇Φ*⟩. The paper prints the last term without ∇ₓ𝓛."""
-        return self._traces(at, t, at.sde.objective.hessians(at.x)) + self.ito_part(at, t)
+        sde = at.sde
+        noise_in_x = sde.phi.noise_in_x(at.z, at.x, sde.given_noise.pattern(sde, t, at.z))
+        of_f = sde.eta * sde.objective.hessian_trace(at.x, noise_in_x)
+        return self._traces(at, t, jnp.zeros((1, 1, 1, 1))) + of_f + self.ito_part(at, t)
 
     def trace_term(self, sde: AbstractSDE, t: Scalar, y: Parts, hessians: Array) -> Array:
         """The two traces of M, with blocks of shape (N or 1, d, d, P or 1) in place of ∇²f."""

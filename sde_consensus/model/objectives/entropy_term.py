@@ -50,12 +50,20 @@ class WithEntropy(Objective):
     def hessians(self, x: Array) -> Array:
         return self.objective.hessians(x) + self.weight * jnp.eye(self.dim)[..., None] / jnp.maximum(x, 1e-290)[:, None]
 
+    def hessian_trace(self, x: Array, weights: Array) -> Array:
+        of_entropy = jnp.einsum("niip->nip", weights) / jnp.maximum(x, 1e-290)
+        return self.objective.hessian_trace(x, weights) + self.weight * of_entropy.sum(axis=(0, 1))
+
     def divergence(self, x: Array, centre: Array) -> Array:
         entropy = relative_entropy(x, centre, safe_log(centre) - safe_log(x)).sum(axis=(0, 1))
         return self.objective.divergence(x, centre) + self.weight * entropy
 
     def of_node(self, index: int) -> Self:
         return self.with_attributes(objective=self.objective.of_node(index), nodes=1)
+
+    @property
+    def gradient_cost(self) -> float:
+        return self.objective.gradient_cost
 
     def rows_of_nodes(self) -> Rows:
         return self.objective.rows_of_nodes()

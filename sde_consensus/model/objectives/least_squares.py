@@ -52,6 +52,10 @@ class LeastSquares(Objective):
     def curvature(self) -> Curvature:
         return Curvature(self.hessian, self.hessian)
 
+    @property
+    def gradient_cost(self) -> float:
+        return 0  # it reads the products AᵢᵀAᵢ alone, which cost what a map does
+
     def rows_of_nodes(self) -> Rows:
         return SquaredRows(self.A, self.b)
 

@@ -43,10 +43,20 @@ class Logistic(Objective):
         return block_times(self.columns, sigmoid(block_times(self.rows, x))) + 2 * self.ridge * x
 
     def hessians(self, x: Array) -> Array:
+        bends = jnp.moveaxis(self._bends(x), -1, 0)[:, :, None]
+        of_rows = jnp.moveaxis((self.columns * bends) @ self.rows, 0, -1)
+        return of_rows + 2 * self.ridge * jnp.eye(self.dim)[..., None]
+
+    def hessian_trace(self, x: Array, weights: Array) -> Array:
+        # Weights that all paths share are applied to the rows once, and no Hessian is formed.
+        lengths = jnp.sum((self.rows @ jnp.moveaxis(weights, -1, 0)) * self.rows, axis=-1)
+        of_rows = total(self._bends(x) * jnp.moveaxis(lengths, 0, -1))
+        return of_rows + 2 * self.ridge * jnp.einsum("niip->p", weights)
+
+    def _bends(self, x: Array) -> Array:
+        """The second derivative of each row's loss in its margin, of shape (N, m, P)."""
         margins = block_times(self.rows, x)
-        weights = sigmoid(margins) * sigmoid(-margins)
-        outer = self.columns[:, :, None] * self.columns[:, None]
-        return jnp.einsum("nijm,nmp->nijp", outer, weights) + 2 * self.ridge * jnp.eye(self.dim)[..., None]
+        return sigmoid(margins) * sigmoid(-margins)
 
     def divergence(self, x: Array, centre: Array) -> Array:
         margins, change = block_times(self.rows, centre), block_times(self.rows, x - centre)
@@ -63,6 +73,10 @@ class Logistic(Objective):
     def curvature(self) -> Curvature:
         lower = 2 * self.ridge * np.eye(self.dim)[None]
         return Curvature(lower, self.columns @ self.rows / 4 + lower)
+
+    @property
+    def gradient_cost(self) -> float:
+        return self.is_row.size
 
     def rows_of_nodes(self) -> Rows:
         return LogisticRows([rows[: len(labels)] for rows, labels in zip(self.rows, self.y, strict=True)])

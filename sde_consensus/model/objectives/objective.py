@@ -25,7 +25,7 @@ class Curvature(NamedTuple):
 
 
 _CLOSED_FORMS = (
-    *("hessians", "divergence", "gradient_at_origin", "curvature", "is_quadratic"),
+    *("hessians", "hessian_trace", "divergence", "gradient_at_origin", "curvature", "is_quadratic"),
     *("rows_of_nodes", "entropy_weight", "without_entropy"),
 )
 
@@ -47,6 +47,7 @@ class Objective(Sealed, Value, abc.ABC):
         super().__init_subclass__()
         forget_shortcuts(cls, Objective, changed=("values", "gradient"), derived=_CLOSED_FORMS)
         forget_shortcuts(cls, Objective, changed=("values",), derived=("gradient",))
+        forget_shortcuts(cls, Objective, changed=("hessians",), derived=("hessian_trace",))
 
     @abc.abstractmethod
     def values(self, x: Array) -> Array:
@@ -66,6 +67,10 @@ class Objective(Sealed, Value, abc.ABC):
 
         return jax.vmap(column, 0, 2)(jnp.eye(self.dim))
 
+    def hessian_trace(self, x: Array, weights: Array) -> Array:
+        """Σᵢ tr(∇²fᵢ(xᵢ) Wᵢ), of shape (P,) or (1,), for symmetric `weights` W of shape (N, d, d, P or 1)."""
+        return jnp.sum(self.hessians(x) * weights, axis=(0, 1, 2))
+
     def divergence(self, x: Array, centre: Array) -> Array:
         """D_f(x, centre), of shape (P,), for a centre of shape (N, d, 1)."""
         at_centre = self.values(centre)
@@ -83,6 +88,12 @@ class Objective(Sealed, Value, abc.ABC):
         """One node's cost alone, for its values and derivatives."""
         sliced = jax.tree.map(lambda leaf: leaf[index : index + 1] if np.ndim(leaf) else leaf, self)
         return sliced.with_attributes(nodes=1)
+
+    @property
+    def gradient_cost(self) -> float:
+        """An estimate of the cost of one gradient, in rows of the logistic loss."""
+        rows = sum(map(np.size, jax.tree.leaves(self))) / self.dim
+        return 3 * rows  # XLA's own logarithm and exponential are slower than ours
 
     def rows_of_nodes(self) -> Rows:
         """The losses that a minibatch samples. Raises `ValueError` unless each fᵢ is their sum plus a regulariser."""
