@@ -56,6 +56,7 @@ def brief_runs_compile_quickly(request):
     with pytest.MonkeyPatch.context() as patch:
         compares_bits = request.path.parent.name == "runs" or getattr(request.module, "COMPARES_BITS", False)
         if _HAS_SHORTCUTS and not compares_bits:
+            patch.setattr("integrators.engine.plan._BRIEF_BYTES", 2**28)
             patch.setattr(Plan, "__init__", functools.partialmethod(Plan.__init__, quick_to_compile=True))
         yield
 

@@ -30,8 +30,11 @@ def last_half(times: np.ndarray) -> slice:
     return slice(first, None)
 
 
-def time_to_reach(times: np.ndarray, curve: np.ndarray, level: float) -> float:
-    """The time from which `curve` stays under `level`. Beyond `times` it keeps its last rate, so it may be infinite."""
+def time_to_reach(times: np.ndarray, curve: np.ndarray, level: float, final_rate: float | None = None) -> float:
+    """The time from which `curve` stays under `level`, which may be infinite.
+
+    Beyond `times` the curve keeps its last rate, or its `final_rate` if that is known to be lower.
+    """
     if not np.isfinite(curve).all():
         return math.inf
     above = np.flatnonzero(curve > level)
@@ -48,4 +51,6 @@ def time_to_reach(times: np.ndarray, curve: np.ndarray, level: float) -> float:
     if curve[late] >= curve[early]:
         return math.inf
     rate = math.log(curve[early] / curve[late]) / (times[late] - times[early])
-    return float(times[early] + math.log(curve[early] / level) / rate)
+    if final_rate and curve[late] > level:
+        rate = min(rate, final_rate)
+    return float(times[late] + math.log(curve[late] / level) / rate)

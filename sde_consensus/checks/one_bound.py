@@ -49,8 +49,6 @@ class _Trial:
 
         is_sampled_exactly = run.integrator.is_exact and not (bound.is_summed or bound.measured)
         self.has_step_bias = bound.has_step_bias and not is_sampled_exactly
-        self.is_idle = False
-        self.needed_horizon: float | None = None
 
         self.curve: np.ndarray | None = None
         self.curve_error = np.zeros_like(self.mean)
@@ -147,11 +145,8 @@ class _Trial:
         padded_curve = curve + 1e-9 * np.abs(curve) + self.rounding + 1e-300
         evidence = Evidence(self.times, self.mean, self.band + self.curve_error, bias, padded_curve)
         idle = bound.idle(self.times, self.mean, padded_curve)
-        arrival = bound.arrival(self.times, self.mean[0], evidence.highest)
+        arrival = bound.arrival(self.times, self.mean[0], evidence.highest + self.rounding)
         judgement = judge(evidence, idle, self.run.settings.step, proof == "proved", arrival)
-        if idle and judgement.reason == idle:
-            self.is_idle = True
-            self.needed_horizon = bound.needed_horizon(self.times, self.mean, padded_curve)
         return doubted(self.run, bound, evidence, judgement), evidence
 
     def _standing(self, proof: Proof) -> str:
@@ -182,6 +177,12 @@ class _Trial:
 
         return observe_decay(self.times, self.mean, self.band, highest, has_settled)
 
+    def is_idle(self, outcome: _Outcome) -> bool:
+        """Whether all that kept the run from a verdict is that its bound fell too little."""
+        if outcome.evidence is None:
+            return False
+        return outcome.judgement.reason == self.bound.idle(self.times, self.mean, outcome.evidence.curve)
+
     def floor_bias(self, floor: float | None, evidence: Evidence | None) -> float | None:
         """The step's share of an observed floor, if that is above 1% and beyond its sampling error."""
         if floor is None or evidence is None or not self.has_step_bias:
@@ -200,6 +201,10 @@ def check_one(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
     outcome = trial.outcome()
     observed = trial.observed(outcome)
     evidence = outcome.evidence
+    is_idle = trial.is_idle(outcome)
+    needed_horizon = None
+    if evidence and is_idle:
+        needed_horizon = bound.needed_horizon(trial.times, trial.mean, evidence.curve)
     return DecayCheck(
         verdict=outcome.judgement.verdict,
         reason=outcome.judgement.reason,
@@ -225,7 +230,7 @@ def check_one(bound: Bound, ensembles: Ensembles, level: float) -> DecayCheck:
         counterexample=bound.counterexample(run) if outcome.proof == "refuted" else None,
         stability=outcome.stability,
         floor_bias=trial.floor_bias(observed.floor, evidence),
-        is_idle=trial.is_idle,
-        needed_horizon=trial.needed_horizon if outcome.judgement.verdict == "inconclusive" else None,
+        is_idle=is_idle,
+        needed_horizon=needed_horizon,
         **bound.details(run),  # type: ignore[arg-type]
     )

@@ -74,7 +74,7 @@ def compare(
         sde = _sde_in_file(options.sde)
         label = Path(options.sde).name
     else:
-        loaded = problem.load(graph, data)
+        loaded = problem.load(graph, data, dynamics.needs_hessians)
         sde = dynamics.build(loaded.problem)
         label = f"{type(sde).__name__}: {loaded.label}"
     if options.primal_form:

@@ -83,7 +83,7 @@ def decay(
     is_gauss_seidel = integrator is None or integrator.name == "gauss-seidel"
     if options.bound == "discrete" and not (dynamics.dynamics == "epismd" and is_gauss_seidel):
         raise ValueError("--bound discrete is Proposition 4.6, which is about EPISMD under gauss-seidel")
-    loaded = problem.load(graph, data)
+    loaded = problem.load(graph, data, dynamics.needs_hessians)
     sde = dynamics.with_maps(loaded.problem)
     dt = options.dt
     if dynamics.needs_step:

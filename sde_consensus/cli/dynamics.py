@@ -84,6 +84,17 @@ class DynamicsOptions:
         return self.with_noise(sde)
 
     @property
+    def needs_hessians(self) -> bool:
+        """Whether, on ℝᵈ, a map is built from each node's own Hessian."""
+        if self.dynamics != "epismd":
+            return self.primal == "hessian" and self.dynamics != "ismd"  # ISMD's nodes share the average
+        return self.primal in (None, "hessian") or self._dual == "dual-hessian"
+
+    @property
+    def _dual(self) -> str:
+        return self.dual or ("euclidean" if self.keep_links else "dual-hessian")
+
+    @property
     def needs_step(self) -> bool:
         """Whether the noise is that of minibatches or of links, whose step is left to the run."""
         for_batches = self.batch_size is not None and self.batch_step is None
@@ -111,7 +122,7 @@ class DynamicsOptions:
             return sc.CustomDynamics(problem, cast("Drift", drift), names, primal, sigma, self.eta, self.epsilon)
         if self.dynamics == "ismd":
             return sc.ISMD(problem, primal, sigma=sigma, eta=self.eta, epsilon=self.epsilon)
-        dual = maps[self.dual or ("euclidean" if self.keep_links else "dual-hessian")]()
+        dual = maps[self._dual]()
         return sc.EPISMD(problem, primal, dual, sigma=sigma, eta=self.eta, epsilon=self.epsilon)
 
     def with_noise(self, sde: "MirrorDescent", step: float | None = None, *, regional: bool = False) -> "MirrorDescent":

@@ -39,14 +39,17 @@ class ProblemOptions:
     dim: Annotated[int | None, Option(help="Variables of the synthetic data.  [default: 3]")] = None
     split: Annotated[
         Literal["blocks", "shuffled", "column"] | None,
-        Option(help="How rows go to nodes.  [default: blocks, or column with --node-column]"),
+        Option(help="How rows go to nodes.  [default: blocks, shuffled if need be; column with --node-column]"),
     ] = None
     data_seed: Annotated[int, Option(help="Seed of the shuffle, or of the synthetic data.")] = 0
     standardise: Annotated[bool, Option(help="Scale the features to unit variance.")] = True
     intercept: Annotated[bool, Option(help="Add an intercept as the last variable.")] = True
 
-    def load(self, graph: GraphOptions, data: TableOptions) -> Loaded:
-        """The problem. Synthetic data stand in for a missing table, and a ring of cliques for a missing graph."""
+    def load(self, graph: GraphOptions, data: TableOptions, needs_hessians: bool = False) -> Loaded:
+        """The problem. Synthetic data stand in for a missing table, and a ring of cliques for a missing graph.
+
+        With `needs_hessians`, the default split gives way to a shuffle if only that makes each node's Hessian definite.
+        """
         if data.data is not None and self.dim is not None:
             raise ValueError("--dim applies to synthetic data; a table's columns set its own dimension")
         label = f"{data.label} on {graph.label}"
@@ -54,7 +57,7 @@ class ProblemOptions:
         if table is None:
             network = graph.network(encoding=data.encoding)
             return Loaded(self._synthetic(network), None, label)
-        problem, shards = self._from_table(table, graph, data.encoding)
+        problem, shards = self._from_table(table, graph, data.encoding, needs_hessians)
         return Loaded(problem, shards, label)
 
     def _synthetic(self, network: "sc.Network") -> "sc.Problem":
@@ -66,8 +69,12 @@ class ProblemOptions:
         )
         return self._problem(example.objective, network)
 
-    def _from_table(self, table: "Table", graph: GraphOptions, encoding: str | None) -> "tuple[sc.Problem, Shards]":
+    def _from_table(
+        self, table: "Table", graph: GraphOptions, encoding: str | None, needs_hessians: bool
+    ) -> "tuple[sc.Problem, Shards]":
+        from sde_consensus.model.cures import Cures
         from sde_consensus.model.from_files import name_columns, table_objective
+        from sde_consensus.model.matrix import is_definite
 
         default_split: Literal["column", "blocks"] = "column" if table.nodes else "blocks"
         split = self.split or default_split
@@ -75,12 +82,29 @@ class ProblemOptions:
         share = functools.partial(
             sc.split_table, table, network.names, standardise=self.standardise, intercept=self.intercept
         )
+
+        def shuffled(seed: int) -> "Shards":
+            return share(split="shuffled", seed=seed)
+
+        def problem_of(shards: "Shards") -> "sc.Problem":
+            problem = self._problem(table_objective(table, shards, self.loss, self.ridge), network)
+            # The refusal of a singular problem can then name the columns at fault, and try whether a shuffle cures it.
+            name_columns(problem, table, shards, shuffled)
+            return problem
+
         shards = share(split=split, seed=self.data_seed)
         notify(shards.notices)
-        problem = self._problem(table_objective(table, shards, self.loss, self.ridge), network)
-        # The refusal of a singular problem can then name the columns at fault, and try whether a shuffle cures it.
-        name_columns(problem, table, shards, lambda seed: share(split="shuffled", seed=seed))
-        return problem, shards
+        problem = problem_of(shards)
+        may_shuffle = needs_hessians and self.split is None and split == "blocks" and self.domain == "reals"
+        if not may_shuffle or is_definite(problem.objective.curvature().upper).all():
+            return problem, shards
+        seed = Cures(shards, (), shuffled).working_shuffle()
+        if seed is None:
+            return problem, shards
+        cause = "In the file's order, some node's rows have a singular Hessian"
+        notify([f"{cause}, so they were shuffled, as by --split shuffled --data-seed {seed}. The fit is the same."])
+        shards = shuffled(seed)
+        return problem_of(shards), shards
 
     def _problem(self, objective: "sc.Objective", network: "sc.Network") -> "sc.Problem":
         if self.entropy:

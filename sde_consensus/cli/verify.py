@@ -51,7 +51,7 @@ def verify(
 
     asked_for = (options.names or []) + (options.result or [])
     names = [theorem.name for theorem in choose(asked_for or None)]
-    loaded = problem.load(graph, data)
+    loaded = problem.load(graph, data, dynamics.needs_hessians)
     sde = dynamics.build(loaded.problem)
     # Two results are about special objectives. Those may stand in for the built-in one, but not for the user's.
     stand_ins = data.data is None and problem.loss == "least-squares" and problem.domain == "reals"

@@ -42,13 +42,15 @@ class Cures:
         if _determine_the_rest(self.shards, spare):
             return drops
 
+        seed = self.working_shuffle(spare)
+        return [] if seed is None else [*drops, f"--split shuffled --data-seed {seed}"]
+
+    def working_shuffle(self, spare: Sequence[int] = ()) -> int | None:
+        """The seed of a shuffle after which each node determines all coefficients but `spare`, if one is found."""
         rows_per_node = sum(map(len, self.shards.b)) // len(self.shards.b)
         if rows_per_node < len(self.shards.names) - len(spare):
-            return []
-        for seed in range(_SHUFFLES):
-            if _determine_the_rest(self.shuffled(seed), spare):
-                return [*drops, f"--split shuffled --data-seed {seed}"]
-        return []
+            return None
+        return next((seed for seed in range(_SHUFFLES) if _determine_the_rest(self.shuffled(seed), spare)), None)
 
     def _ridge(self) -> float:
         """A power of ten near 1% of a column's sum of squares at a node. Less would leave the dynamics slow."""

@@ -61,10 +61,10 @@ def test_the_default_noise_leaves_a_logistic_fit_room_to_decay(cli, data):
     assert result.json["verdict"] == "holds" and result.json["sigma"] < 0.5 and "--sigma" in result.stderr
 
 
-def test_a_hopeless_run_is_not_started(cli, data):
+@pytest.mark.slow
+def test_euclidean_maps_on_real_data_are_sampled_exactly(cli, data):
     result = cli("decay", *real(data), "--primal", "euclidean", "--dual", "euclidean", "--json")
-    assert result.exit_code == 3 and result.json["steps"] > 1e9 and result.json.keys() >= KEYS
-    assert "--primal hessian --dual dual-hessian" in result.json["reason"]
+    assert (result.exit_code, result.json["integrator"]) == (0, "exact") and result.json.keys() >= KEYS
 
 
 @pytest.mark.parametrize(

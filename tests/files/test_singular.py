@@ -131,12 +131,15 @@ def test_one_flag_cures_one_hot_columns(data, name):
     assert np.mean((A @ problem.solution.x - best) ** 2) < 0.01 * b.var()
 
 
-@pytest.mark.parametrize("maps", ["", "--primal euclidean --dual euclidean --dt 1e-9"], ids=["default", "euclidean"])
-def test_the_advice_on_sorted_rows_leads_to_a_verdict(tmp_path, maps):
+@pytest.mark.parametrize("flags", ["", "--split blocks", "--primal euclidean --dual euclidean"])
+def test_sorted_rows_get_a_verdict_at_once_or_after_the_advice(tmp_path, flags):
     path = CASES / "sorted_group.csv"
-    command = ["decay", "--data", str(path), "--target", "y", "--out", str(tmp_path), "--paths", "16"]
-    advice = CliRunner().invoke(app, [*command, *maps.split()]).output
-    result = CliRunner().invoke(app, [*command, *remedy(advice), "--json"])
+    command = ["decay", "--data", str(path), "--target", "y", "--out", str(tmp_path), "--paths", "16", "--json"]
+    result = CliRunner().invoke(app, [*command, *flags.split()])
+    assert (result.exit_code == 2) == (flags == "--split blocks")
+    assert ("they were shuffled" in result.stderr) == (flags == "")
+    if result.exit_code == 2:
+        result = CliRunner().invoke(app, [*command, *remedy(result.output)])
     report = json.loads(result.stdout)
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     expected = np.linalg.lstsq(np.c_[table[:, :3], np.ones(len(table))], table[:, 3])[0]

@@ -37,7 +37,6 @@ def own_sde():
             {"integrator": "euler-maruyama", "rate": 50, "level": 0.9, "summary": True, "t_end": 2},
             "--dynamics ismd --integrator euler-maruyama --rate 50 --level 0.9 --summary --t-end 2",
         ),
-        (epismd, {"dt": 1e-9}, "--dt 1e-9"),
     ],
 )
 def test_the_function_and_the_command_agree(tmp_path, build, options, flags):
@@ -49,9 +48,8 @@ def test_the_function_and_the_command_agree(tmp_path, build, options, flags):
     lines = str(report).splitlines()
     text = CliRunner().invoke(app, arguments).stdout
     assert "\n".join(lines[:2]) in text and "\n".join(lines[2:]) in text
-    if report.run is not None:
-        report.to_csv(tmp_path / "own.csv")
-        assert (tmp_path / "own.csv").read_text() == (tmp_path / "decay.csv").read_text()
+    report.to_csv(tmp_path / "own.csv")
+    assert (tmp_path / "own.csv").read_text() == (tmp_path / "decay.csv").read_text()
 
 
 def test_a_report_holds_the_run_and_the_checks(tmp_path):
@@ -67,14 +65,6 @@ def test_a_report_holds_the_run_and_the_checks(tmp_path):
 
     again = sc.decay(epismd(), **SHORT, checkpoint=tmp_path / "kept")
     assert again.to_dict() == report.to_dict()
-
-
-def test_a_run_that_is_too_long_is_not_started():
-    report = sc.decay(sc.EPISMD(sc.example_problem(), sigma=0.2), dt=1e-9, client="never connected to")
-    assert (report.verdict, report.run, report.checks, report.dynkin) == ("inconclusive", None, None, None)
-    assert "--primal hessian --dual dual-hessian" in report.reason
-    with pytest.raises(ValueError, match="no curves, since its run was not simulated"):
-        report.plot()
 
 
 class Preconditioned(sc.EPISMD):
@@ -124,6 +114,6 @@ def test_a_users_own_sde_gets_the_verdict_of_check_decay(tmp_path, rate, verdict
     ],
 )
 def test_bad_options_are_refused_before_any_work(monkeypatch, options, cause):
-    monkeypatch.setattr("sde_consensus.report.decay.suggest_schedule", None)
+    monkeypatch.setattr("sde_consensus.report.decay.plan_run", None)
     with pytest.raises(ValueError, match=cause):
         sc.decay(**{"sde": epismd()} | options)

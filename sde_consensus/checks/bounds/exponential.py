@@ -13,7 +13,7 @@ from sde_consensus.checks.verdict import Judgement
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import two_digits
 from sde_consensus.theory.certificate import Certificate, Proof
-from sde_consensus.theory.exact import exact_curve
+from sde_consensus.theory.exact import asymptotic_rate, exact_curve
 from sde_consensus.theory.offer import DENSE_LIMIT, theory_of
 
 _LATEST = 1e4
@@ -91,11 +91,13 @@ class ExponentialBound(Bound):
         if curve[-1] * LEAST_FALL <= start:
             return None
         needed = 1.5 * halving_time(start, self._apparent_floor(times, start, curve), self.rate)
+        if math.isinf(needed):
+            return None
         level = self._level(start)
         if level is not None:
-            arriving = 3 * time_to_reach(times, mean, level / 2)  # twice would do, if the mean kept its last rate
-            needed = min(needed, max(arriving, 2 * times[-1]))
-        return None if math.isinf(needed) else two_digits(needed, math.ceil)
+            arrival = time_to_reach(times, mean, level / 2, asymptotic_rate(self.sde))
+            needed = min(needed, max(3 * arrival, 2 * times[-1]))  # twice would do, if the mean kept its rate
+        return two_digits(needed, math.ceil)
 
     @property
     def inequality(self) -> Decays:
