@@ -45,6 +45,7 @@ from .maps.quadratic import Hessian as Hessian
 from .maps.quadratic import Quadratic as Quadratic
 from .model.assumptions import AssumptionError as AssumptionError
 from .model.examples import example_problem as example_problem
+from .model.examples import paper_problem as paper_problem
 from .model.families import graph_family as graph_family
 from .model.from_files import read_network as read_network
 from .model.network import Network as Network

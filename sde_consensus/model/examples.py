@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from integrators.arguments import whole
+from integrators.arguments import real, whole
 from sde_consensus.model.domain import Domain, checked_domain
 from sde_consensus.model.families import graph_family
 from sde_consensus.model.network import Network
@@ -16,6 +16,7 @@ from sde_consensus.model.problem import Problem
 Loss = Literal["least-squares", "logistic"]
 DEFAULT_NODES = 12
 DEFAULT_DIM = 3
+_PAPER_NODES = 60
 
 
 def default_network(nodes: int = DEFAULT_NODES) -> Network:
@@ -58,3 +59,40 @@ def example_problem(
         A = 2 * A
         b = np.where(b + random.logistic(size=b.shape) > 0, 1.0, -1.0)
     return Problem(fit(loss, A, b, ridge), network, domain)
+
+
+def paper_problem(
+    domain: Domain = "reals",
+    ill_conditioned: bool = False,
+    *,
+    network: Network | None = None,
+    dim: int = 50,
+    rows: int = 75,
+    scale: float = 1.0,
+    seed: int = 0,
+) -> Problem:
+    """The test problem of the paper's section 5: fᵢ(x) = ‖Aᵢx − bᵢ‖², with random Aᵢ and standard normal bᵢ.
+
+    The paper fixes only the condition number of each Aᵢ, which is 2. Here its singular values run evenly from `scale`
+    to twice that.
+
+    Args:
+        domain: "reals" for the paper's figure 5, or "simplex" for its figure 6.
+        ill_conditioned: take the absolute value of every entry of Aᵢ and bᵢ.
+        network: by default the complete graph on 60 nodes.
+        dim, rows: d, and the number m ≥ d of rows at each node.
+        scale: √m gives Aᵢ the size of a Gaussian matrix.
+    """
+    network = network or graph_family("complete", _PAPER_NODES)
+    dim = whole("dim", dim, 1)
+    rows = whole("rows", rows, dim)
+    singular_values = real("scale", scale) * np.linspace(1, 2, dim)
+    random = np.random.default_rng(whole("seed", seed, 0))
+    gaussian = random.standard_normal((network.nodes, rows, dim))
+    left, _, right = np.linalg.svd(gaussian, full_matrices=False)
+    A = left * singular_values @ right
+    b = random.standard_normal((network.nodes, rows))
+    if ill_conditioned:
+        A = np.abs(A)
+        b = np.abs(b)
+    return Problem(LeastSquares(A, b), network, domain)
