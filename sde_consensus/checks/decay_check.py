@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,8 @@ from sde_consensus.checks.dynkin import DynkinCheck
 from sde_consensus.checks.noise_growth import Stability
 from sde_consensus.checks.refutation.examine import Counterexample
 from sde_consensus.checks.verdict import Verdict
+from sde_consensus.display.blocks import Block, TextTable, number
+from sde_consensus.display.html import Shown
 from sde_consensus.files import write_csv
 from sde_consensus.runs.run import Run
 from sde_consensus.theory.certificate import Proof
@@ -32,10 +35,11 @@ PROOFS: dict[Proof, str] = {
     "none": "not proved",
 }
 """As tables and plots say them."""
+_RATE_NOTES = {"local": "local, no bound", "user": "yours"}
 
 
 @dataclasses.dataclass(repr=False, eq=False)
-class DecayCheck:
+class DecayCheck(Shown):
     """The outcome of `check_decay`. Curves have shape (saves,); those of the averaged bound leave out time 0.
 
     Attributes:
@@ -107,6 +111,11 @@ class DecayCheck:
         return self.claim.name
 
     @property
+    def title(self) -> str:
+        """`result`, with the word "corrected" if the paper prints it in another form."""
+        return f"{self.result}, corrected" if self.claim.is_corrected else self.result
+
+    @property
     def qualified_verdict(self) -> str:
         """The verdict, and what kind of "holds" it is."""
         return f"holds, {PROOFS[self.proof]}" if self.verdict == "holds" else self.verdict
@@ -164,8 +173,35 @@ class DecayCheck:
         """Write the curves, one row for each save time."""
         write_csv(path, self.columns())
 
+    def _blocks(self) -> list[Block]:
+        return [*check_tables([self]), f"Verdict: {self.qualified_verdict}", self.reason]
+
     def __repr__(self) -> str:
         return f"DecayCheck({self.qualified_verdict}: {self.reason})"
+
+
+def check_tables(checks: Sequence[DecayCheck]) -> list[TextTable]:
+    """The rates and verdicts of `checks`, and their floors."""
+    rates = []
+    floors = []
+    for check in checks:
+        verdict = "not applicable" if check.claim.obstacle else check.qualified_verdict
+        rates.append([check.title, *_rate_cells(check), verdict])
+        floors.append([check.title, number(check.floor), number(check.exact_floor), number(check.observed_floor)])
+    return [
+        TextTable(["bound", "rate", "observed rate", "verdict"], rates),
+        TextTable(["bound", "floor", "exact floor", "observed floor"], floors),
+    ]
+
+
+def _rate_cells(check: DecayCheck) -> list[str]:
+    rate = "–"
+    if check.rate:
+        rate = f"{check.rate:.4g} ({_RATE_NOTES.get(check.rate_kind, check.rate_kind)})"
+    observed = "–"
+    if check.observed_rate:
+        observed = f"{check.observed_rate:.3g} ± {check.observed_rate_error:.1g}"
+    return [rate, observed]
 
 
 def for_plot(check: DecayCheck) -> "Decay":
@@ -194,7 +230,7 @@ def for_plot(check: DecayCheck) -> "Decay":
         shows_decay=claim.shows_decay,
         verdict=check.verdict,
         proof=PROOFS[check.proof],
-        result=check.result,
+        result=check.title,
         owner=claim.owner,
         symbol=symbol,
         statistic=claim.statistic,

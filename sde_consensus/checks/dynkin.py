@@ -25,6 +25,8 @@ from integrators.tracing.compiling import on_host_unoptimised
 from sde_consensus.checks.sampling import half_width
 from sde_consensus.checks.tally import Tally
 from sde_consensus.checks.verdict import Verdict
+from sde_consensus.display.blocks import Block, facts
+from sde_consensus.display.html import Shown
 from sde_consensus.noise.argument import Sigma
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.run import Run
@@ -55,7 +57,7 @@ _LEVEL = 0.9999
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class DynkinCheck:
+class DynkinCheck(Shown):
     """The outcome of `check_dynkin`. Curves have shape (stretches,); each entry is about the time from t to `t_end`.
 
     Attributes:
@@ -128,6 +130,10 @@ class DynkinCheck:
             "scale": self.scale,
         }
         return pd.DataFrame(columns)
+
+    def _blocks(self) -> list[Block]:
+        run = f"{self.integrator}, {self.paths} paths, dt = {self.dt:.2g}, t_end = {self.t_end:.2g}"
+        return [facts({"verdict": self.verdict, "reason": self.reason, "run": run}, "Dynkin's identity")]
 
     def __repr__(self) -> str:
         return f"DynkinCheck({self.verdict}: {self.reason})"

@@ -15,9 +15,11 @@ from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
 from sde_consensus.checks.bounds import Bound, Subject, bound_for, bound_named
 from sde_consensus.checks.decay import check_each, subject_of
-from sde_consensus.checks.decay_check import DecayCheck, for_plot
+from sde_consensus.checks.decay_check import DecayCheck, check_tables, for_plot
 from sde_consensus.checks.ensembles import monitors_for
 from sde_consensus.checks.verdict import Verdict
+from sde_consensus.display.blocks import Block
+from sde_consensus.display.html import Shown
 from sde_consensus.files import write_csv
 from sde_consensus.monitors.lyapunov import Lyapunov
 from sde_consensus.monitors.tight import TightLyapunov
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class BoundsCheck:
+class BoundsCheck(Shown):
     """The outcome of `check_bounds`. `found["tight"]` is the `DecayCheck` of that bound.
 
     Attributes:
@@ -129,6 +131,20 @@ class BoundsCheck:
         for name, curve in self.columns().items():
             cells[name] = [None if np.isnan(value) else value for value in curve]
         write_csv(path, cells)
+
+    @property
+    def shown(self) -> list[DecayCheck]:
+        """`main`, and then the other bounds that apply."""
+        return [self.main, *(check for check in self.checks.values() if check is not self.main)]
+
+    @property
+    def verdict_line(self) -> str:
+        """The verdict, with the bound and the level that it is about."""
+        deciding = self.deciding
+        return f"Verdict ({deciding.title}; {100 * deciding.level:g}% band): {deciding.qualified_verdict}"
+
+    def _blocks(self) -> list[Block]:
+        return [*check_tables(self.shown), self.verdict_line, self.reason]
 
     def __repr__(self) -> str:
         verdicts = "; ".join(f"{name} {check.qualified_verdict}" for name, check in self.checks.items())

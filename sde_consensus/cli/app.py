@@ -8,18 +8,22 @@ from typing import Annotated
 import typer
 
 from sde_consensus import limits
-from sde_consensus.cli.command import command
+from sde_consensus.cli.command import command, headings
 from sde_consensus.cli.compare import compare
 from sde_consensus.cli.decay import decay
+from sde_consensus.cli.help import grouped_help
 from sde_consensus.cli.inspect import inspect
 from sde_consensus.cli.verify import verify
 from sde_consensus.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(command(decay, limits.SIMULATING))
-app.command()(command(verify, limits.VERIFYING))
-app.command()(command(compare, limits.COMPARING))
-app.command()(command(inspect, limits.READING))
+for _function, _work in (
+    (decay, limits.SIMULATING),
+    (verify, limits.VERIFYING),
+    (compare, limits.COMPARING),
+    (inspect, limits.READING),
+):
+    app.command(cls=grouped_help(headings(_function)))(command(_function, _work))
 
 
 def _show_version(wanted: bool) -> None:

@@ -85,6 +85,16 @@ def command(function: Callable[..., int], work: Work) -> Callable[..., None]:
     return run
 
 
+def headings(function: Callable[..., int]) -> dict[str, str]:
+    """For each option that belongs to a group, the group's heading, which is its docstring."""
+    found: dict[str, str] = {}
+    for parameter in inspect.signature(function).parameters.values():
+        if dataclasses.is_dataclass(group := parameter.annotation):
+            heading = (group.__doc__ or "").rstrip(".")
+            found |= {field.name: heading for field in dataclasses.fields(group)}
+    return found
+
+
 def _grouped(options: Mapping[str, object], groups: Mapping[str, type]) -> dict[str, object]:
     """`options`, with the fields of each group gathered into an object under the group's name."""
     rest = dict(options)

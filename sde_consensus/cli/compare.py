@@ -9,13 +9,11 @@ from typer import Option
 
 import sde_consensus as sc
 from sde_consensus.cli.command import EXIT_STATUS
-from sde_consensus.cli.compare_report import print_report, summarise
 from sde_consensus.cli.dynamics import DynamicsOptions
 from sde_consensus.cli.inputs import GraphOptions, TableOptions, flag
 from sde_consensus.cli.model import ProblemOptions
-from sde_consensus.cli.output import Output, progress_bar
+from sde_consensus.cli.output import Output, progress_bar, say
 
-_PLOT = "compare.png"
 _NUMBERS = "compare.csv"
 
 
@@ -69,6 +67,8 @@ def compare(
     and the noise floor. The plot and the numbers go to --out, by default ./results. The exit status is 3 if no step
     that was tried meets --accuracy.
     """
+    from sde_consensus.comparison.summary import summarise
+
     if options.sde:
         _refuse_changed(graph, data, problem, dynamics)
         sde = _sde_in_file(options.sde)
@@ -81,7 +81,8 @@ def compare(
         sde = sc.PrimalForm(sde)  # type: ignore[arg-type]  # it refuses an SDE that has no such form
         label += ", in x"
 
-    with output.claim("compare", [_PLOT, _NUMBERS], default="results") as delivery:
+    plot = output.plot_name("compare")
+    with output.claim("compare", [plot, _NUMBERS], default="results") as delivery:
         with progress_bar("Comparing integrators") as progress:
             comparison = sc.compare(
                 sde,
@@ -96,8 +97,8 @@ def compare(
                 reference=options.reference,
                 progress=progress,
             )
-        show = functools.partial(print_report, comparison, label)
-        write = functools.partial(_write_files, comparison, label)
+        show = functools.partial(_print_report, comparison, label)
+        write = functools.partial(_write_files, comparison, label, plot)
         delivery.deliver({"problem": label, **summarise(comparison)}, show, write)
     if comparison.recommendation is None:
         return EXIT_STATUS["inconclusive"]
@@ -118,7 +119,13 @@ def _sde_in_file(source: str) -> "sc.AbstractSDE":
     return object_in_file(source, sc.AbstractSDE, "an SDE")  # type: ignore[type-abstract]
 
 
-def _write_files(comparison: "sc.Comparison", label: str, folder: Path) -> list[Path]:
-    comparison.plot(folder / _PLOT, label)
+def _print_report(comparison: "sc.Comparison", label: str) -> None:
+    say(label, *comparison.body())
+
+
+def _write_files(comparison: "sc.Comparison", label: str, plot: str, folder: Path) -> list[Path]:
+    from sde_consensus.plots.style import literal
+
+    comparison.plot(folder / plot, literal(label))
     comparison.to_csv(folder / _NUMBERS)
-    return [folder / _PLOT, folder / _NUMBERS]
+    return [folder / plot, folder / _NUMBERS]

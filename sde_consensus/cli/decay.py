@@ -13,9 +13,8 @@ from sde_consensus.cli.dynamics import DynamicsOptions
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.model import Loaded, ProblemOptions
 from sde_consensus.cli.output import Output, progress_bar, say
-from sde_consensus.report.text import TextTable, number
+from sde_consensus.display.blocks import TextTable, number
 
-_PLOT = "decay.png"
 _CURVES = "decay.csv"
 _RUN = "run.npz"
 _MOST_COEFFICIENTS = 30
@@ -23,7 +22,7 @@ _MOST_COEFFICIENTS = 30
 
 @dataclasses.dataclass
 class RunOptions:
-    """The simulation and the check."""
+    """The run and its check."""
 
     integrator: Annotated[
         str | None,
@@ -93,7 +92,8 @@ def decay(
         dt = default_batch_step(sde, request)
     sde = dynamics.with_noise(sde, dt, regional=True)
 
-    files = [_PLOT, _CURVES]
+    plot = output.plot_name("decay")
+    files = [plot, _CURVES]
     if options.save:
         files.append(_RUN)
     with output.claim("decay", files, default="results", related=[_RUN]) as delivery:
@@ -115,7 +115,7 @@ def decay(
             progress_bar=progress_bar,
         )
         show = functools.partial(_print_report, report, loaded)
-        write = functools.partial(_write_files, report, loaded, options.save)
+        write = functools.partial(_write_files, report, loaded, plot, options.save)
         delivery.deliver(_json_object(report, loaded), show, write)
     return EXIT_STATUS[report.verdict]
 
@@ -157,10 +157,12 @@ def _coefficients(loaded: Loaded) -> TextTable:
     return TextTable(["coefficient", *columns], rows)
 
 
-def _write_files(report: "sc.DecayReport", loaded: Loaded, save: bool, folder: Path) -> list[Path]:
-    report.plot(folder / _PLOT, f"{type(report.sde).__name__}: {loaded.label}")
+def _write_files(report: "sc.DecayReport", loaded: Loaded, plot: str, save: bool, folder: Path) -> list[Path]:
+    from sde_consensus.plots.style import literal
+
+    report.plot(folder / plot, literal(f"{type(report.sde).__name__}: {loaded.label}"))
     report.to_csv(folder / _CURVES)
-    files = [folder / _PLOT, folder / _CURVES]
+    files = [folder / plot, folder / _CURVES]
     if save:
         report.run.save(folder / _RUN)
         files.append(folder / _RUN)

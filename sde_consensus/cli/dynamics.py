@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass
 class DynamicsOptions:
-    """The SDE."""
+    """The dynamics and their noise."""
 
     dynamics: Annotated[
         str, Option(metavar="NAME|FILE.py", help="epismd, ismd, or a Python file that defines drift and parts.")

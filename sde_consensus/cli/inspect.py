@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import sde_consensus as sc
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.output import Output, notify, print_table, say
-from sde_consensus.report.text import number
+from sde_consensus.display.blocks import number
 
 if TYPE_CHECKING:
     from sde_consensus.files import Table
@@ -20,7 +20,8 @@ def inspect(graph: GraphOptions, data: TableOptions, output: Output) -> int:
 
     With --out, draw the graph. With no file, describe the built-in graph.
     """
-    with output.claim("inspect", ["graph.png"]) as delivery:
+    plot = output.plot_name("graph")
+    with output.claim("inspect", [plot]) as delivery:
         table = data.table()
         network = None
         if graph.graph or table is None:
@@ -32,7 +33,7 @@ def inspect(graph: GraphOptions, data: TableOptions, output: Output) -> int:
         if network is not None:
             notices += network.notices
             facts |= _graph_facts(network, graph.label)
-            draw = functools.partial(_draw, network, graph.label)
+            draw = functools.partial(_draw, network, graph.label, plot)
         if table is not None:
             notices += table.notices
             facts |= _table_facts(table, data.label)
@@ -47,14 +48,14 @@ def inspect(graph: GraphOptions, data: TableOptions, output: Output) -> int:
     return 0
 
 
-def _draw(network: "sc.Network", title: str, folder: Path) -> list[Path]:
+def _draw(network: "sc.Network", title: str, plot: str, folder: Path) -> list[Path]:
     from sde_consensus.plots.network import MOST_DRAWN_EDGES, plot_network
 
     if network.edges > MOST_DRAWN_EDGES:
         notify([f"The graph is not drawn: it has more than {MOST_DRAWN_EDGES:,} edges."])
         return []
-    plot_network(network.adjacency, network.names, network.edges, folder / "graph.png", title)
-    return [folder / "graph.png"]
+    plot_network(network.adjacency, network.names, network.edges, folder / plot, title)
+    return [folder / plot]
 
 
 def _degrees(network: "sc.Network") -> dict[str, float]:

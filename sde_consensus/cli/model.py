@@ -72,6 +72,8 @@ class ProblemOptions:
     def _from_table(
         self, table: "Table", graph: GraphOptions, encoding: str | None, needs_hessians: bool
     ) -> "tuple[sc.Problem, Shards]":
+        import numpy as np
+
         from sde_consensus.model.cures import Cures
         from sde_consensus.model.from_files import name_columns, table_objective
         from sde_consensus.model.matrix import is_definite
@@ -96,7 +98,7 @@ class ProblemOptions:
         notify(shards.notices)
         problem = problem_of(shards)
         may_shuffle = needs_hessians and self.split is None and split == "blocks" and self.domain == "reals"
-        if not may_shuffle or is_definite(problem.objective.curvature().upper).all():
+        if not may_shuffle or is_definite(np.asarray(problem.objective.curvature().upper)).all():
             return problem, shards
         seed = Cures(shards, (), shuffled).working_shuffle()
         if seed is None:

@@ -6,14 +6,16 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 from sde_consensus.cli.folder import Folder, claimed
+from sde_consensus.display.blocks import Block, TextTable, plain_values
+from sde_consensus.display.text import write_blocks
 from sde_consensus.files.messages import printable
-from sde_consensus.report.text import Block, TextTable, plain_values, write_blocks
 
+_FORMATS = "png", "pdf", "svg"
 JsonFlag = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, to standard output.")]
 
 
@@ -23,6 +25,11 @@ class Output:
 
     as_json: JsonFlag = False
     out: Annotated[Path | None, Option(metavar="DIR", help="Folder for plots and tables.")] = None
+    format: Annotated[Literal["png", "pdf", "svg"], Option(help="The format of plots.")] = "png"
+
+    def plot_name(self, stem: str) -> str:
+        """The name of a plot's file."""
+        return f"{stem}.{self.format}"
 
     @contextlib.contextmanager
     def claim(
@@ -33,6 +40,8 @@ class Output:
         `files` are the names, or patterns, of what this run may write, and `related` those that other runs of `command`
         write. Without --out, the folder is `default`, if there is one.
         """
+        stems = [name.removesuffix(f".{self.format}") for name in files if name.endswith(f".{self.format}")]
+        related = [*related, *(f"{stem}.{suffix}" for stem in stems for suffix in _FORMATS)]
         if self.out is not None:
             path = self.out
         elif default is not None:
@@ -101,7 +110,7 @@ def notify(lines: Iterable[str]) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table of text."""
-    say(TextTable(header, rows))
+    say(TextTable(header, list(rows)))
 
 
 def print_json(result: Mapping[str, object]) -> None:

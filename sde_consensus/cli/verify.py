@@ -2,9 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -13,13 +12,9 @@ from sde_consensus.cli.command import EXIT_STATUS
 from sde_consensus.cli.dynamics import DynamicsOptions
 from sde_consensus.cli.inputs import GraphOptions, TableOptions
 from sde_consensus.cli.model import Loaded, ProblemOptions
-from sde_consensus.cli.output import Output, print_table, progress_bar, say
-
-if TYPE_CHECKING:
-    from sde_consensus.verification.outcome import Measurement
+from sde_consensus.cli.output import Output, progress_bar, say
 
 _PLOTS = "lemma-*", "proposition-*", "remark-*", "example-*", "ito-correction", "ismd-beside-epismd"
-_FILES = "report.md", *(f"{name}.png" for name in _PLOTS)
 
 
 @dataclasses.dataclass
@@ -32,6 +27,7 @@ class VerifyOptions:
     result: Annotated[list[str] | None, Option(help="A result, as an option; may be repeated.")] = None
     c: Annotated[float | None, Option("--c", help="The weight in V.  [default: the one with the best rate]")] = None
     seed: Annotated[int, Option(help="Seed of the sampled states and the Brownian paths.")] = 0
+    detail: Annotated[bool, Option("--detail", help="Also print each statement and measurement.")] = False
 
 
 def verify(
@@ -42,7 +38,7 @@ def verify(
     dynamics: DynamicsOptions,
     output: Output,
 ) -> int:
-    """Test the paper's results: each measured value beside its bound, and the printed form where it differs.
+    """Test the paper's results. Where a printed form differs, test the corrected form and the printed one.
 
     A result whose assumptions the problem does not meet is "not applicable", which fails the command only if no chosen
     result applies. --out gets the plots and a Markdown report.
@@ -55,11 +51,11 @@ def verify(
     sde = dynamics.build(loaded.problem)
     # Two results are about special objectives. Those may stand in for the built-in one, but not for the user's.
     stand_ins = data.data is None and problem.loss == "least-squares" and problem.domain == "reals"
-    with output.claim("verify", _FILES) as delivery:
+    with output.claim("verify", ["report.md", *map(output.plot_name, _PLOTS)]) as delivery:
         with progress_bar("Testing the results") as progress:
             found = sc.verify(sde, names, c=options.c, seed=options.seed, stand_ins=stand_ins, progress=progress)
-        show = functools.partial(_print_results, found, loaded.heading)
-        write = functools.partial(_write_files, found, loaded.label)
+        show = functools.partial(_print_results, found, loaded.heading, options.detail)
+        write = functools.partial(_write_files, found, loaded.label, output.format)
         delivery.deliver(_json_object(found, loaded), show, write)
     return EXIT_STATUS.get(found.verdict, EXIT_STATUS["inconclusive"])  # as when no result applies
 
@@ -71,40 +67,20 @@ def _json_object(found: "sc.Verification", loaded: Loaded) -> dict[str, object]:
         "edges": loaded.problem.network.edges,
         "dim": loaded.problem.dim,
         "verdict": found.verdict,
+        "summary": found.summary,
         "results": [result.to_dict() for result in found],
     }
 
 
-def _write_files(found: "sc.Verification", label: str, folder: Path) -> list[Path]:
+def _write_files(found: "sc.Verification", label: str, format: str, folder: Path) -> list[Path]:
     with progress_bar("Drawing"):
-        return found.write(folder, label)
+        return found.write(folder, label, format=format)
 
 
-def _print_results(found: "sc.Verification", heading: str) -> None:
-    from sde_consensus.verification.report import printed_outcome
-
-    say(heading)
-    say(repr(found.sde))
+def _print_results(found: "sc.Verification", heading: str, with_detail: bool) -> None:
+    say(heading, repr(found.sde), *found.body())
+    if not with_detail:
+        say("--detail shows each statement and measurement.")
+        return
     for result in found:
-        say("")
-        say(f"{result.name}: {result.verdict}")
-        say(f"  {result.statement}")
-        _print_measurements(result.measurements)
-        say(f"    ({result.reason})")
-        if result.printed_form:
-            say(f"  The printed form {printed_outcome(result)}. {result.printed_form}")
-            _print_measurements(result.printed_measurements)
-    rows = [[result.name, result.verdict, printed_outcome(result)] for result in found]
-    print_table(["result", "verdict", "printed form"], rows)
-    say(found.summary)
-
-
-def _print_measurements(measurements: Iterable["Measurement"]) -> None:
-    from sde_consensus.verification.report import measurement_cells
-
-    for measurement in measurements:
-        label, measured, claim, met = measurement_cells(measurement)
-        line = f"    {label}: {measured}, claimed {claim}"
-        if met != "yes":
-            line += ": not met"
-        say(line)
+        say("", f"{result.title}: {result.verdict}", *result.body())

@@ -16,7 +16,10 @@ from sde_consensus.comparison.bias import StationaryBias, affordable_steps, stat
 from sde_consensus.comparison.errors import Convergence, convergence
 from sde_consensus.comparison.stable_steps import Limits, stability_limits
 from sde_consensus.comparison.study import Integrators, Progress
+from sde_consensus.comparison.summary import blocks_of
 from sde_consensus.comparison.work import Criterion, Recommendation, WorkPrecision, checked_target, work_precision
+from sde_consensus.display.blocks import Block
+from sde_consensus.display.html import Shown
 from sde_consensus.dynamics.epismd import EPISMD
 from sde_consensus.files import write_csv
 from sde_consensus.maps.dual_hessian import DualHessian
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Shown):
     """The result of `compare`. `bias` is None where there are no exact values, and `bias_note` then says why."""
 
     convergence: Convergence
@@ -136,6 +139,12 @@ class Comparison:
         errors = curves[f"{self.criterion}_error"]
         (error,) = errors[curves["dt"] == best.dt]
         return best.seconds, error
+
+    def body(self) -> list[Block]:
+        """The tables and the recommendation, as the command prints them."""
+        return list(blocks_of(self))
+
+    _blocks = body
 
     def __repr__(self) -> str:
         best = self.recommendation

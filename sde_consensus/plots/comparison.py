@@ -87,7 +87,7 @@ def plot_comparison(
     if ax is not None:
         style.legend(ax)
         if title:
-            ax.set_title(style.literal(title), fontsize=11)
+            style.title(ax, style.markup(title))
         return style.finish(figure, path, dpi=120)
 
     weak, seconds, evaluations, stable, rate, floor, key = further
@@ -99,7 +99,7 @@ def plot_comparison(
     _draw_bias(floor, floor_bias, "noise floor", looks)
     _draw_key(key, schemes, looks)
     if title:
-        figure.suptitle(style.literal(title), fontsize=11)
+        figure.suptitle(style.markup(title))
     return style.finish(figure, path, dpi=120)
 
 
@@ -155,17 +155,17 @@ def _label_work(axes: Axes, title: str, x_label: str, task: Task) -> None:
 def _draw_limits(axes: Axes, schemes: Sequence[Scheme]) -> None:
     _mark_limits(axes, [each.measured_limit for each in schemes], "measured", "o", 6, style.BLUE)
     _mark_limits(axes, [each.predicted_limit for each in schemes], "spectrum", "|", 14, style.BLACK)
-    _mark_limits(axes, [each.proved_limit for each in schemes], "Proposition 4.6", "D", 6, style.VERMILION)
+    _mark_limits(axes, [each.proved_limit for each in schemes], "Prop. 4.6, corrected", "D", 6, style.VERMILION)
     for row, scheme in enumerate(schemes):
         note = scheme.limit_note
         if scheme.measured_limit == math.inf:
             note = "no limit found"
         if note:
-            axes.text(0.03, row, note, transform=axes.get_yaxis_transform(), va="center", fontsize=8.5)
+            axes.text(0.03, row, note, transform=axes.get_yaxis_transform(), va="center", fontsize="small")
 
     names = [style.literal(scheme.name) for scheme in schemes]
-    axes.set_title("Largest stable step", fontsize=10)
-    axes.set_yticks(np.arange(len(names)), names, fontsize=8.5)
+    style.title(axes, "Largest stable step")
+    axes.set_yticks(np.arange(len(names)), names, fontsize="small")
     axes.set(xlabel="step", ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
     if axes.lines:
         style.legend(axes, loc="lower right")
@@ -178,7 +178,7 @@ def _mark_limits(axes: Axes, limits: list[float | None], label: str, marker: str
     steps[np.isinf(steps)] = np.nan
     if np.isfinite(steps).any():
         rows = np.arange(len(steps))
-        axes.plot(steps, rows, marker, markersize=size, color=colour, label=label)
+        axes.plot(steps, rows, marker, markersize=size, color=style.themed(colour), label=label)
 
 
 def _draw_bias(axes: Axes, bias: RelativeBias | None, quantity: str, looks: Mapping[str, _Look]) -> None:
@@ -195,7 +195,7 @@ def _draw_bias(axes: Axes, bias: RelativeBias | None, quantity: str, looks: Mapp
             axes.loglog(bias.steps, _positive(sizes), **looks[name])
     if unbiased:
         note = f"no bias: {', '.join(unbiased)}"
-        axes.text(0.97, 0.03, note, transform=axes.transAxes, ha="right", fontsize=8.5)
+        axes.text(0.97, 0.03, note, transform=axes.transAxes, ha="right", fontsize="small")
     _label(axes, f"Bias of the {quantity} (exact: {bias.exact:.4g})", "step", "size of the relative bias")
 
 
@@ -207,12 +207,12 @@ def _draw_key(axes: Axes, schemes: Sequence[Scheme], looks: Mapping[str, _Look])
         labels.append(f"{style.literal(scheme.name)}  ({orders})")
         handles.append(Line2D([], [], **looks[scheme.name]))
     axes.set_axis_off()
-    style.legend(axes, handles=handles, labels=labels, loc="center", fontsize=10, title="fitted order (strong, weak)")
+    style.legend(axes, handles=handles, labels=labels, loc="center", title="fitted order (strong, weak)")
 
 
 def _order_text(order: float | None) -> str:
     if order is None:
-        return "–"
+        return "none"
     return f"{order:.2f}"
 
 
@@ -230,7 +230,7 @@ def _positive(values: np.ndarray) -> np.ndarray:
 
 
 def _label(axes: Axes, title: str, x_label: str, y_label: str) -> None:
-    axes.set_title(title, fontsize=10)
+    style.title(axes, title)
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.xaxis.set_minor_formatter(NullFormatter())
     # Matplotlib cannot scale a logarithmic axis to no data.

@@ -1,10 +1,12 @@
-"""A mean under its bound. Labels are plain Unicode, since matplotlib's mathtext would double the time of the plot."""
+"""A mean under its bound."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -14,12 +16,14 @@ from sde_consensus.plots import style
 
 _DEPTH = 10.0**-20
 """A curve is shown down to this share of its first value."""
+_LABEL_WIDTH = 44
+"""The characters that fit the legend of a plot as wide as a journal's column."""
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-# In inches.
-_BOTTOM_MARGIN = 0.55
-_STRIP_HEIGHT = 1.0
-_STRIP_ROOM = 1.6
+# In units of the font's size.
+_BOTTOM_MARGIN = 4.0
+_STRIP_HEIGHT = 7.2
+_STRIP_ROOM = 11.5
 
 
 class Decay(NamedTuple):
@@ -72,8 +76,9 @@ def _overlay(decays: Sequence[Decay], title: str | None, axes: Axes) -> Figure:
     first = decays[0]
     for decay in decays:
         _draw_shared(axes, decay, first.t_end)
-    title = title or f"{first.result}: {first.verdict}"
-    axes.set_title(style.literal(title), fontsize=10)
+    title = title or style.literal(f"{first.result}: {first.verdict}")
+    _legend_above(axes, columns=1)
+    style.title(axes, style.markup(title))
     return figure
 
 
@@ -92,11 +97,9 @@ def _panels(decays: Sequence[Decay], title: str | None) -> Figure:
         count += 1
     if first.parts:
         count += 1
-    if count == 4:
-        figure, panels = style.new_figure(2, 2, layout=None)
-    else:
-        figure, panels = style.new_figure(count, 1, layout=None)
-    _set_margins(figure, bool(title), has_strip)
+    columns, rows = (2, 2) if count == 4 else (count, 1)
+    figure, panels = style.new_figure(columns, rows, layout=None)
+    _set_margins(figure, columns, rows, bool(title), has_strip)
 
     for decay, axes in zip(decays, panels, strict=False):
         window = descent if decay.rate else whole
@@ -108,28 +111,37 @@ def _panels(decays: Sequence[Decay], title: str | None) -> Figure:
     if first.parts:
         _draw_parts(panels[-1], first, descent)
     if title:
-        figure.suptitle(style.literal(title), fontsize=11)
+        figure.suptitle(style.markup(title))
     return figure
 
 
-def _set_margins(figure: Figure, has_title: bool, has_strip: bool) -> None:
-    """Fixed margins, in inches. An automatic layout would draw everything twice."""
+def _inches(ems: float) -> float:
+    return ems * matplotlib.rcParams["font.size"] / 72
+
+
+def _set_margins(figure: Figure, columns: int, rows: int, has_title: bool, has_strip: bool) -> None:
+    """Margins that follow the size of the font. An automatic layout would draw everything twice."""
     width, height = figure.get_size_inches()
-    below = _BOTTOM_MARGIN
-    above = 0.35
+    left = _inches(5.8)
+    right = _inches(1.4)
+    below = _inches(_BOTTOM_MARGIN)
+    above = _inches(2.5)
+    between = _inches(6.2)
     if has_strip:
-        height += _STRIP_ROOM
-        below += _STRIP_ROOM
+        height += _inches(_STRIP_ROOM)
+        below += _inches(_STRIP_ROOM)
     if has_title:
-        above += 0.3
+        above += _inches(2.2)
+    panel_width = (width - left - right - (columns - 1) * between) / columns
+    panel_height = (height - below - above - (rows - 1) * between) / rows
     figure.set_figheight(height)
     figure.subplots_adjust(
-        left=0.8 / width,
-        right=1 - 0.2 / width,
+        left=left / width,
+        right=1 - right / width,
         bottom=below / height,
         top=1 - above / height,
-        wspace=0.2,
-        hspace=0.28,
+        wspace=between / panel_width,
+        hspace=between / panel_height,
     )
 
 
@@ -155,20 +167,33 @@ def _descent(decay: Decay) -> float:
 
 def _draw_alone(axes: Axes, decay: Decay, window: float) -> None:
     """Everything about one decay, in axes of its own."""
-    bottom, top = _limits_of(decay, window)
-    band_label = f"{100 * decay.level:g}% simultaneous band"
-    _draw_mean(axes, decay, style.BLUE, bottom, band_label)
-    if decay.exact is not None:
-        axes.plot(decay.times, decay.exact, color=style.BLACK, linestyle=(0, (4, 4)), linewidth=1, label="exact mean")
-    _draw_bound(axes, decay, style.VERMILION, "-")
-    if decay.floor and bottom < decay.floor < top:
-        axes.axhline(decay.floor, color=style.VERMILION, linestyle=":", linewidth=1.2, label="floor of the bound")
-    _mark_divergence(axes, decay)
-
+    _draw_curves(axes, decay, window)
     verdict = decay.verdict
     if decay.bound is None and verdict == "inconclusive":
         verdict = "no bound"
-    axes.set_title(style.literal(f"{decay.result}: {verdict}"), fontsize=10)
+    style.title(axes, style.literal(f"{decay.result}: {verdict}"))
+    _legend_above(axes)
+
+
+def _draw_curves(axes: Axes, decay: Decay, window: float) -> None:
+    bottom, top = _limits_of(decay, window)
+    band_label = f"{100 * decay.level:g}% simultaneous band"
+    _draw_mean(axes, decay, style.themed(style.BLUE), bottom, band_label)
+    if decay.exact is not None:
+        axes.plot(
+            decay.times,
+            decay.exact,
+            color=style.themed(style.BLACK),
+            linestyle=(0, (4, 4)),
+            linewidth=1,
+            label="exact mean",
+        )
+    _draw_bound(axes, decay, style.themed(style.VERMILION), "-", _long_label(decay))
+    if decay.floor and bottom < decay.floor < top:
+        axes.axhline(
+            decay.floor, color=style.themed(style.VERMILION), linestyle=":", linewidth=1.2, label="floor of the bound"
+        )
+    _mark_divergence(axes, decay)
     axes.set_ylabel(style.literal(decay.statistic))
     _frame(axes, window, bottom, top)
 
@@ -177,16 +202,16 @@ def _draw_shared(axes: Axes, decay: Decay, window: float) -> None:
     """Only the mean and its bound, in one colour, so that several decays fit in the same axes."""
     bottom, top = _limits_of(decay, window)
     if axes.lines:  # what is already there stays in view
-        old_bottom, old_top = axes.get_ylim()
-        bottom = min(bottom, old_bottom)
-        top = max(top, old_top)
+        bottom = min(bottom, axes.get_ylim()[0])
+        top = max(top, 2 * min(axes.dataLim.y1, 1e200))
         window = max(window, axes.get_xlim()[1])
 
     colour = style.unused_colour(axes)
     _draw_mean(axes, decay, colour, bottom, band_label=None)
-    _draw_bound(axes, decay, colour, "--")
+    _draw_bound(axes, decay, colour, "--", _short_label(decay))
     _mark_divergence(axes, decay)
-    axes.set_ylabel(style.literal(decay.statistic))
+    statistic = style.literal(decay.statistic)
+    axes.set_ylabel(statistic if axes.get_ylabel() in ("", statistic) else "mean")
     _frame(axes, window, bottom, top)
 
 
@@ -200,23 +225,32 @@ def _draw_mean(axes: Axes, decay: Decay, colour: str, bottom: float, band_label:
         axes.fill_between(decay.times, low, high, color=colour, alpha=0.25, linewidth=0, label=band_label)
 
 
-def _draw_bound(axes: Axes, decay: Decay, colour: str, dashes: str) -> None:
+def _draw_bound(axes: Axes, decay: Decay, colour: str, dashes: str, label: str) -> None:
     if decay.bound is not None:
-        axes.plot(decay.times, decay.bound, color=colour, linewidth=1.8, linestyle=dashes, label=_bound_label(decay))
+        axes.plot(decay.times, decay.bound, color=colour, linewidth=1.8, linestyle=dashes, label=label)
     elif decay.rate_kind == "local":
         guide = decay.mean[0] * np.exp(-decay.rate * decay.times)
         label = f"local rate {decay.rate:.3g} (no bound)"
         axes.plot(decay.times, guide, color=style.GREY, linestyle="--", label=label)
 
 
-def _bound_label(decay: Decay) -> str:
+def _name_and_rate(decay: Decay) -> list[str]:
     owner = "your" if decay.rate_kind == "user" else decay.owner
-    label = f"{owner} bound"
+    words = [f"{owner} bound"]
     if decay.rate:
-        label += f",\nr = {decay.rate:.3g}"
+        words.append(f"r = {decay.rate:.3g}")
+    return words
+
+
+def _long_label(decay: Decay) -> str:
+    words = _name_and_rate(decay)
     if decay.rate_kind not in ("user", "none"):
-        label += f" ({decay.rate_kind})"
-    return f"{label},\n{decay.proof}"
+        words[-1] += f" ({decay.rate_kind})"
+    return ",\n".join([*words, decay.proof])
+
+
+def _short_label(decay: Decay) -> str:
+    return textwrap.fill(", ".join([*_name_and_rate(decay), decay.proof]), _LABEL_WIDTH)
 
 
 def _mark_divergence(axes: Axes, decay: Decay) -> None:
@@ -229,23 +263,20 @@ def _draw_overview(axes: Axes, decays: Sequence[Decay]) -> None:
     bounded = [decay for decay in decays if decay.bound is not None]
     shown = bounded[0] if bounded else decays[0]
     _draw_alone(axes, shown, decays[0].t_end)
-    axes.set_title(f"{style.literal(shown.result)}, over the whole run", fontsize=10)
+    style.title(axes, f"{style.literal(shown.result)}, over the whole run")
 
 
 def _draw_strip(figure: Figure, decay: Decay) -> None:
     """The whole run, small. As an inset it leaves `figure.axes` the same for every horizon."""
     left = figure.subplotpars.left
     width = figure.subplotpars.right - left
-    bottom = _BOTTOM_MARGIN / figure.get_figheight()
-    height = _STRIP_HEIGHT / figure.get_figheight()
+    bottom = _inches(_BOTTOM_MARGIN) / figure.get_figheight()
+    height = _inches(_STRIP_HEIGHT) / figure.get_figheight()
     axes = figure.axes[0].inset_axes((left, bottom, width, height), transform=figure.transFigure)
 
-    _draw_alone(axes, decay, decay.t_end)
-    axes.set(title="", xlabel="time t, over the whole run")
-    axes.spines[["top", "right"]].set_visible(False)
-    legend = axes.get_legend()
-    if legend is not None:
-        legend.remove()
+    _draw_curves(axes, decay, decay.t_end)
+    axes.set(xlabel="time t, over the whole run")
+    style.tidy(axes)
 
 
 def _draw_parts(axes: Axes, decay: Decay, window: float) -> None:
@@ -255,14 +286,20 @@ def _draw_parts(axes: Axes, decay: Decay, window: float) -> None:
     error_in_lam = weight * np.abs(decay.parts["V2"])
     gap = np.abs(decay.parts["V3"])
 
-    axes.plot(times, decay.mean, color=style.BLUE, linewidth=2, label="V")
-    axes.plot(times, error_in_x, color=style.GREEN, linestyle="-", label="cV₁, the error in x")
-    axes.plot(times, error_in_lam, color=style.ORANGE, linestyle="--", label="cV₂, the error in λ")
-    axes.plot(times, gap, color=style.PURPLE, linestyle="-.", label="|V₃|, the Lagrangian's gap")
-    axes.set_title(f"Means of the parts of V = c(V₁ + V₂) + V₃, c = {decay.c:.3g}", fontsize=10)
+    axes.plot(times, decay.mean, color=style.themed(style.BLUE), linewidth=2, label="V")
+    parts = (
+        (error_in_x, style.GREEN, "-", style.symbols("cV₁, the error in x", "$cV_1$, the error in $x$")),
+        (error_in_lam, style.ORANGE, "--", style.symbols("cV₂, the error in λ", r"$cV_2$, the error in $\lambda$")),
+        (gap, style.PURPLE, "-.", style.symbols("|V₃|", "$|V_3|$") + ", the Lagrangian's gap"),
+    )
+    for mean, colour, dashes, label in parts:
+        axes.plot(times, mean, color=style.themed(colour), linestyle=dashes, label=label)
+    formula = style.symbols("V = c(V₁ + V₂) + V₃", "$V = c(V_1 + V_2) + V_3$")
+    style.title(axes, f"Parts of {formula}, c = {decay.c:.3g}")
 
     bottom, top = _limits(decay.mean[times <= window])
     _frame(axes, window, bottom / 10, top)  # the parts lie below V
+    _legend_above(axes)
 
 
 def _limits_of(decay: Decay, window: float) -> tuple[float, float]:
@@ -282,17 +319,23 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
     # The caps keep the axis of a diverging run finite.
     bottom = max(values.min(), values[0] * _DEPTH) / 4
     top = 2 * min(values.max(), 1e200)
-    room_for_legend = (top / bottom) ** 0.25
-    return bottom, min(top * room_for_legend, 1e300)
+    return bottom, top
 
 
 def _frame(axes: Axes, window: float, bottom: float, top: float) -> None:
     axes.set(yscale="log", ylim=(bottom, top), xlim=(0, window), xlabel="time t")
     axes.yaxis.set_major_formatter(_power_of_ten)
     axes.yaxis.set_minor_locator(ticker.NullLocator())
-    style.legend(axes, loc="upper center", ncols=2, fontsize=8, columnspacing=1.0, handlelength=1.6)
+
+
+def _legend_above(axes: Axes, columns: int = 2) -> None:
+    """The legend goes at the top, and the axis grows until the curves end below it."""
+    legend = style.legend(axes, loc="upper center", ncols=columns, columnspacing=1.0, handlelength=1.6)
+    taken = min(legend.get_window_extent().height / axes.bbox.height + 0.03, 0.6)
+    low, high = np.log10(axes.get_ylim())
+    axes.set_ylim(top=10 ** min(low + (high - low) / (1 - taken), 300))
 
 
 def _power_of_ten(value: float, _position: float) -> str:
     exponent = round(math.log10(value))
-    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+    return style.symbols("10" + str(exponent).translate(_SUPERSCRIPTS), rf"$\mathdefault{{10^{{{exponent}}}}}$")

@@ -52,7 +52,7 @@ def draw_network(axes: Axes, adjacency: scipy.sparse.csr_array, positions: np.nd
     rows, columns = scipy.sparse.triu(adjacency).nonzero()
     segments = np.stack([positions[rows], positions[columns]], axis=1)
     axes.add_collection(LineCollection(list(segments), colors=style.GREY, linewidths=line_width))
-    axes.scatter(positions[:, 0], positions[:, 1], s=dot_area, color=style.BLUE, zorder=2, linewidths=0)
+    axes.scatter(positions[:, 0], positions[:, 1], s=dot_area, color=style.themed(style.BLUE), zorder=2, linewidths=0)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
 
@@ -67,8 +67,8 @@ def plot_network(
     if len(names) <= _MOST_LABELS:
         for name, position in zip(names, positions, strict=True):
             label = style.literal(name[:24])
-            axes.annotate(label, position, xytext=(4, 4), textcoords="offset points", fontsize=8)
-    axes.set_title(f"{style.literal(title)}: {len(names):,} nodes, {edges:,} edges", fontsize=11)
+            axes.annotate(label, position, xytext=(4, 4), textcoords="offset points", fontsize="small")
+    style.title(axes, f"{style.literal(title)}: {len(names):,} nodes, {edges:,} edges")
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes.
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -43,9 +43,7 @@ def plot_record(
     mean = record.mean.reshape(len(along), -1)
     line_width = 1.8 if mean.shape[1] == 1 else 0.9
     lines = axes.plot(along, mean, color=colour, linewidth=line_width)
-    if label is None:
-        label = _default_label(record)
-    lines[0].set_label(style.literal(label))
+    lines[0].set_label(style.literal(_default_label(record)) if label is None else style.markup(label))
 
     if record.paths > 1:
         quantile = scipy.special.stdtrit(record.paths - 1, (1 + _LEVEL) / 2)
@@ -104,12 +102,12 @@ def plot_nodes(
         lines = axes.plot(times, x, color=style.unused_colour(axes), linewidth=0.8, alpha=0.7)
         if label is None:
             label = f"{len(names):,} nodes"
-        lines[0].set_label(style.literal(label))
+        lines[0].set_label(style.markup(label))
 
     if optimum is not None:
         is_in_legend = any(line.get_label() == _OPTIMUM for line in axes.lines)
         optimum_label = None if is_in_legend else _OPTIMUM
-        axes.axhline(optimum, color=style.BLACK, linestyle="--", linewidth=1, label=optimum_label)
+        axes.axhline(optimum, color=style.themed(style.BLACK), linestyle="--", linewidth=1, label=optimum_label)
 
     axes.set(xlabel=_X_LABELS["t"], ylabel=f"coordinate {coordinate} of each node's $x$")
     entries, _ = axes.get_legend_handles_labels()

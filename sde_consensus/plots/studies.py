@@ -45,10 +45,10 @@ def plot_ito_study(sample: ItoPath, errors: ItoErrors, path: str | Path | None, 
 
 def _draw_ito_path(axes: Axes, sample: ItoPath, step: float) -> None:
     axes.plot(sample.times, sample.from_z, color="0.75", linewidth=4, label=r"$\nabla\Phi^*$ of the run in $z$")
-    axes.plot(sample.times, sample.corrected, color=style.BLUE, label=_WITH)
-    axes.plot(sample.times, sample.uncorrected, color=style.VERMILION, linestyle="--", label=_WITHOUT)
+    axes.plot(sample.times, sample.corrected, color=style.themed(style.BLUE), label=_WITH)
+    axes.plot(sample.times, sample.uncorrected, color=style.themed(style.VERMILION), linestyle="--", label=_WITHOUT)
     axes.set(xlabel="time $t$", ylabel="one coordinate of $x$")
-    axes.set_title(f"One Brownian path, step {step:.2g}", fontsize=10)
+    style.title(axes, f"One Brownian path, step {step:.2g}")
     style.legend(axes)
 
 
@@ -58,7 +58,9 @@ def _draw_ito_errors(axes: Axes, errors: ItoErrors) -> None:
     colour = style.unused_colour(axes, style.VERMILION)
     axes.loglog(errors.steps, errors.uncorrected, "s--", color=colour, label=_WITHOUT)
     axes.set(xlabel="step", ylabel=r"root mean square of $\|x - \nabla\Phi^*(z)\|$")
-    axes.set_title("Distance from the run in $z$ at the final time", fontsize=10)
+    axes.set_xticks(errors.steps, [f"{step:.2g}" for step in errors.steps])
+    axes.set_xticks([], minor=True)
+    style.title(axes, "Distance from the run in $z$ at the final time")
     style.legend(axes)
 
 
@@ -100,12 +102,13 @@ def _draw_distances(axes: Axes, times: np.ndarray, sigmas: np.ndarray, methods: 
         axes.semilogy(times, curves.noisy[quietest], color=colour, linestyle=":", linewidth=2.5, label=label)
     axes.set(xlabel="time $t$", ylabel=r"$\mathbb{E}\,\|x_i - x^*\|^2$, mean over nodes")
     axes.margins(x=0)
-    axes.set_title("Distance to the optimum", fontsize=10)
+    style.title(axes, "Distance to the optimum")
     style.legend(axes)
 
 
 def _draw_floors(axes: Axes, sigmas: np.ndarray, methods: Mapping[str, BiasCurves]) -> None:
-    for name, colour in _COLOURS.items():
+    for name, preferred in _COLOURS.items():
+        colour = style.themed(preferred)
         curves = methods[name]
         label = rf"{name}: $\propto \sigma^{{{curves.exponent:.2f}}}$"
         bars = 2 * curves.floor_errors
@@ -116,5 +119,5 @@ def _draw_floors(axes: Axes, sigmas: np.ndarray, methods: Mapping[str, BiasCurve
     axes.axhline(squared_bias, color=style.GREY, linestyle="--", label="squared bias of ISMD")
     axes.set(xscale="log", yscale="log")
     axes.set(xlabel=r"noise level $\sigma$", ylabel="mean square about the noiseless run")
-    axes.set_title("Noise floors, with two standard errors", fontsize=10)
+    style.title(axes, "Noise floors, with two standard errors")
     style.legend(axes)

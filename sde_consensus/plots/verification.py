@@ -40,8 +40,11 @@ def plot_curve(
     axes.set_yscale("log" if spans_a_decade else "linear")
     if x.dtype.kind == "i":
         axes.locator_params(axis="x", integer=True)
-    axes.set_title(style.literal(title or ""), fontsize=10)
-    style.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=4)
+    style.title(axes, style.markup(title or ""))
+    if ax is None:
+        style.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+    else:
+        style.legend(axes)
     return style.finish(figure, path)
 
 
@@ -78,6 +81,6 @@ def plot_dynkin(
 
     axes.set_xlabel("start $t$ of the stretch")
     axes.set_ylabel(r"mean of $(V_T - V_t - \int_t^T \mathcal{A}V\,ds)\,/\,(T - t)$")
-    axes.set_title(f"Dynkin's identity: {verdict}", fontsize=10)
+    style.title(axes, f"Dynkin's identity: {verdict}")
     style.legend(axes)
     return style.finish(figure, path)

@@ -11,13 +11,15 @@ import numpy as np
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.bounds import Bound
-from sde_consensus.checks.decay_check import DecayCheck
+from sde_consensus.checks.decay_check import DecayCheck, check_tables
 from sde_consensus.checks.dynkin import DynkinCheck
 from sde_consensus.checks.every_bound import BoundsCheck
 from sde_consensus.checks.verdict import Verdict
+from sde_consensus.display.blocks import Block, plain_values
+from sde_consensus.display.html import Shown
+from sde_consensus.display.text import as_text
 from sde_consensus.model.problem import Problem
 from sde_consensus.report.description import Description, describe
-from sde_consensus.report.text import Block, TextTable, as_text, number, plain_values
 from sde_consensus.runs.run import Run
 from sde_consensus.schedule import Schedule
 from sde_consensus.schedule.cost import duration
@@ -33,11 +35,10 @@ if TYPE_CHECKING:
 _OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor", "floor_bias"
 _CHECK_KEYS = "verdict", "reason", "proof", "resolution", "gamma", "rho", "left", "limit", "accuracy", *_OBSERVED_KEYS
 _DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
-_RATE_NOTES = {"local": "local, no bound", "user": "yours"}
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class DecayReport:
+class DecayReport(Shown):
     """The outcome of `decay`. `print(report)` shows its table, and `report["tight"]` is that bound's `DecayCheck`.
 
     Attributes:
@@ -118,13 +119,13 @@ class DecayReport:
         return [*_checked_blocks(self.checks), f"  {self.reason}"]
 
     def __str__(self) -> str:
-        return as_text([*self.heading(), *self.body()])
+        return as_text(self._blocks())
 
     def __repr__(self) -> str:
         return f"DecayReport({self.verdict}: {self.reason})"
 
-    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
-        return {"text/plain": str(self)}
+    def _blocks(self) -> list[Block]:
+        return [*self.heading(), *self.body()]
 
     @functools.cached_property
     def _described(self) -> Description:
@@ -188,6 +189,7 @@ def _claim(bound: Bound) -> dict[str, object]:
     return {
         "name": bound.name,
         "result": bound.result,
+        "corrected": bound.is_corrected,
         "rate": bound.rate or None,
         "rate_kind": bound.kind,
         "floor": bound.floor,
@@ -198,6 +200,7 @@ def _findings(found: BoundsCheck) -> dict[str, object]:
     main = found.main
     findings = _attributes(found.deciding, "result", "verdict", "reason", "proof", "level")
     findings |= _attributes(main, "asymptotic_rate", *_OBSERVED_KEYS)
+    findings["corrected"] = found.deciding.claim.is_corrected
     findings["true_rate"] = main.exact_rate
     findings["offset"] = theory_of(main.run.sde).offset
     findings["bounds"] = [_claim(check.claim) | _attributes(check, *_CHECK_KEYS) for check in found.checks.values()]
@@ -213,9 +216,8 @@ def _findings(found: BoundsCheck) -> dict[str, object]:
 def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
     main = found.main
     deciding = found.deciding
-    checks = [main, *(check for check in found.checks.values() if check is not main)]
-    header = ["bound", "rate", "observed rate", "floor", "exact floor", "observed floor", "verdict"]
-    yield TextTable(header, [_row(check) for check in checks])
+    checks = found.shown
+    yield from check_tables(checks)
 
     if main.exact_rate is not None:
         yield f"The true rate is {main.exact_rate:.4g}."
@@ -232,7 +234,7 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
             yield f"The observed floor of {check.claim.function.name} includes {check.floor_bias:+.2g} of step bias."
     for check in checks:
         if check is not deciding:
-            yield f"{check.result}: {check.reason}"
+            yield f"{check.title}: {check.reason}"
     for name, obstacle in found.not_applicable.items():
         if name != main.name:
             yield f"No {name} bound: {obstacle}"
@@ -241,16 +243,4 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
         size = f"{dynkin.paths} paths, dt = {dynkin.dt:.2g}, t_end = {dynkin.t_end:.2g}"
         yield f"Dynkin's identity ({size}): {dynkin.verdict}"
         yield f"  {dynkin.reason}"
-    yield f"Verdict ({deciding.result}, {100 * deciding.level:g}% band): {deciding.qualified_verdict}"
-
-
-def _row(check: DecayCheck) -> list[str]:
-    rate = "–"
-    if check.rate:
-        rate = f"{check.rate:.4g} ({_RATE_NOTES.get(check.rate_kind, check.rate_kind)})"
-    observed_rate = "–"
-    if check.observed_rate:
-        observed_rate = f"{check.observed_rate:.3g} ± {check.observed_rate_error:.1g}"
-    floors = [number(check.floor), number(check.exact_floor), number(check.observed_floor)]
-    verdict = "not applicable" if check.claim.obstacle else check.qualified_verdict
-    return [check.result, rate, observed_rate, *floors, verdict]
+    yield found.verdict_line

@@ -15,6 +15,8 @@ from integrators.engine.monitor import Observable, PathState
 from integrators.engine.solve import Timing
 from integrators.equations.sde import AbstractSDE
 from integrators.equations.system import read_field
+from sde_consensus.display.blocks import Block, TextTable, number
+from sde_consensus.display.html import Shown
 from sde_consensus.runs import storage
 from sde_consensus.runs.encoding import Unavailable
 from sde_consensus.runs.settings import Settings, ensemble_of
@@ -52,7 +54,7 @@ class FinalState:
 
 
 @dataclasses.dataclass(repr=False, eq=False)
-class Run:
+class Run(Shown):
     """An ensemble of paths. `run["V"]` is a monitor's record, an array (paths, saves).
 
     Attributes:
@@ -261,6 +263,17 @@ class Run:
             timing=self.timing,
             version=self.version,
         )
+
+    def _blocks(self) -> list[Block]:
+        rows = []
+        for name in self:
+            mean = self.mean(name)
+            if mean.ndim > 1:
+                rows.append([name, f"an array of shape {mean.shape[1:]}"])
+            else:
+                rows.append([name, number(mean[0]), number(mean[-1]), number(self.standard_error(name)[-1], 2)])
+        header = ["record", "mean at t = 0", f"mean at t = {self.settings.t_end:g}", "its standard error"]
+        return [repr(self), TextTable(header, rows)] if rows else [repr(self)]
 
     def __repr__(self) -> str:
         settings = self.settings

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
 from integrators.tracing.calls import public_call
+from sde_consensus.display.blocks import Block, TextTable, number
+from sde_consensus.display.html import Shown
 from sde_consensus.runs.cluster import Cluster
 from sde_consensus.runs.run import Run
 from sde_consensus.runs.simulate import simulate, with_weights
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 _MOST_AT_ONCE = 32
 
 
-class Sweep(list[Run]):
+class Sweep(Shown, list[Run]):
     """The list of runs that `sweep` returns. `varied[run]` holds the values that one of them was given."""
 
     def __init__(self, runs: Iterable[Run] = (), varied: Iterable[Mapping[str, object]] = ()) -> None:
@@ -37,6 +39,15 @@ class Sweep(list[Run]):
             labels = self.varied.get(run, {})
             parts.append(tables.labelled(labels, run.to_frame(paths)))
         return tables.stacked(parts)
+
+    def _blocks(self) -> list[Block]:
+        rows = []
+        for run in self:
+            varied = ", ".join(f"{name} = {value}" for name, value in self.varied.get(run, {}).items())
+            numbers = [name for name in run if run.mean(name).ndim == 1]
+            means = ", ".join(f"{name} = {number(run.mean(name)[-1])}" for name in numbers)
+            rows.append([varied, run.status, means])
+        return [TextTable(["run", "status", "final means"], rows)]
 
 
 @public_call
@@ -65,14 +76,14 @@ def sweep(
     combinations = itertools.product(*over.values())
     varied = [dict(zip(over, values, strict=True)) for values in combinations]
     calls = []
-    for number, chosen in enumerate(varied):
+    for index, chosen in enumerate(varied):
         call = {"sde": sde, "integrator": integrator, **options}
         changes = {name: value for name, value in chosen.items() if name in of_sde}
         if changes:
             call["sde"] = sde.replace(**changes)
         call |= {name: value for name, value in chosen.items() if name not in of_sde}
         if options.get("checkpoint") is not None:
-            call["checkpoint"] = Path(options["checkpoint"], str(number))  # type: ignore[arg-type]
+            call["checkpoint"] = Path(options["checkpoint"], str(index))  # type: ignore[arg-type]
         calls.append(call)
 
     if options.get("client") is None:

@@ -37,7 +37,8 @@ class ItoStudy:
         corrected, uncorrected: for each step, the root mean square of ‖x − ∇Φ*(z)‖ at the final time. NaN where the
             run in x left the domain.
         times: the save times, of shape (saves,).
-        sample: one coordinate of the first path at the finest step, under "z", "corrected" and "uncorrected".
+        sample: the first path at the finest step, under "z", "corrected" and "uncorrected", in the coordinate that
+            the correction changes most.
     """
 
     steps: np.ndarray
@@ -128,8 +129,11 @@ def ito_study(
         corrected[level] = _final_distance(runs["corrected"], runs["z"])
         uncorrected[level] = _final_distance(runs["uncorrected"], runs["z"])
 
-    # The finest runs give the sample: on the first path, the first node's last coordinate.
-    sample = {name: run["x"][0, :, 0, -1] for name, run in runs.items()}
+    # The finest runs give the sample: on the first path, the coordinate in which the correction shows most.
+    first_paths = {name: run["x"][0].reshape(len(run.times), -1) for name, run in runs.items()}
+    gaps = np.nan_to_num(first_paths["uncorrected"] - first_paths["z"])
+    coordinate = np.abs(gaps).sum(axis=0).argmax()
+    sample = {name: x[:, coordinate] for name, x in first_paths.items()}
     steps = dt / 2.0 ** np.arange(levels)
     return ItoStudy(steps, corrected, uncorrected, runs["z"].times, sample)
 

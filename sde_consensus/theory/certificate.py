@@ -4,6 +4,9 @@ import dataclasses
 import math
 from typing import Literal, NamedTuple
 
+from sde_consensus.display.blocks import Block, facts
+from sde_consensus.display.html import Shown
+
 Proof = Literal["proved", "conditional", "not refuted", "refuted", "none"]
 """What is known of a rate. "Conditional" is proved if what the user says of their objective is true."""
 
@@ -16,7 +19,7 @@ class SourceBound(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Certificate:
+class Certificate(Shown):
     """A decay rate. Where it is `proved`, E V_t ≤ e^{−rt} V₀ + (1 − e^{−rt}) · floor.
 
     Attributes:
@@ -69,6 +72,26 @@ class Certificate:
         if self.growth is not None and self.growth.b == 0 and math.isfinite(self.growth.a):
             return self.growth.a / self.rate
         return None
+
+    def _facts(self) -> dict[str, str | float | None]:
+        proof = f"proved if {self.assumption}" if self.assumption else "proved"
+        return {
+            "rate": self.rate or None,
+            "kind": self.kind,
+            "proof": proof if self.proved else "not proved",
+            "floor": self.floor,
+            "c": self.c,
+            "γ": self.gamma,
+            "ρ": self.rho,
+            "note": self.reason,
+        }
+
+    @property
+    def _title(self) -> str:
+        return "The corrected rate of V" if self.gamma is None else "The rate of U (not in the paper)"
+
+    def _blocks(self) -> list[Block]:
+        return [facts(self._facts(), self._title)]
 
     def __repr__(self) -> str:
         shown = [self.kind, f"rate={self.rate:.6g}"]

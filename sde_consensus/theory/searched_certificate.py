@@ -56,3 +56,10 @@ class SearchedCertificate(Certificate):
     def accuracy(self) -> float | None:
         """A bound on the long-run mean of E‖x − x°‖², which is exact for a quadratic f; None if none is known."""
         return self.find_accuracy() if self.find_accuracy else None
+
+    @property
+    def _title(self) -> str:
+        return "A searched rate (not in the paper)"
+
+    def _facts(self) -> dict[str, str | float | None]:
+        return super()._facts() | {"limit of any such rate": self.limit, "distance of the rest from x*": self.offset}

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from sde_consensus.display.blocks import Block, TextTable
+from sde_consensus.display.html import Shown
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
@@ -89,7 +92,7 @@ class Finding(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Result:
+class Result(Shown):
     """One result of the paper on one problem.
 
     Attributes:
@@ -112,6 +115,29 @@ class Result:
     curve: "Curve | DecayCheck | None"
 
     @property
+    def title(self) -> str:
+        """The name, with the word "corrected" if the form that was tested is not the printed one."""
+        return self.name if self.printed_form is None else f"{self.name}, corrected"
+
+    @property
+    def printed_outcome(self) -> str:
+        """The printed form in a word."""
+        if self.printed_form is None:
+            return "the same"
+        return "holds" if self.printed_form_holds else "fails"
+
+    def body(self) -> list[Block]:
+        """The statement and each measurement, and then those of the printed form."""
+        blocks: list[Block] = [self.statement, f"Outcome: {self.reason}.", *_measured(self.measurements)]
+        if self.printed_form:
+            blocks.append(f"The printed form {self.printed_outcome}. {self.printed_form}")
+            blocks += _measured(self.printed_measurements)
+        return blocks
+
+    def _blocks(self) -> list[Block]:
+        return [f"{self.title}: {self.verdict}", *self.body()]
+
+    @property
     def printed_form_holds(self) -> bool | None:
         """Whether the printed text survived. Where it does not differ, this follows the verdict, or is None."""
         if self.printed_form is None:
@@ -124,7 +150,7 @@ class Result:
             raise ValueError(f"{self.name} has no curve here: {self.reason}")
         title = None  # a check of a bound gives the verdict in its own titles
         if isinstance(self.curve, Curve):
-            title = f"{self.name}: {self.verdict}"
+            title = f"{self.title}: {self.verdict}"
         return self.curve.plot(path, title, ax=ax)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -137,11 +163,22 @@ class Result:
 
     def to_dict(self) -> dict[str, object]:
         """Everything but the curve, as plain values."""
-        texts = "name", "verdict", "printed_form_holds", "statement", "reason", "printed_form"
+        texts = "name", "title", "verdict", "printed_form_holds", "statement", "reason", "printed_form"
         return {name: getattr(self, name) for name in texts} | {
             name: [each._asdict() | {"holds": each.holds} for each in getattr(self, name)]
             for name in ("measurements", "printed_measurements")
         }
 
     def __repr__(self) -> str:
-        return f"Result({self.name}: {self.verdict}; {self.reason})"
+        return f"Result({self.title}: {self.verdict}; {self.reason})"
+
+
+def _measured(measurements: list[Measurement]) -> list[TextTable]:
+    """Each quantity, its value, the claim with any allowance that is not mere rounding, and whether it is met."""
+    rows = []
+    for each in measurements:
+        claim = f"{each.relation} {each.bound:.6g}"
+        if each.slack > 1e-5 * abs(each.bound):
+            claim += f" (± {each.slack:.2g})"
+        rows.append([each.label, f"{each.measured:.6g}", claim, "yes" if each.holds else "no"])
+    return [TextTable(["Quantity", "Measured", "Claim", "Met"], rows)] if rows else []

@@ -48,6 +48,8 @@ class Bound(abc.ABC):
 
     name: ClassVar[str]
     owner: ClassVar[str] = "this package's"
+    corrects_paper: ClassVar[bool] = False
+    """Whether `result` names one of the paper's, whose printed form is not the one that is checked."""
     has_step_bias: ClassVar[bool] = True
     """False for a statement about the scheme itself."""
     is_summed: ClassVar[bool] = False
@@ -99,6 +101,11 @@ class Bound(abc.ABC):
     def needed_horizon(self, times: np.ndarray, mean: np.ndarray, curve: np.ndarray) -> float | None:
         """A horizon that would test a curve which is `idle` only because the run was short; otherwise None."""
         return None
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether what is checked is the corrected form of the paper's `result`."""
+        return self.corrects_paper and self.kind != "user"
 
     @property
     def function(self) -> LyapunovFunction:

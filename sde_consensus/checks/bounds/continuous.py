@@ -11,6 +11,7 @@ class PaperBound(ExponentialBound):
 
     name = "continuous"
     owner = "the corrected"
+    corrects_paper = True
     record = "V"
     statistic = "E V"
 

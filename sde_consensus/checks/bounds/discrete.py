@@ -21,6 +21,7 @@ class DiscreteBound(ExponentialBound):
 
     name = "discrete"
     owner = "the corrected"
+    corrects_paper = True
     has_step_bias = False
     result = "Proposition 4.6"
     record = "V_discrete"

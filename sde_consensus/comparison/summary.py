@@ -1,17 +1,41 @@
-"""What the `compare` command prints."""
+"""A comparison as plain values, and as lines and tables."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import Protocol
 
-from sde_consensus.cli.output import print_table, say
-from sde_consensus.report.text import number
+import numpy as np
 
-if TYPE_CHECKING:
-    from sde_consensus.comparison import Comparison
-    from sde_consensus.comparison.work import Recommendation
+from sde_consensus.comparison.bias import StationaryBias
+from sde_consensus.comparison.errors import Convergence
+from sde_consensus.comparison.stable_steps import Limits
+from sde_consensus.comparison.work import Criterion, Recommendation, WorkPrecision
+from sde_consensus.display.blocks import Block, TextTable, number
 
 
-def summarise(comparison: "Comparison") -> dict[str, object]:
+class Compared(Protocol):
+    """What is read of a `Comparison`."""
+
+    @property
+    def convergence(self) -> Convergence: ...
+    @property
+    def work(self) -> WorkPrecision: ...
+    @property
+    def stability(self) -> Mapping[str, Limits]: ...
+    @property
+    def bias(self) -> StationaryBias | None: ...
+    @property
+    def bias_note(self) -> str: ...
+    @property
+    def accuracy(self) -> float: ...
+    @property
+    def criterion(self) -> Criterion: ...
+    @property
+    def recommendation(self) -> Recommendation | None: ...
+    def curves(self, name: str) -> dict[str, np.ndarray]: ...
+
+
+def summarise(comparison: Compared) -> dict[str, object]:
     """The comparison as plain values."""
     errors = comparison.convergence
     summary: dict[str, object] = {
@@ -38,7 +62,7 @@ def summarise(comparison: "Comparison") -> dict[str, object]:
     return summary
 
 
-def _entry(comparison: "Comparison", name: str) -> dict[str, object]:
+def _entry(comparison: Compared, name: str) -> dict[str, object]:
     errors = comparison.convergence.errors[name]
     limits = comparison.stability[name]
     entry: dict[str, object] = {"name": name}
@@ -53,7 +77,7 @@ def _entry(comparison: "Comparison", name: str) -> dict[str, object]:
     return entry
 
 
-def _tolerances(option: "Recommendation") -> dict[str, float]:
+def _tolerances(option: Recommendation) -> dict[str, float]:
     """Those of an adaptive integrator."""
     tolerances = {}
     for name in ("rtol", "atol"):
@@ -63,20 +87,18 @@ def _tolerances(option: "Recommendation") -> dict[str, float]:
     return tolerances
 
 
-def print_report(comparison: "Comparison", label: str) -> None:
+def blocks_of(comparison: Compared) -> Iterator[Block]:
     """The tables and the recommendation."""
     errors = comparison.convergence
     study = errors.study
-    say(label)
-    say(f"{study.paths:,} paths to t = {study.t_end:g}, with steps from {study.dt:.3g} to {study.steps[-1]:.3g}")
-    say(f"Reference: {errors.reference} at dt = {errors.reference_step:.3g}. Weak errors are of {errors.observable}.")
-    _print_orders(comparison)
-    say("")
-    _print_bias(comparison)
-    _print_recommendation(comparison)
+    yield f"{study.paths:,} paths to t = {study.t_end:g}, with steps from {study.dt:.3g} to {study.steps[-1]:.3g}"
+    yield f"Reference: {errors.reference} at dt = {errors.reference_step:.3g}. Weak errors are of {errors.observable}."
+    yield from _order_blocks(comparison)
+    yield from _bias_blocks(comparison)
+    yield from _recommendation_blocks(comparison)
 
 
-def _print_orders(comparison: "Comparison") -> None:
+def _order_blocks(comparison: Compared) -> Iterator[Block]:
     rows = []
     for name, errors in comparison.convergence.errors.items():
         declared = ", ".join(_order(order) for order in errors.declared or ())
@@ -84,16 +106,18 @@ def _print_orders(comparison: "Comparison") -> None:
         limits = comparison.stability[name]
         stable_steps = [limits.note or _limit(limits.measured), _limit(limits.predicted), _limit(limits.proved)]
         rows.append([name, *orders, *stable_steps])
-    print_table(["Integrator", "Strong order", "Weak order", "Declared", "Stable to", "Spectrum", "Prop. 4.6"], rows)
-    say("Orders come with 95% intervals. A declared order is the least for this kind of noise.")
+    yield TextTable(
+        ["Integrator", "Strong order", "Weak order", "Declared", "Stable to", "Spectrum", "Corrected Prop. 4.6"], rows
+    )
+    yield "Orders come with 95% intervals. A declared order is the least for this kind of noise."
 
 
-def _print_bias(comparison: "Comparison") -> None:
+def _bias_blocks(comparison: Compared) -> Iterator[Block]:
     bias = comparison.bias
     if bias is None:
-        say(f"The bias of the decay rate and the noise floor is not shown: {comparison.bias_note}.")
+        yield f"The bias of the decay rate and the noise floor is not shown: {comparison.bias_note}."
         return
-    say(f"Bias of the decay rate (exactly {bias.rate:.4g}) and of the noise floor (exactly {bias.floor:.4g}):")
+    yield f"Bias of the decay rate (exactly {bias.rate:.4g}) and of the noise floor (exactly {bias.floor:.4g}):"
     shown = [0, len(bias.steps) // 2, -1]  # the coarsest step, a middle one and the finest
     quantities = {"Rate": bias.rate_bias}
     if bias.floor:  # without noise there is no floor to be relative to
@@ -108,17 +132,17 @@ def _print_bias(comparison: "Comparison") -> None:
         for bias_of in quantities.values():
             row += [_percent(value) for value in bias_of(name)[shown]]
         rows.append(row)
-    print_table(header, rows)
+    yield TextTable(header, rows)
 
 
-def _print_recommendation(comparison: "Comparison") -> None:
+def _recommendation_blocks(comparison: Compared) -> Iterator[Block]:
     options = comparison.work.options(comparison.accuracy, comparison.criterion)
     t_end = comparison.convergence.study.t_end
     goal = f"a relative {comparison.criterion} error of {comparison.accuracy:g} up to t = {t_end:g}"
     if not options:
-        say(f"No step that was tried shows {goal}; use a smaller --dt, more --levels or more --paths.")
+        yield f"No step that was tried shows {goal}; use a smaller --dt, more --levels or more --paths."
         return
-    say(f"The longest step that gives {goal}:")
+    yield f"The longest step that gives {goal}:"
     rows = {}
     for option in options:
         name = option.integrator.name
@@ -132,12 +156,14 @@ def _print_recommendation(comparison: "Comparison") -> None:
         ]
     for name in comparison.stability:
         rows.setdefault(name, [name, "not reached"])
-    print_table(["Integrator", "Step", "Error at most", "Seconds", "Compile (s)", "Drift evaluations"], rows.values())
+    yield TextTable(
+        ["Integrator", "Step", "Error at most", "Seconds", "Compile (s)", "Drift evaluations"], list(rows.values())
+    )
 
     best = options[0]
     settings = {"dt": best.dt, **_tolerances(best)}
     listed = ", ".join(f"{name} = {value:.4g}" for name, value in settings.items())
-    say(f"Recommendation: {best.integrator.name} with {listed}")
+    yield f"Recommendation: {best.integrator.name} with {listed}"
 
 
 def _order(order: float) -> str:
