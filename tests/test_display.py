@@ -99,6 +99,8 @@ def test_no_glyph_is_missing_from_a_serif_font(report, font):
         figure = report.plot()
         figure.savefig(io.BytesIO(), format="svg")
         assert figure.axes[0].title.get_fontname() == font
+        sc.verify(results="3.5")["3.5"].plot().savefig(io.BytesIO(), format="svg")
+        report.run.plot("V", label="σ₁ ≥ ‖x‖").savefig(io.BytesIO(), format="svg")
 
 
 def test_a_plot_takes_the_users_sizes_and_colours(report):

@@ -15,6 +15,7 @@ from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
 
 from sde_consensus.files import printable
 
@@ -31,6 +32,7 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY)
 _GOLDEN = (5**0.5 - 1) / 2
 _SMALLEST_LEGEND = 5.5
 """In points."""
+_LENDERS = "DejaVu Serif", "DejaVu Sans"
 _FONTS = "font.family", "font.sans-serif"
 _CURRENT = cast(Mapping[str, object], matplotlib.rcParams)
 _DEFAULTS = cast(Mapping[str, object], matplotlib.rcParamsDefault)
@@ -66,7 +68,7 @@ def themed(colour: str) -> str:
 
 
 def symbols(unicode: str, mathtext: str) -> str:
-    """One label in two spellings. Mathtext doubles the time of a plot, but only the default font has all of Unicode."""
+    """One label in two spellings. Mathtext doubles the time of a plot, but suits the user's font better."""
     return mathtext if is_set(*_FONTS) else unicode
 
 
@@ -182,8 +184,18 @@ def markup(text: object) -> str:
     return shown
 
 
+def _lend_glyphs(figure: Figure) -> None:
+    """Let the fonts that come with matplotlib supply the symbols that the user's font lacks."""
+    for text in figure.findobj(Text):
+        families = text.get_fontfamily()
+        if not text.get_text().isascii() and _LENDERS[-1] not in families:
+            text.set_fontfamily([*families, *_LENDERS])
+
+
 def finish(figure: Figure, path: str | Path | None, dpi: int = 160) -> Figure:
     """Save `figure` if there is a path, in the format that its suffix names."""
+    if is_set(*_FONTS):
+        _lend_glyphs(figure)
     if path is not None:
         # Journals refuse matplotlib's default, Type 3 fonts. Type 42 embeds them as TrueType.
         with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):

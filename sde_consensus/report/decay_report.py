@@ -142,10 +142,7 @@ class DecayReport(Shown):
         cost = pace.seconds(longer.steps, longer.paths)
         if cost < BUDGET:
             return ""
-        words = f"that takes about {duration(cost)} on two cores"
-        if "Euclidean" in self._described.maps.values():
-            words += ", and the Hessian maps would need far less"
-        return words
+        return f"that takes about {duration(cost)} on two cores"
 
     def _known_beforehand(self) -> dict[str, object]:
         described = self._described

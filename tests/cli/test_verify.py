@@ -41,7 +41,7 @@ def test_results_that_do_not_apply_do_not_fail_the_command(cli, data):
 def test_a_violation_fails_the_command(cli, monkeypatch):
     monkeypatch.setattr(Instance, "constants", property(lambda self: sc.constants(self.sde)._replace(mu_f=2.0)))
     result = cli("verify", "4.2", "3.5")
-    assert result.exit_code == 1 and "Lemma 4.2: violated" in result.stdout
+    assert result.exit_code == 1 and "Summary: violated: 1" in result.stdout and "Lemma 4.2: (ii)" in result.stdout
 
 
 def test_an_unknown_result_is_one_message(cli):
