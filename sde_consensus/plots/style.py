@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal, TypeVar, cast
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
@@ -152,8 +153,11 @@ def legend(axes: Axes, **options: object) -> Legend:
         "edgecolor": unless_set("legend.edgecolor", "none"),
     }
     chosen = common | options
-    drawn = axes.legend(**chosen)
-    while "bbox_to_anchor" not in chosen and drawn.get_window_extent().width > 0.97 * axes.bbox.width:
+    while True:
+        drawn = axes.legend(**chosen)
+        _lend_glyphs(drawn)
+        if "bbox_to_anchor" in chosen or drawn.get_window_extent().width <= 0.97 * axes.bbox.width:
+            return drawn
         columns = cast(int, chosen.get("ncols", 1))
         size = drawn.prop.get_size_in_points()
         if columns > 1:
@@ -161,9 +165,7 @@ def legend(axes: Axes, **options: object) -> Legend:
         elif size > _SMALLEST_LEGEND:
             chosen["fontsize"] = max(0.9 * size, _SMALLEST_LEGEND)
         else:
-            break
-        drawn = axes.legend(**chosen)
-    return drawn
+            return drawn
 
 
 def literal(text: object) -> str:
@@ -184,9 +186,11 @@ def markup(text: object) -> str:
     return shown
 
 
-def _lend_glyphs(figure: Figure) -> None:
+def _lend_glyphs(artist: Artist) -> None:
     """Let the fonts that come with matplotlib supply the symbols that the user's font lacks."""
-    for text in figure.findobj(Text):
+    if not is_set(*_FONTS):
+        return
+    for text in artist.findobj(Text):
         families = text.get_fontfamily()
         if not text.get_text().isascii() and _LENDERS[-1] not in families:
             text.set_fontfamily([*families, *_LENDERS])
@@ -194,8 +198,7 @@ def _lend_glyphs(figure: Figure) -> None:
 
 def finish(figure: Figure, path: str | Path | None, dpi: int = 160) -> Figure:
     """Save `figure` if there is a path, in the format that its suffix names."""
-    if is_set(*_FONTS):
-        _lend_glyphs(figure)
+    _lend_glyphs(figure)
     if path is not None:
         # Journals refuse matplotlib's default, Type 3 fonts. Type 42 embeds them as TrueType.
         with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
