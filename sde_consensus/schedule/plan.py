@@ -71,7 +71,8 @@ def plan_run(sde: AbstractSDE, request: Request) -> RunPlan:
     schedule = suggest_schedule(sde, stepper, c=c, rho=rho, rate=rate, bound=bound, t_end=t_end, dt=dt, paths=paths)
     pace = Pace(theory_of(sde).sde, stepper, dt)
 
-    can_sample = sde.linear and sde.size <= LARGEST_SIZE and bound != "discrete"
+    needs_steps = bound in ("discrete", "averaged")  # one is about the scheme, and the other sums over its steps
+    can_sample = sde.linear and sde.size <= LARGEST_SIZE and not needs_steps
     if integrator is None and dt is None and can_sample:
         exact = pace._replace(integrator=ExactSampler())
         if pace.least_seconds(schedule.t_end) > max(CHEAP, exact.least_seconds(schedule.t_end)):

@@ -98,7 +98,9 @@ def test_stiff_linear_dynamics_are_sampled_exactly():
     assert report["averaged"].verdict == "inconclusive"  # the long steps cannot give a time average
 
 
-@pytest.mark.parametrize("given", [{"integrator": sc.GaussSeidel()}, {"dt": 1e-5}, {"bound": "discrete"}])
+@pytest.mark.parametrize(
+    "given", [{"integrator": sc.GaussSeidel()}, {"dt": 1e-5}, {"bound": "discrete"}, {"bound": "averaged"}]
+)
 def test_a_users_integrator_or_step_is_not_replaced(given):
     assert plan_run(stiff(), Request(**given)).integrator.name == "gauss-seidel"
 
