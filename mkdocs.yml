@@ -66,6 +66,7 @@ plugins:
           paths: [.]
           options:
             extensions: [docs/theme/docstrings.py]
+            preload_modules: [integrators]
             # The docstrings describe several arguments in one entry, and leave types to the signature.
             docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             docstring_section_style: list
