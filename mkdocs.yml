@@ -44,7 +44,12 @@ theme:
 extra_css: [theme/manual.css]
 
 markdown_extensions:
-  - pymdownx.arithmatex: {generic: true, tex_inline_wrap: ["", ""], tex_block_wrap: ["", ""], inline_syntax: [dollar], block_syntax: [dollar]}
+  - pymdownx.arithmatex:  # marks the formulas for the hook mathematics.py
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
+      tex_inline_wrap: ["", ""]
+      tex_block_wrap: ["", ""]
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
@@ -72,6 +77,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
+            inherited_members: [optimum, replace]
             members_order: source
             merge_init_into_class: true
             separate_signature: true
