@@ -12,7 +12,7 @@ from sde_consensus.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = {"extending.md", "index.md", "integrators.md", "verdicts.md", "your-method.md"}
+SLOW = {"extending.md", "index.md", "verdicts.md", "your-method.md"}
 """The pages whose blocks take over 8 s. The README runs in any case."""
 
 
