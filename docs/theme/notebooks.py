@@ -21,7 +21,7 @@ def _shown(output: nbformat.NotebookNode) -> str:
     if "image/png" in data:
         return f'<img alt="The plot of the cell above" src="data:image/png;base64,{data["image/png"].strip()}">'
     if "text/html" in data:
-        return data["text/html"]
+        return data["text/html"].replace(' border="1" class="dataframe"', "")  # the theme styles only plain tables
     text = output.get("text") or data.get("text/plain") or "\n".join(output.get("traceback", []))
     return f"<pre><code>{html.escape(_COLOUR_CODE.sub('', text))}</code></pre>"
 
