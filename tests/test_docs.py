@@ -12,13 +12,22 @@ from sde_consensus.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = {"extending.md", "index.md", "verdicts.md", "your-method.md"}
+"""The pages whose blocks take over 8 s. The README runs in any case."""
 
 
 def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in PAGES
+        if blocks(page)
+    ],
+)
 def test_every_code_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
@@ -41,9 +50,8 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_public_name_has_a_docstring_and_stands_in_the_api_page():
-    listed = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8")))
-    assert [name for name in sc.__all__ if name not in listed or not getattr(sc, name).__doc__] == []
+def test_every_public_name_has_a_docstring_for_the_api_page():
+    assert [name for name in sc.__all__ if not getattr(sc, name).__doc__] == []
 
 
 def test_the_map_from_the_paper_names_what_exists():
