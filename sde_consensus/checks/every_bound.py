@@ -39,7 +39,7 @@ class BoundsCheck(Shown):
     """The outcome of `check_bounds`. `found["tight"]` is the `DecayCheck` of that bound.
 
     Attributes:
-        main: the check of the bound that was asked for, by default the paper's, whether or not it applies.
+        main: the check of the bound that was asked for, by default that on V, whether or not it applies.
         checks: those of the bounds that apply, by name.
         not_applicable: for each other bound, why it does not.
     """

@@ -10,6 +10,7 @@ import numpy as np
 
 from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
+from sde_consensus.checks.arrival import DEEPEST
 from sde_consensus.checks.bounds import Bound
 from sde_consensus.checks.decay_check import DecayCheck, check_tables
 from sde_consensus.checks.dynkin import DynkinCheck
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 
 _OBSERVED_KEYS = "observed_rate", "observed_rate_error", "exact_floor", "observed_floor", "floor_bias"
 _CHECK_KEYS = "verdict", "reason", "proof", "resolution", "gamma", "rho", "left", "limit", "accuracy", *_OBSERVED_KEYS
+_NOTABLE_BIAS = 0.25
 _DYNKIN_KEYS = "verdict", "reason", "resolution", "t_end", "dt", "paths"
 
 
@@ -210,6 +212,18 @@ def _findings(found: BoundsCheck) -> dict[str, object]:
     return findings
 
 
+def _transient_bias(check: DecayCheck) -> Iterator[str]:
+    """A loose bound holds even if the step distorts the mean, which must then not be quoted as the flow's."""
+    if check.bias is None or check.claim.measured or not check.claim.shows_decay:
+        return
+    shown = check.mean > DEEPEST * check.mean[0]
+    shares = np.abs(check.bias[shown]) / check.mean[shown]
+    if shares.size and shares.max() > _NOTABLE_BIAS:
+        size = f"{shares.max():.0%} of the mean of {check.claim.function.name}"
+        when = f"t = {check.times[shown][shares.argmax()]:.3g}"
+        yield f"The step's bias is about {size} at {when}, and is in the observed rate too; a smaller dt lowers it."
+
+
 def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
     main = found.main
     deciding = found.deciding
@@ -229,6 +243,7 @@ def _checked_blocks(found: BoundsCheck) -> Iterator[Block]:
             yield f"Accuracy: in the long run, E‖x − x°‖² is at most {check.accuracy:.4g}, with x° the resting point."
         if check.floor_bias is not None:
             yield f"The observed floor of {check.claim.function.name} includes {check.floor_bias:+.2g} of step bias."
+    yield from _transient_bias(deciding)
     for check in checks:
         if check is not deciding:
             yield f"{check.title}: {check.reason}"

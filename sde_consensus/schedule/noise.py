@@ -22,9 +22,9 @@ def usual_sigma(problem: Problem) -> float:
 
 @public_call
 def suggest_sigma(sde: MirrorDescent, sigma: float, regional: bool = False) -> float:
-    """`sigma`, the level of `sde`, lowered if need be to leave the paper's bound room to fall a hundredfold.
+    """`sigma`, the level of `sde`, lowered if need be to leave the bound on V room to fall a hundredfold.
 
-    Where the paper has none, `regional` leaves the regional bound room to fall fivefold; its floor is generous.
+    Where V has none, `regional` leaves the regional bound room to fall fivefold; its floor is generous.
     """
     certificate = certify(sde)
     fall = 100

@@ -117,3 +117,10 @@ def test_bad_options_are_refused_before_any_work(monkeypatch, options, cause):
     monkeypatch.setattr("sde_consensus.report.decay.plan_run", None)
     with pytest.raises(ValueError, match=cause):
         sc.decay(**{"sde": epismd()} | options)
+
+
+def test_a_step_that_distorts_the_mean_is_reported():
+    fine, coarse = (sc.decay(epismd(), t_end=6.0, dt=dt, paths=32) for dt in (0.01, 0.2))
+    check = coarse["continuous"]
+    assert np.abs(check.mean / check.exact - 1).max() > 0.25
+    assert "The step's bias is about" in str(coarse) and "The step's bias is about" not in str(fine)
