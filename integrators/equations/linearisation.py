@@ -274,5 +274,10 @@ def resting_point(
             break
         else:
             h /= _STEP_FACTOR**2
-    is_found = np.linalg.norm(pull) <= 1e-9 * (terms + first_speed)
-    return point if is_found else None
+    if np.linalg.norm(pull) > 1e-9 * (terms + first_speed):
+        return None
+    # The Jacobian conserves a quantity that a constant in the drift may still move for ever.
+    drift, jacobian = expansion(sde, t, point)
+    rounding = 1e-11 * np.linalg.norm(np.abs(jacobian) @ np.abs(point)) + 1e-13 * first_speed
+    is_ramp = np.linalg.norm(frame.conserved.T @ drift) > rounding + np.linalg.norm(pull)
+    return None if is_ramp else point

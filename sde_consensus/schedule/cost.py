@@ -9,6 +9,7 @@ from integrators.equations.sde import AbstractSDE
 from integrators.schemes.integrator import Integrator
 from sde_consensus.checks.ensembles import BIAS_PATHS
 from sde_consensus.model.problem import problem_of
+from sde_consensus.theory.function import FEW_DIRECTIONS
 from sde_consensus.theory.offer import theory_of
 
 _STEP = 4e-6
@@ -48,12 +49,18 @@ def _cost_of_a_step(sde: AbstractSDE, integrator: Integrator) -> tuple[float, fl
     each += of_blocks + 2 * of_gradient  # the averaged bound's monitor reads every row again
 
     theory = theory_of(sde)
-    if theory.has_theorems and not theory.has_steady_noise:  # then a monitor sums the noise term M at every step
-        of_noise_term = _PRODUCT * (rows + sde.size) * problem.dim**2
-        if sde.noise == "additive":
-            shared += of_noise_term
-        else:
-            each += of_noise_term
+    if theory.has_steady_noise or theory.is_silent:
+        return shared, each
+    # Otherwise a monitor sums the noise's source at every step.
+    of_closed_form = _PRODUCT * (rows + sde.size) * problem.dim**2
+    if not theory.has_theorems:
+        of_derivatives = 2 * (_COORDINATE * sde.size + _PRODUCT * sde.size**2)
+        directions = math.prod(sde.noise_shape)
+        each += of_derivatives * (directions if directions <= FEW_DIRECTIONS else 1)
+    elif sde.noise == "additive":
+        shared += of_closed_form
+    else:
+        each += of_closed_form
     return shared, each
 
 

@@ -15,7 +15,7 @@ from integrators.value import Value
 
 ROUNDING = 1e-18
 """Below this fraction of its natural size, a function that is computed from differences is rounding error."""
-_FEW_DIRECTIONS = 12
+FEW_DIRECTIONS = 12
 
 
 def rounding_share(condition: float) -> float:
@@ -86,7 +86,7 @@ class LyapunovFunction(Value, abc.ABC):
 
     def sampled_source(self, sde: AbstractSDE, t: Scalar, y: Parts, dW: Array) -> Array:
         """`source` if the noise has few directions; otherwise Hutchinson's unbiased estimate from the signs of `dW`."""
-        if math.prod(sde.noise_shape) <= _FEW_DIRECTIONS or dW.shape[:-1] != sde.noise_shape:
+        if math.prod(sde.noise_shape) <= FEW_DIRECTIONS or dW.shape[:-1] != sde.noise_shape:
             return self.source(sde, t, y)
         return self._bend(sde, t, y, jnp.where(dW < 0, -1.0, 1.0))
 

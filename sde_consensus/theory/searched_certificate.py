@@ -55,7 +55,10 @@ class SearchedCertificate(Certificate):
     @functools.cached_property
     def accuracy(self) -> float | None:
         """A bound on the long-run mean of E‖x − x°‖², which is exact for a quadratic f; None if none is known."""
-        return self.find_accuracy() if self.find_accuracy else None
+        found = self.find_accuracy() if self.find_accuracy else None
+        if found is None and self.floor is not None:
+            return 2 * self.floor  # since V ≥ ½‖x − x°‖²
+        return found
 
     @property
     def _title(self) -> str:

@@ -164,3 +164,29 @@ def test_it_is_checked_on_request_for_our_dynamics():
     report = sc.decay(preconditioned(small_problem()), bound="searched", paths=64)
     assert list(report.checks.checks) == ["searched", "continuous", "tight", "averaged"] and report.verdict == "holds"
     assert report["searched"].exact[0] == pytest.approx(report["searched"].mean[0])
+
+
+@pytest.mark.parametrize("loss", ["least-squares", "logistic"])
+@pytest.mark.parametrize("push", [0.0, 1e-6, 1.0])
+def test_a_constant_that_moves_a_conserved_quantity_leaves_no_rest(loss, push):
+    def pushed_tracking(state, gradient, L):
+        s = state.v + gradient
+        return -(L @ state.x) - s, push - L @ s  # Σv grows like t, and drags x along
+
+    found = sc.certify(flow(pushed_tracking, sc.example_problem(sc.graph_family("ring", 3), dim=1, loss=loss)))
+    assert found.proved == (push == 0)
+    assert ("no resting point" in found.reason) == (push > 0)
+
+
+def test_the_floor_gives_an_accuracy_where_the_search_finds_none():
+    def cost(x, centre):
+        return (x[0] - centre[0]) ** 2 / 2 + 9 * jnp.logaddexp(x[0], -x[0])
+
+    def lagging(state, gradient, L):
+        return -state.v - L @ state.x, 3 * (gradient - state.v)
+
+    objective = sc.CustomObjective(cost, np.array([[1.0], [-1], [0.5], [0]]), 1, convexity=1.0, smoothness=10.0)
+    sde = flow(lagging, sc.Problem(objective, sc.graph_family("ring", 4)), sigma=0.5, eta=0.7, epsilon=2.0)
+    found = sc.certify(sde)
+    final = sc.simulate(sde, t_end=20.0, dt=0.01, paths=64).final.x
+    assert np.square(final - found.resting_point).sum(axis=(1, 2)).mean() < found.accuracy <= 2 * found.floor

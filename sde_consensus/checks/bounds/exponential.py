@@ -63,10 +63,11 @@ class ExponentialBound(Bound):
         if needed is not None:
             return f"the horizon is too short to test the bound; use t_end of at least {needed:g}"
         floor = self._apparent_floor(times, start, curve)
-        return (
-            f"the bound cannot halve, because its floor ({floor:.3g}) is not far below its start ({start:.3g}); "
-            "lower σ, or start farther from the optimum"
-        )
+        remedy = "lower σ, or start farther from the optimum"
+        if self.measured:
+            remedy += ". If the noise falls with time, a longer t_end will do"
+        cause = f"its floor ({floor:.3g}) is not far below its start ({start:.3g})"
+        return f"the bound cannot halve, because {cause}; {remedy}"
 
     def _apparent_floor(self, times: np.ndarray, start: float, curve: np.ndarray) -> float:
         """Where the curve would settle if its source kept its weighted average."""

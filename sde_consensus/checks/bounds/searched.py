@@ -23,7 +23,10 @@ class SearchedBound(ExponentialBound):
         theory = theory_of(subject.sde, "the searched bound")
         self.certificate = theory.searched_certificate()
         if self.certificate.proved and self.starts is not None and theory.rests_elsewhere(self.starts):
-            reason = "the starts differ in a quantity that the flow conserves, so they have other resting points"
+            reason = (
+                "the starts differ from the dynamics' own in a quantity that the flow conserves, so they have other "
+                "resting points; if they share that quantity, give it to the dynamics too, as with v0="
+            )
             self.certificate = dataclasses.replace(self.certificate, rate=0.0, kind="none", reason=reason)
         if not self.certificate.proved:
             self.show_instead(SquaredError())

@@ -54,7 +54,10 @@ def searched_certificate(sde: MirrorDescent) -> SearchedCertificate:
         sector, coordinates, _ = reduced_flow(sde)
         limit = _limit(sector)
         if leaves_rest(sde, sampled_moves(sde)[1]):
-            raise AssumptionError("the noise drives a quantity that the drift conserves, so the error grows for ever")
+            raise AssumptionError(
+                "the noise drives a quantity that the drift conserves to within rounding, so the state spreads for "
+                "ever; if the parts only differ greatly in size, rescale them"
+            )
         rest = resting_state(sde)
     except AssumptionError as error:
         return SearchedCertificate(0.0, None, "none", str(error))
@@ -182,7 +185,7 @@ def _limit(sector: Sector) -> float:
     if sector.B.size:
         where = f" at the objective's {'least' if limit == rates[0] else 'greatest'} curvature"
     if limit < -max(rounding, 1e-7 * np.abs(sector.F).max()):
-        raise AssumptionError(f"the flow is unstable{where}: the squared error grows at the rate {-limit:.3g}")
+        raise AssumptionError(f"the flow is unstable{where}: the square of its state grows at the rate {-limit:.3g}")
     raise AssumptionError(f"the flow is not stable{where}: one of its modes does not decay. A ridge may help")
 
 
