@@ -13,11 +13,12 @@ import sde_consensus as sc
 from experiments import trials
 from experiments.figure import Figure, Picture
 from experiments.methods import COMPARED, ISMD, METHODS, PAPER, Method
-from experiments.problems import Domain, error_monitor, least_squares
+from experiments.problems import error_monitor
 from experiments.rule import Finding
 from experiments.sizes import Size
 from experiments.study import Study
 from experiments.trials import NO_PROGRESS, TOLERANCE, Cost, Curve, Tuned
+from sde_consensus.model.domain import Domain
 from sde_consensus.plots import style
 
 ERROR_LABEL = r"$\|x_k - x^*\| \,/\, \|x_0 - x^*\|$"
@@ -28,15 +29,16 @@ _LENGTH = {"reals": 4, "simplex": 2}
 
 
 class Case(NamedTuple):
-    """One of the paper's eight test problems."""
+    """One of the paper's eight test problems. If `scaled`, each Aᵢ is multiplied by √m."""
 
     domain: Domain
     ill: bool
     family: str
+    scaled: bool = False
 
     @property
     def key(self) -> str:
-        return f"{self.domain} {'ill' if self.ill else 'well'} {self.family}"
+        return f"{self.domain} {'ill' if self.ill else 'well'} {self.family}" + " scaled" * self.scaled
 
     @property
     def title(self) -> str:
@@ -49,7 +51,10 @@ class Case(NamedTuple):
 def posed(case: Case, size: Size, seed: int) -> tuple[sc.Problem, sc.Monitor]:
     """The problem on the data of `seed`, and its error. Seed 0 is for tuning, and each repeat has one of its own."""
     network = sc.graph_family(case.family, size.nodes, cliques=None if case.family == "complete" else size.cliques)
-    problem = sc.Problem(least_squares(size.nodes, size.rows, size.dim, case.ill, seed), network, case.domain)
+    scale = math.sqrt(size.rows) if case.scaled else 1.0
+    problem = sc.paper_problem(
+        case.domain, case.ill, network=network, dim=size.dim, rows=size.rows, scale=scale, seed=seed
+    )
     return problem, error_monitor(problem)
 
 

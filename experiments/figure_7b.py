@@ -10,7 +10,7 @@ from experiments import claims, rule, trials
 from experiments.convergence import ERROR_LABEL, TARGET
 from experiments.figure import Figure, Picture
 from experiments.methods import BOTH, METHODS, PRIMAL, Method
-from experiments.problems import error_monitor, least_squares
+from experiments.problems import error_monitor
 from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
@@ -22,9 +22,8 @@ _TARGET = TARGET["simplex"]
 
 def _runs(study: Study, method: Method, p: float) -> list[dict[str, float]]:
     size = study.size
-    objective = least_squares(size.random_nodes, size.rows, size.dim, False)
     networks = (sc.graph_family("erdos-renyi", size.random_nodes, p=p, seed=seed) for seed in range(size.graphs))
-    problems = [sc.Problem(objective, network, "simplex") for network in networks]
+    problems = [sc.paper_problem("simplex", network=network, dim=size.dim, rows=size.rows) for network in networks]
     stiffest = max(problems, key=lambda problem: problem.network.largest_eigenvalue)
     monitor = error_monitor(stiffest)
     step = _MARGIN * trials.tuned(study, f"7b {p}", method, lambda: (stiffest, monitor))["step"]

@@ -1,24 +1,10 @@
-"""The paper's test problem (its section 5), and the distance to CVXPY's optimum."""
-
-import functools
-from typing import Literal
+"""The error of a run: its distance to CVXPY's optimum."""
 
 import jax.numpy as jnp
 import numpy as np
 
 import sde_consensus as sc
 from integrators.arrays import Array, Parts
-
-Domain = Literal["reals", "simplex"]
-
-
-@functools.lru_cache(32)
-def least_squares(nodes: int, rows: int, dim: int, ill: bool, seed: int = 0) -> sc.LeastSquares:
-    """Random Aᵢ with singular values spread evenly from 1 to 2, and Gaussian bᵢ. If `ill`, their absolute values."""
-    random = np.random.default_rng(seed)
-    left, _, right = np.linalg.svd(random.standard_normal((nodes, rows, dim)), full_matrices=False)
-    A, b = left * np.linspace(1, 2, dim) @ right, random.standard_normal((nodes, rows))
-    return sc.LeastSquares(np.abs(A), np.abs(b)) if ill else sc.LeastSquares(A, b)
 
 
 class RelativeDistance(sc.Monitor):
