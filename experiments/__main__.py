@@ -20,8 +20,8 @@ def main(
     keep: Annotated[bool, typer.Option("--keep", help="Keep the finished work for the next run to reuse.")] = False,
     out: Annotated[Path | None, typer.Option(help="The folder to write to.", show_default="paper_figures/")] = None,
     data: Annotated[
-        Path, typer.Option(help="The public data; see docs/data.md.", envvar="SDE_CONSENSUS_DATA", show_default=False)
-    ] = ROOT.parent / "shared" / "data",
+        Path | None, typer.Option(help="The public data; see docs/data.md.", envvar="SDE_CONSENSUS_DATA")
+    ] = None,
 ) -> None:
     """Make the paper's figures, each with its numbers, and a README that says which claims hold.
 

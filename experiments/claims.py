@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from experiments import rule
+from experiments import equal_time, rule, target
 from experiments.methods import BOTH, METHODS, Method
 from experiments.rule import Condition, Finding, Interval
-from experiments.trials import NO_PROGRESS
+
+COMPLETE_GRAPH = "complete graph"
+"""The `rival` of the rows that set a method on the ring against itself on the complete graph."""
 
 
 def results(table: pd.DataFrame, method: Method) -> pd.DataFrame:
@@ -18,57 +20,44 @@ def results(table: pd.DataFrame, method: Method) -> pd.DataFrame:
     return rows.set_index("repeat")
 
 
-def name(rows: pd.DataFrame) -> str:
-    """The label of the method that these rows measured."""
-    return METHODS[rows.method.iloc[0]].label
+def measured(table: pd.DataFrame, method: Method) -> Method:
+    """`method`, or the form that stands in for it."""
+    return METHODS[results(table, method).method.iloc[0]]
 
 
-def _share(what: str, cases: pd.Series) -> str:
-    return f"{what} in {cases.sum()} of {len(cases)} repeats"
+def pair(table: pd.DataFrame, method: str, rival: str) -> pd.DataFrame:
+    """The two errors at equal CPU time in each repeat."""
+    return table[(table.kind == "pair") & (table.method == method) & (table.rival == rival)]
 
 
-def _lower_bound(interval: Interval, note: str) -> Interval:
-    return Interval(math.nan, interval.low, math.inf, note)
+def when(rows: pd.DataFrame) -> str:
+    """The time at which a pair is compared, which varies a little between repeats."""
+    milliseconds = float(f"{1000 * rows.cpu_seconds.median():.2g}")
+    return f"at about {milliseconds:,g} ms"
 
 
-def speed_up(ours: pd.DataFrame, rival: pd.DataFrame) -> Interval:
-    """The rival's CPU time to the target over ours.
-
-    It is a failure unless ours converges in every repeat. A rival that does not converge has taken longer than its
-    run, which bounds the ratio from below, but gives it no value.
-    """
-    if (failed := ours.converged == 0).any():
-        return rule.failure(_share(f"{name(ours)} does not converge", failed))
-    interval = rule.ratio(rival.cpu_seconds / ours.cpu_seconds)
-    if (stuck := ~(rival.error <= NO_PROGRESS)).any():
-        return _lower_bound(interval, _share("no progress", stuck))
-    if (failed := rival.converged == 0).any():
-        return _lower_bound(interval, f"over {interval.low:.3g}, as " + _share("it does not converge", failed))
-    return interval
-
-
-def error_ratio(rival: pd.Series, ours: pd.Series, *, paired: bool = True) -> Interval:
-    """The rival's error over ours. It is a failure unless ours makes progress, and has no value unless both do."""
-    if (stuck := ~(ours <= NO_PROGRESS)).any():
-        return rule.failure(_share("no progress", stuck))
-    stuck = ~(rival <= NO_PROGRESS)
-    rival = rival.mask(stuck, NO_PROGRESS)
-    interval = rule.ratio(rival / ours) if paired else rule.ratio_of_groups(rival, ours)
-    return _lower_bound(interval, _share("no progress", stuck)) if stuck.any() else interval
-
-
-def converges(rows: pd.DataFrame) -> Condition:
-    """That the method reaches the target in every repeat."""
-    failed = rule.exact((rows.converged == 0).sum())
-    return Condition(f"repeats in which {name(rows)} does not converge", failed, below=1)
-
-
-def speed_ups(
+def leads(
     table: pd.DataFrame, method: Method, rivals: Sequence[Method], above: float = 1, below: float | None = None
 ) -> list[Condition]:
-    """That the speed-up of `method` over each rival lies between these thresholds."""
-    ours, others = results(table, method), [results(table, rival) for rival in rivals]
-    return [Condition(f"speed-up over {name(rows)}", speed_up(ours, rows), above, below) for rows in others]
+    """That at equal CPU time each rival's error over that of `method` lies between these thresholds."""
+    ours = measured(table, method)
+    conditions = []
+    for rival in rivals:
+        other = measured(table, rival)
+        rows = pair(table, ours.key, other.key)
+        quantity = f"error of {other.label} over that of {ours.label} {when(rows)}"
+        conditions.append(Condition(quantity, equal_time.error_ratio(rows.rival_error, rows.error), above, below))
+    return conditions
+
+
+def converges(table: pd.DataFrame, method: Method, level: float) -> Condition:
+    """That no repeat stalls above `level`. One that is still falling may yet do either."""
+    outcomes = results(table, method).outcome
+    label = measured(table, method).label
+    least = float((outcomes == "stalled").sum())
+    most = float((outcomes != "reached").sum())
+    note = "; ".join(target.misses(label, outcomes, level))
+    return Condition(f"repeats in which {label} stalls", Interval(least, least, most, note), below=1)
 
 
 def listed(methods: Sequence[Method]) -> str:
@@ -78,33 +67,50 @@ def listed(methods: Sequence[Method]) -> str:
 
 
 def outperforms(table: pd.DataFrame, method: Method, rivals: Sequence[Method]) -> Finding:
-    """Whether `method` takes less CPU time than each rival."""
-    return Finding(f"{method.name} is faster than {listed(rivals)}", *speed_ups(table, method, rivals))
+    """Whether `method` has a smaller error than each rival at equal CPU time."""
+    return Finding(f"{method.name} is faster than {listed(rivals)}", *leads(table, method, rivals))
 
 
 def fastest_when_tuned(table: pd.DataFrame, method: Method, rivals: Sequence[Method]) -> Finding:
     """The same with our additions."""
     claim = f"Beyond the paper: with ε tuned for all, {method.name} is the fastest"
-    return Finding(claim, *speed_ups(table, method, rivals))
+    return Finding(claim, *leads(table, method, rivals))
 
 
-def only_full_preconditioning_ignores_the_graph(table: pd.DataFrame, others: Sequence[Method]) -> Finding:
-    """Compares iterations on the ring of cliques with those on the complete graph."""
+def ring_slows_all_but_full_preconditioning(table: pd.DataFrame, others: Sequence[Method]) -> Finding:
+    """Compares each method's error on the ring of cliques with that on the complete graph, at equal CPU time."""
 
-    def slowed(method: Method, above: float | None = None, below: float | None = None) -> Condition:
-        rows = results(table, method)
-        # Where only the ring stops a method, that repeat counts as the mildest of the others.
-        stuck = np.isinf(rows.slowdown)
-        if stuck.all():
-            interval = Interval(math.nan, math.inf, math.inf, _share("no progress", stuck))
-        else:
-            interval = rule.ratio(rows.slowdown.mask(stuck, rows.slowdown.min()))
-            interval = _lower_bound(interval, _share("no progress", stuck)) if stuck.any() else interval
-        return Condition(f"slowdown of {name(rows)}", interval, above, below)
+    def loss(method: Method, above: float | None = None, below: float | None = None) -> Condition:
+        form = measured(table, method)
+        rows = pair(table, form.key, COMPLETE_GRAPH)
+        quantity = f"error of {form.label} on the ring over that on the complete graph {when(rows)}"
+        return Condition(quantity, equal_time.error_ratio(rows.error, rows.rival_error), above, below)
 
     return Finding(
-        f"The ring slows every method (over 2× the iterations of the complete graph) but {BOTH.name} (under 1.5×)",
-        converges(results(table, BOTH)),
+        f"The ring slows every method but {BOTH.name} (over 10× the error on the complete graph)",
+        loss(BOTH, below=10),
+        *(loss(method, above=10) for method in others),
+    )
+
+
+def ring_adds_iterations_to_all_but_full_preconditioning(table: pd.DataFrame, others: Sequence[Method]) -> Finding:
+    """The same in iterations, which the cost of the set-up and the machine do not touch."""
+
+    def slowed(method: Method, above: float | None = None, below: float | None = None) -> Condition:
+        quantity = f"slowdown of {measured(table, method).label}"
+        return Condition(quantity, _mean_slowdown(results(table, method).slowdown), above, below)
+
+    return Finding(
+        f"Beyond the paper: on the ring every method needs more iterations (over 2×) but {BOTH.name} (under 1.5×)",
         slowed(BOTH, below=1.5),
         *(slowed(method, above=2) for method in others),
     )
+
+
+def _mean_slowdown(slowdowns: pd.Series) -> Interval:
+    stuck = np.isinf(slowdowns)
+    if not stuck.any():
+        return rule.ratio(slowdowns)
+    # Where only the ring stops a method, that repeat counts as the mildest of the others.
+    low = math.inf if stuck.all() else rule.ratio(slowdowns.mask(stuck, slowdowns.min())).low
+    return Interval(math.nan, low, math.inf, f"no progress in {stuck.sum()} of {len(stuck)} repeats")

@@ -19,6 +19,7 @@ class Figure:
     Attributes:
         name: as in figure_<name>.png.
         caption: one sentence of Markdown. The choices behind a figure belong in docs/figures.md.
+        remark: sentences on the table that are no verdicts, without their full stops.
     """
 
     name: str
@@ -27,3 +28,4 @@ class Figure:
     compute: Callable[[Study], pd.DataFrame]
     draw: Callable[[pd.DataFrame], Picture]
     assess: Callable[[pd.DataFrame], list[Finding]]
+    remark: Callable[[pd.DataFrame], list[str]] = lambda table: []

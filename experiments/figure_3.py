@@ -15,7 +15,10 @@ _GRAPHS = {
     3: (r"$\bar\sigma^2/\underline{\sigma}^2 = 3$ (caption)", style.VERMILION, ":"),
     9: (r"$\bar\sigma/\underline{\sigma} = 3$ (text)", style.ORANGE, "--"),
 }
-_STEPS = {"fixed step": r"$\delta = 1/(2L')$", "admissible step": r"$\delta = \min\{1/(2L'),\ \mu_f/\bar\sigma^2\}$"}
+_STEPS = {
+    "fixed step": r"Fixed step, $\delta = 1/(2L')$",
+    "admissible step": r"Corrected limit, $\delta = \min\{1/(2L'),\ \mu_f/\bar\sigma^2\}$",
+}
 _WEIGHTS = {"metropolis": ("Metropolis weights", style.GREEN), "given": ("unit weights", style.PURPLE)}
 _NODES, _P = 100, 0.25
 
@@ -63,7 +66,7 @@ def draw(table: pd.DataFrame) -> Picture:
             if panel == "fixed step":
                 each.axvline(_threshold(curve), color=colour, linestyle=":", linewidth=0.8)
         each.set(xlabel=r"$L_f/\mu_f$", ylabel=r"$\rho$", ylim=(0.93, 1.002))
-        each.set_title(f"{panel.capitalize()}, {title}", fontsize=10)
+        each.set_title(title, fontsize=10)
         style.legend(each, loc="lower right")
     bins = np.histogram_bin_edges(pd.concat([_ratios(table, weights) for weights in _WEIGHTS]), 25)
     for weights, (label, colour) in _WEIGHTS.items():
@@ -108,7 +111,7 @@ FIGURES = (
     Figure(
         "3",
         "The contraction factor against the condition number",
-        "ρ of Proposition 4.6 at a fixed step, as in the paper, and at the largest step that its proof allows.",
+        "ρ of Proposition 4.6 at a fixed step, as in the paper, and at the corrected step limit, which its proof needs.",
         compute,
         draw,
         assess,

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from experiments import claims, convergence
+from experiments import claims, panels
 from experiments.convergence import Case
 from experiments.methods import BOTH, BOTH_TUNED, DALM, DALM_TUNED, DSGT, EXTRA, NIDS, PAPER, PRIMAL, PRIMAL_TUNED
 from experiments.rule import Finding
+from experiments.target import TARGET
 
 CASES = {
     "5a": Case("reals", False, "complete"),
@@ -21,14 +22,15 @@ def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
     if case.family != "complete":
         findings = [
             claims.outperforms(table, BOTH, (DSGT, DALM, PRIMAL)),
-            claims.only_full_preconditioning_ignores_the_graph(table, (DSGT, DALM, PRIMAL)),
+            claims.ring_slows_all_but_full_preconditioning(table, (DSGT, DALM, PRIMAL)),
+            claims.ring_adds_iterations_to_all_but_full_preconditioning(table, (DSGT, DALM, PRIMAL)),
             Finding(
-                "The dual map gains orders of magnitude (100× in CPU time)",
-                *claims.speed_ups(table, BOTH, (PRIMAL,), above=100),
+                "The dual map gains orders of magnitude (100× in the error)",
+                *claims.leads(table, BOTH, (PRIMAL,), above=100),
             ),
             Finding(
                 f"Beyond the paper: {BOTH.name} gains as much over DSGT and DALM",
-                *claims.speed_ups(table, BOTH, (DSGT, DALM), above=100),
+                *claims.leads(table, BOTH, (DSGT, DALM), above=100),
             ),
         ]
     elif case.ill:
@@ -38,14 +40,16 @@ def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
         findings = [
             Finding(
                 "All four methods converge to the same solution",
-                *(claims.converges(claims.results(table, method)) for method in PAPER["reals"]),
+                *(claims.converges(table, method, TARGET["reals"]) for method in PAPER["reals"]),
             ),
             Finding(
-                f"{BOTH.name} performs like DSGT and DALM (within 10× in CPU time)",
-                *claims.speed_ups(table, BOTH, (DSGT, DALM), above=0.1, below=10),
+                f"{BOTH.name} performs like DSGT and DALM (errors within 10×)",
+                *claims.leads(table, BOTH, (DSGT, DALM), above=0.1, below=10),
             ),
         ]
     return [*findings, claims.fastest_when_tuned(table, BOTH_TUNED, (DSGT, EXTRA, NIDS, DALM_TUNED, PRIMAL_TUNED))]
 
 
-FIGURES = tuple(convergence.panel(name, case, _CAPTION, assess) for name, case in CASES.items())
+FIGURES = tuple(
+    panels.panel(name, case, _CAPTION, assess, both_scales=case.family == "complete") for name, case in CASES.items()
+)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from experiments import claims, convergence
+from experiments import claims, panels
 from experiments.convergence import Case
 from experiments.methods import BOTH, BOTH_TUNED, DPGD, ISMD, PRIMAL, PRIMAL_TUNED
 from experiments.rule import Finding
@@ -23,9 +23,10 @@ def assess(case: Case, table: pd.DataFrame) -> list[Finding]:
     else:
         findings = [
             claims.outperforms(table, BOTH, (DPGD, PRIMAL)),
-            claims.only_full_preconditioning_ignores_the_graph(table, (DPGD, PRIMAL)),
+            claims.ring_slows_all_but_full_preconditioning(table, (DPGD, PRIMAL)),
+            claims.ring_adds_iterations_to_all_but_full_preconditioning(table, (DPGD, PRIMAL)),
         ]
     return [*findings, claims.fastest_when_tuned(table, BOTH_TUNED, (DPGD, ISMD, PRIMAL_TUNED))]
 
 
-FIGURES = tuple(convergence.panel(name, case, _CAPTION, assess) for name, case in CASES.items())
+FIGURES = tuple(panels.panel(name, case, _CAPTION, assess) for name, case in CASES.items())

@@ -3,14 +3,13 @@
 import functools
 import math
 
-import numpy as np
 import pandas as pd
 
-from experiments import claims, convergence, trials
+from experiments import claims, convergence, equal_time, trials
 from experiments.figure import Figure, Picture
 from experiments.figure_6 import CASES
 from experiments.methods import BOTH, DPGD, METHODS, PAPER, PRIMAL, Method
-from experiments.rule import Condition, Finding
+from experiments.rule import Finding
 from experiments.study import Study
 from experiments.trials import Cost, Curve
 from sde_consensus.plots import style
@@ -28,10 +27,10 @@ def _runs(study: Study, method: Method, repeat: int, step: float, scale: float) 
 
 
 def compute(study: Study) -> pd.DataFrame:
-    """A "result" row for each method, σ and repeat, at the CPU time that all methods cover; and the mean curves."""
+    """The settings of each method, σ and repeat in "result" rows, the "pair" rows, and the mean curves."""
     plays = {convergence.standing_in(study, _CASE, method): method.key for method in PAPER["simplex"]}
     reference = next(method for method, key in plays.items() if key == BOTH.key)
-    results, paths = [], []
+    results, pairs, paths = [], [], []
     for repeat in range(1, study.size.repeats + 1):
         steps = {method: convergence.repeated(study, _CASE, method, repeat)[0]["step"] for method in plays}
         scales = {method: math.sqrt(step / steps[reference]) for method, step in steps.items()}
@@ -41,18 +40,18 @@ def compute(study: Study) -> pd.DataFrame:
             )
             for method, step in steps.items()
         }
-        seconds = min(cost["setup"] + cost["iteration"] * study.size.iterations for _, cost in runs.values())
-        for method, (curves, cost) in runs.items():
-            epsilon = convergence.tuned(study, _CASE, method)["settings"].get("epsilon", math.nan)
-            for sigma, curve in zip(_SIGMAS, curves, strict=True):
-                path = convergence.points(curve, cost)
-                error = np.interp(seconds, path.cpu_seconds, path.error)
-                row = {"kind": "result", "method": method.key, "sigma": sigma, "cpu_seconds": seconds, "error": error}
+        for level, sigma in enumerate(_SIGMAS):
+            noisy = {method: (curves[level], cost) for method, (curves, cost) in runs.items()}
+            compared = equal_time.pairs({method.key: run for method, run in noisy.items()})
+            pairs.append(compared.assign(sigma=sigma, repeat=repeat))
+            for method, (curve, cost) in noisy.items():
+                epsilon = convergence.tuned(study, _CASE, method)["settings"].get("epsilon", math.nan)
+                row = {"kind": "result", "method": method.key, "sigma": sigma, "repeat": repeat, "plays": plays[method]}
                 settings = {"step": steps[method], "epsilon": epsilon, "own_sigma": sigma * scales[method]}
-                results.append(row | {"repeat": repeat, "plays": plays[method], **settings})
-                paths.append(path.assign(method=method.key, sigma=sigma))
+                results.append(row | settings | {"error": trials.final_error(curve)})
+                paths.append(convergence.points(curve, cost).assign(method=method.key, sigma=sigma))
     means = pd.concat(paths).groupby(["method", "sigma", "iteration"], sort=False).mean().reset_index()
-    return pd.concat([pd.DataFrame(results), means.assign(kind="curve")], ignore_index=True)
+    return pd.concat([pd.DataFrame(results), *pairs, means.assign(kind="curve")], ignore_index=True)
 
 
 def draw(table: pd.DataFrame) -> Picture:
@@ -77,17 +76,13 @@ def draw(table: pd.DataFrame) -> Picture:
 
 def assess(table: pd.DataFrame) -> list[Finding]:
     """The claim of section 5.3."""
-    findings = []
-    for sigma, level in table.groupby("sigma"):
-        ours, *rivals = (claims.results(level, method) for method in (BOTH, DPGD, PRIMAL))
-        conditions = (
-            Condition(f"error of {claims.name(rows)} over its own", claims.error_ratio(rows.error, ours.error), above=1)
-            for rows in rivals
+    return [
+        Finding(
+            f"At σ = {sigma:g}, {BOTH.name} still has the least error at equal CPU time",
+            *claims.leads(level, BOTH, (DPGD, PRIMAL)),
         )
-        findings.append(
-            Finding(f"At σ = {sigma:g}, {BOTH.name} still has the least error at equal CPU time", *conditions)
-        )
-    return findings
+        for sigma, level in table.groupby("sigma")
+    ]
 
 
 FIGURES = (

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments import claims, rule, trials
-from experiments.convergence import ERROR_LABEL, TARGET
+from experiments import equal_time, rule, target, trials
+from experiments.convergence import ERROR_LABEL
 from experiments.figure import Figure, Picture
 from experiments.methods import BOTH, METHODS, PRIMAL, Method
 from experiments.problems import error_monitor
@@ -17,7 +17,8 @@ from sde_consensus.plots import style
 
 _SAVE_EVERY = 10
 _MARGIN = 0.9
-_TARGET = TARGET["simplex"]
+_TARGET = target.TARGET["simplex"]
+_LEVEL = target.power_of_ten(_TARGET)
 
 
 def _runs(study: Study, method: Method, p: float) -> list[dict[str, float]]:
@@ -70,11 +71,13 @@ def draw(table: pd.DataFrame) -> Picture:
         for p, failed in rows[rows.needed.isna()].groupby("p").size().items():
             effort.text(p, most * (1.09 - 0.06 * offset), f"{failed}", color=method.colour, ha="center", size=8)
     effort.axhline(most, color=style.GREY, linestyle=":", linewidth=1)
-    effort.text(1, most * 1.06, "graphs that do\nnot converge", ha="left", va="center", fontsize=8.5)
+    effort.text(
+        1, most * 1.06, f"graphs on which it does\nnot reach {_LEVEL} in time", ha="left", va="center", fontsize=8.5
+    )
     accuracy.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel=ERROR_LABEL, yscale="log")
     effort.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel="iterations", ylim=(0, 1.16 * most))
     accuracy.set_title(f"Error after {table.cpu_seconds.iloc[0]:g} CPU seconds, with set-up", fontsize=10)
-    effort.set_title(f"Iterations until the error stays below {_TARGET:g}", fontsize=10)
+    effort.set_title(f"Iterations until the error stays below {_LEVEL}", fontsize=10)
     style.legend(accuracy)
     return figure
 
@@ -86,21 +89,20 @@ def assess(table: pd.DataFrame) -> list[Finding]:
         for method in (BOTH, PRIMAL)
     )
     failed = sum(rows.needed.isna().sum() for rows in both.values())
-    converges = Condition("graphs on which it does not converge", rule.exact(failed), below=1)
+    reaches = Condition(f"graphs on which {BOTH.name} does not reach {_LEVEL} in time", rule.exact(failed), below=1)
     errors = rule.spread([rows.error for rows in both.values()])
     needed = rule.spread([rows.needed for rows in both.values() if rows.needed.notna().all()])
-    sparse_over_dense = claims.error_ratio(primal[min(primal)].error, primal[max(primal)].error, paired=False)
-    gains = {p: claims.error_ratio(primal[p].error, both[p].error) for p in both if p >= 0.5}
+    sparse_over_dense = equal_time.error_ratio(primal[min(primal)].error, primal[max(primal)].error, paired=False)
+    gains = {p: equal_time.error_ratio(primal[p].error, both[p].error) for p in both if p >= 0.5}
     return [
         Finding(
             f"{BOTH.name} reaches the same accuracy at every p (within 10×)",
             Condition("largest mean error over the smallest", errors, below=10),
-            converges,
         ),
         Finding(
-            "Its rate does not depend on p (iterations within 1.5×)",
-            Condition("most iterations over the fewest, among the p at which all converge", needed, below=1.5),
-            converges,
+            f"Beyond the paper: its iterations to {_LEVEL} do not depend on p (within 1.5×)",
+            Condition("most iterations over the fewest, among the p at which all get there", needed, below=1.5),
+            reaches,
         ),
         Finding(
             f"The accuracy of {PRIMAL.name} depends on p (by over 10×)",

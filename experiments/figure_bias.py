@@ -76,7 +76,7 @@ def assess_floor(table: pd.DataFrame) -> list[Finding]:
         ratio = rule.estimate(row.floor / row.exact, row.standard_error / row.exact, among=len(table))
         ratios.append(Condition(f"floor of {row.method} over the exact one at σ = {row.sigma:g}", ratio, 0.9, 1.1))
     return [
-        Finding("The floor grows as σ² (Propositions 3.9 and A.2; a power within 0.1 of 2)", *powers),
+        Finding("The floor grows as σ² (the corrected Propositions 3.9 and A.2; a power within 0.1 of 2)", *powers),
         Finding("Beyond the paper: it is that of the invariant law (within 10%)", *ratios),
     ]
 

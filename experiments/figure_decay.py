@@ -25,7 +25,7 @@ def draw(table: pd.DataFrame) -> Picture:
     figure, (main, residual) = style.new_figure(2)
     main.semilogy(table.t, table["mean"], color=style.BLUE, linewidth=2, label=f"mean of {table.paths[0]:,} paths")
     main.plot(table.t, table.exact, color=style.BLACK, linestyle=(0, (4, 4)), linewidth=1, label="exact mean")
-    main.plot(table.t, table.bound, color=style.VERMILION, label=f"bound at the sharp rate {table.rate[0]:.3g}")
+    main.plot(table.t, table.bound, color=style.VERMILION, label=f"corrected bound, sharp rate {table.rate[0]:.3g}")
     main.set(xlabel="time $t$", ylabel=r"$\mathbb{E}\,V_t$")
     width = 100 * table.band / table.exact
     residual.fill_between(table.t, -width, width, color=style.BLUE, alpha=0.2, lw=0, label="99% simultaneous band")
@@ -41,7 +41,7 @@ def assess(table: pd.DataFrame) -> list[Finding]:
     later = table[table.t > 0]  # the bound starts at V₀ itself
     return [
         Finding(
-            "E V stays under the bound of Proposition 3.9, at a corrected rate (the printed one is zero)",
+            "E V stays under the corrected bound of Proposition 3.9 (the printed rate is zero)",
             Condition(
                 "largest mean over bound", rule.peak(later["mean"] / later.bound, later.band / later.bound), below=1
             ),
@@ -60,7 +60,7 @@ def assess(table: pd.DataFrame) -> list[Finding]:
 FIGURES = (
     Figure(
         "decay",
-        "V under its bound and on its exact curve",
+        "V under its corrected bound and on its exact curve",
         "The built-in problem with both Hessian maps and σ = 0.1, under Gauss–Seidel at the step 0.005.",
         compute,
         draw,

@@ -53,7 +53,7 @@ def draw(table: pd.DataFrame) -> Picture:
     for key, rows in table.groupby("method", sort=False):
         method = METHODS[str(key)]
         axes.loglog(rows.connectivity, rows.true_rate, "o", label=f"{method.label}: true rate", **method.line)
-        label = f"{method.label}: certified rate"
+        label = f"{method.label}: corrected rate, certified"
         axes.loglog(rows.connectivity, rows.certified_rate, "s:", color=method.colour, mfc="white", label=label)
     names = table.drop_duplicates("network")
     top = axes.secondary_xaxis("top")

@@ -1,14 +1,13 @@
 """Remark 4.1: maps that follow the Hessian, beside maps that are frozen at the start, on the logistic loss."""
 
 import functools
-import math
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 import sde_consensus as sc
-from experiments import convergence, rule, trials
+from experiments import claims, convergence, equal_time, rule, target, trials
 from experiments.figure import Figure, Picture
 from experiments.problems import RelativeDistance
 from experiments.rule import Condition, Finding
@@ -21,7 +20,10 @@ _LOOKS = {"following": ("H follows x", style.VERMILION), "frozen": ("H frozen at
 
 
 def compute(study: Study) -> pd.DataFrame:
-    """Both kinds of map at a common and at a tuned step: a "result" row for each timing, and the curves."""
+    """Both kinds of map at a common and at a tuned step: a "result" row for each timing, and the curves.
+
+    The "pair" rows compare the tuned steps.
+    """
     graph, table = study.files("graphs/Abilene.gml", "tables/heart_scale")
     network = sc.read_network(graph)
     shards = sc.split_table(sc.read_table(table), network.names)
@@ -34,26 +36,34 @@ def compute(study: Study) -> pd.DataFrame:
     repeats = range(study.size.repeats)
     costs = [{maps: trials.timed(study, build, _STEP, monitor) for maps, build in builds.items()} for _ in repeats]
     tables = []
+    tuned_curves = {}
     for maps, build in builds.items():
         best = sc.tune_step(build(), iterations=_ITERATIONS, trials=study.size.trials, monitor=monitor)
         timings = pd.DataFrame([each[maps] for each in costs])
-        for tuned, step in enumerate((_STEP, best.step)):
-            curve = trials.run(build(), step, _ITERATIONS, monitor)
+        at_common, at_tuned = (trials.run(build(), step, _ITERATIONS, monitor) for step in (_STEP, best.step))
+        tuned_curves[maps] = at_tuned
+        for tuned, curve in enumerate((at_common, at_tuned)):
             needed = np.ceil(trials.iterations_to(curve, trials.TOLERANCE))
             seconds = timings.setup + timings.iteration * needed
             results = pd.DataFrame({"kind": "result", "repeat": repeats, "iteration": needed, "cpu_seconds": seconds})
             results["error"] = trials.final_error(curve)
+            results["outcome"] = target.outcome(curve, trials.TOLERANCE)
             line = convergence.points(curve, {"setup": timings.setup.mean(), "iteration": timings.iteration.mean()})
-            tables += [each.assign(maps=maps, tuned=tuned, step=step) for each in (results, line.assign(kind="curve"))]
+            names = {"method": maps, "tuned": tuned, "step": curve["step"]}
+            tables += [results.assign(**names), line.assign(kind="curve", **names)]
+    for repeat, cost in enumerate(costs):
+        runs = {maps: (curve, cost[maps]) for maps, curve in tuned_curves.items()}
+        tables.append(equal_time.pairs(runs).assign(repeat=repeat, tuned=1))
     return pd.concat(tables, ignore_index=True)
 
 
 def draw(table: pd.DataFrame) -> Picture:
     """The error against iterations and against CPU time."""
     figure, (steps, seconds) = style.new_figure(2, sharey=True)
-    for (maps, tuned), rows in table.groupby(["maps", "tuned"]):
+    for (maps, tuned), rows in table.groupby(["method", "tuned"]):
         (name, colour), curve, first = _LOOKS[maps], rows[rows.kind == "curve"], rows.iloc[0]
-        outcome = "does not converge" if math.isnan(first.iteration) else f"{first.iteration:.0f}"
+        reached = first.outcome == "reached"
+        outcome = f"{first.iteration:.0f}" if reached else target.missed(first.outcome, trials.TOLERANCE)
         label, dashes = f"{name}, {'tuned ' * tuned}δ = {first.step:.2g}: {outcome}", "--" if tuned else "-"
         steps.semilogy(curve.iteration, curve.error, dashes, color=colour, label=label)
         seconds.semilogy(1000 * curve.cpu_seconds, curve.error, dashes, color=colour)
@@ -66,16 +76,18 @@ def draw(table: pd.DataFrame) -> Picture:
 def assess(table: pd.DataFrame) -> list[Finding]:
     """Whether following the Hessian pays. The paper claims neither."""
     results = table[(table.kind == "result") & (table.tuned == 1)].set_index("repeat")
-    following, frozen = (results[results.maps == maps] for maps in _LOOKS)
+    following, frozen = (results[results.method == maps] for maps in _LOOKS)
     fewer = rule.exact(frozen.iteration.iloc[0] / following.iteration.iloc[0])
+    pair = claims.pair(table, "following", "frozen")
+    lead = equal_time.error_ratio(pair.rival_error, pair.error)
     return [
         Finding(
             "Beyond the paper: at tuned steps, maps that follow the Hessian need fewer iterations",
             Condition("ratio of the iterations", fewer, above=1),
         ),
         Finding(
-            "Beyond the paper: they also need less CPU time",
-            Condition("speed-up", rule.ratio(frozen.cpu_seconds / following.cpu_seconds), above=1),
+            "Beyond the paper: they are also faster in CPU time",
+            Condition(f"error with frozen maps over theirs {claims.when(pair)}", lead, above=1),
         ),
     ]
 

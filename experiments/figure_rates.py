@@ -13,8 +13,8 @@ _NODES, _P = 12, 0.4
 _MAPS = {"Euclidean": (sc.Euclidean(), sc.Euclidean()), "Hessian": (sc.Hessian(), sc.DualHessian())}
 _RATES = {
     "tight": ("tight: this package's U", style.BLUE, "o"),
-    "sharp": ("sharp: the paper's V", style.ORANGE, "s"),
-    "closed_form": ("closed form: the paper's V", style.VERMILION, "^"),
+    "sharp": ("corrected, sharp: the paper's V", style.ORANGE, "s"),
+    "closed_form": ("corrected, closed form: the paper's V", style.VERMILION, "^"),
 }
 
 
@@ -58,12 +58,12 @@ def assess(table: pd.DataFrame) -> list[Finding]:
         for name in _RATES
     )
     gains = (
-        Condition(f"tight over sharp rate, with {maps} maps", rule.ratio(rows.tight / rows.sharp), above=1)
+        Condition(f"tight over corrected sharp rate, with {maps} maps", rule.ratio(rows.tight / rows.sharp), above=1)
         for maps, rows in table.groupby("maps")
     )
     return [
         Finding("No proved rate exceeds the true one", *sound),
-        Finding("Beyond the paper: this package's tight rate beats the best that the paper's V allows", *gains),
+        Finding("Beyond the paper: this package's tight rate beats the best corrected rate for the paper's V", *gains),
         Finding(
             "Beyond the paper: with the Hessian maps it is close to the true rate (over 75% of it)",
             Condition("tight over true rate", rule.ratio(hessian.tight / hessian.true), above=0.75),
@@ -75,8 +75,8 @@ FIGURES = (
     Figure(
         "rates",
         "The proved rates against the true one",
-        f"Random least-squares problems on Erdős–Rényi graphs of {_NODES} nodes; the tight rate is this package's, and "
-        "not the paper's.",
+        f"Random least-squares problems on Erdős–Rényi graphs of {_NODES} nodes; the rates of V are corrected ones, "
+        "since the printed rate is zero, and the tight rate is this package's.",
         compute,
         draw,
         assess,

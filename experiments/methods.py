@@ -58,16 +58,16 @@ def _both_couplings(key: str, label: str, colour: str, build: Callable[..., Syst
 
 
 PRIMAL, PRIMAL_TUNED = _both_couplings(
-    "epismd-primal", "EPISMD-(∇²Φ, I)", style.SKY, functools.partial(_epismd, dual=sc.Euclidean())
+    "epismd-primal", "EPISMD-(∇²Φ, I)", style.VERMILION, functools.partial(_epismd, dual=sc.Euclidean())
 )
 BOTH, BOTH_TUNED = _both_couplings(
     "epismd-both", "EPISMD-(∇²Φ, ∇²Ψ)", style.BLUE, functools.partial(_epismd, dual=sc.DualHessian())
 )
 DALM, DALM_TUNED = _both_couplings("dalm", "DALM", style.GREEN, sc.DALM)
-DSGT = Method("dsgt", "DSGT", style.ORANGE, sc.DSGT)
-EXTRA = Method("extra", "EXTRA", style.PURPLE, sc.EXTRA, width=3.2)  # NIDS often lies on top of it
+DSGT = Method("dsgt", "DSGT", style.PURPLE, sc.DSGT)
+EXTRA = Method("extra", "EXTRA", style.YELLOW, sc.EXTRA, width=3.2)  # NIDS often lies on top of it
 NIDS = Method("nids", "NIDS", style.BLACK, sc.NIDS, width=1.1)
-DPGD = Method("dpgd", "DPGD", style.VERMILION, sc.DPGD, {"decay": (0.1, 1.0)})
+DPGD = Method("dpgd", "DPGD", style.GREEN, sc.DPGD, {"decay": (0.1, 1.0)})
 ISMD = Method("ismd-tuned", "ISMD, tuned ε", style.GREY, _ismd, _EPSILON)
 
 PAPER = {"reals": (DSGT, DALM, PRIMAL, BOTH), "simplex": (DPGD, PRIMAL, BOTH)}

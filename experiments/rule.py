@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 LEVEL = 0.95
-Verdict = Literal["yes", "no", "undecided"]
+Verdict = Literal["yes", "no", "undecided", "depends on the scale"]
 
 
 class Interval(NamedTuple):
@@ -27,7 +27,7 @@ UNKNOWN = Interval(math.nan, -math.inf, math.inf, "too few repeats")
 
 
 def failure(note: str) -> Interval:
-    """What was to be measured did not happen, as when a method does not converge. It meets no threshold."""
+    """What was to be measured did not happen, as when no method makes progress. It meets no threshold."""
     return Interval(math.nan, math.nan, math.nan, note)
 
 
@@ -127,3 +127,23 @@ class Finding:
     def verdict(self) -> Verdict:
         """The worst verdict of its conditions."""
         return min((each.verdict for each in self.conditions), key=("no", "undecided", "yes").index)
+
+
+class AtEachScale(Finding):
+    """One claim, judged at several named scales of the data, since the paper gives none."""
+
+    def __init__(self, scales: Mapping[str, Finding]) -> None:
+        self.scales = scales
+        (claim,) = {finding.claim for finding in scales.values()}
+        conditions = [
+            dataclasses.replace(condition, quantity=f"with {scale}: {condition.quantity}")
+            for scale, finding in scales.items()
+            for condition in finding.conditions
+        ]
+        super().__init__(claim, *conditions)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on which all scales agree, if there is one."""
+        verdicts = {finding.verdict for finding in self.scales.values()}
+        return verdicts.pop() if len(verdicts) == 1 else "depends on the scale"

@@ -23,7 +23,7 @@ class Study:
 
     size: Size
     folder: Path
-    data: Path
+    data: Path | None
     say: Callable[[str], None] = lambda line: None
 
     @property
@@ -44,6 +44,8 @@ class Study:
 
     def files(self, *names: str) -> list[Path]:
         """These files of the public data, such as "graphs/karate.gml". The figure is skipped if one is missing."""
+        if self.data is None:
+            raise Skipped("it needs the public data; pass --data or set SDE_CONSENSUS_DATA, as docs/data.md describes")
         if missing := [name for name in names if not (self.data / name).is_file()]:
             raise Skipped(f"{self.data} lacks {', '.join(missing)}; docs/data.md says how to get and point at them")
         return [self.data / name for name in names]

@@ -81,6 +81,12 @@ def iterations_to(curve: Curve, level: float) -> float:
     return float(np.interp(math.log(level), logs, np.array(curve["iteration"])[around]))
 
 
+def iterations_spent(curve: Curve, level: float) -> float:
+    """The iterations to `level`, or all of them if the run does not get there."""
+    needed = iterations_to(curve, level)
+    return curve["iteration"][-1] if math.isnan(needed) else needed
+
+
 def final_error(curve: Curve) -> float:
     """The largest error over the last tenth of the run, so that a lucky dip does not count."""
     return float(np.array(curve["error"])[np.array(curve["iteration"]) >= 0.9 * curve["iteration"][-1]].max())
