@@ -111,7 +111,7 @@ FIGURES = (
     Figure(
         "3",
         "The contraction factor against the condition number",
-        "ρ of Proposition 4.6 at a fixed step, as in the paper, and at the corrected step limit, which its proof needs.",
+        "ρ of Proposition 4.6 at a fixed step, as in the paper, and at the corrected limit of the step.",
         compute,
         draw,
         assess,

@@ -1,6 +1,7 @@
 """The rule against SciPy's intervals, and every claim on made-up numbers that favour it and that do not."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -10,7 +11,7 @@ import scipy.stats
 
 from experiments import claims, convergence, figure_5, figure_6, rule, trials
 from experiments.catalogue import FIGURES
-from experiments.methods import BOTH, BOTH_TUNED, COMPARED, DPGD, DSGT, PAPER, PRIMAL, PRIMAL_TUNED
+from experiments.methods import BOTH, BOTH_TUNED, COMPARED, DPGD, PRIMAL
 from experiments.rule import Condition, Finding, Interval
 
 JITTER = np.array([0.97, 1.0, 1.03, 0.99, 1.01])
@@ -60,34 +61,17 @@ def test_means_are_compared_by_their_own_uncertainty_and_not_by_the_scatter_of_s
     assert Condition("", rule.spread([scatter, 1.5 * scatter]), below=1.5).verdict == "undecided"
 
 
-def timings(method, seconds, **columns):
-    defaults = {
-        "kind": "result",
-        "method": method.key,
-        "plays": None,
-        "repeat": range(5),
-        "converged": 1,
-        "error": 1e-9,
-    }
-    return pd.DataFrame(defaults | {"cpu_seconds": seconds} | columns)
+def repeats(method, kind="result", **columns):
+    return pd.DataFrame({"kind": kind, "method": method, "plays": None, "repeat": range(5)} | columns)
 
 
-def test_not_converging_is_a_failure_and_no_progress_is_no_ratio():
-    fast, slow = timings(BOTH, 1), timings(DSGT, 50 * JITTER)
-    assert claims.speed_up(fast, slow).value == pytest.approx(50, rel=1e-3)
-    assert Condition("", claims.speed_up(fast.assign(converged=[1, 1, 0, 1, 1]), slow), above=1).verdict == "no"
-    for error, note in ((0.99, "no progress in 5 of 5"), (0.01, "does not converge in 5 of 5")):
-        bounded = claims.speed_up(fast, slow.assign(converged=0, error=error))
-        assert math.isnan(bounded.value) and note in bounded.note
-        assert [Condition("", bounded, above=factor).verdict for factor in (1, 100)] == ["yes", "undecided"]
-    assert math.isnan(claims.error_ratio(pd.Series(JITTER), pd.Series(JITTER / 100)).value)
-    assert Condition("", claims.error_ratio(pd.Series(2 * JITTER), pd.Series(0.9, range(5))), above=1).verdict == "no"
-
-
-def test_a_tuned_coupling_stands_in_and_is_named():
-    table = pd.concat([timings(BOTH, 1), timings(PRIMAL_TUNED, 3 * JITTER, plays=PRIMAL.key)])
-    (condition,) = claims.outperforms(table, BOTH, (PRIMAL,)).conditions
-    assert condition.verdict == "yes" and "tuned ε" in condition.quantity
+def compared(errors):
+    """The result of each method, and each pair's errors."""
+    pairs = [
+        repeats(method, "pair", rival=rival, cpu_seconds=1, error=errors[method], rival_error=errors[rival] * JITTER)
+        for method, rival in itertools.permutations(errors, 2)
+    ]
+    return pd.concat([*map(repeats, errors), *pairs], ignore_index=True)
 
 
 def test_a_dip_below_the_level_does_not_count():
@@ -99,16 +83,33 @@ def test_a_dip_below_the_level_does_not_count():
 
 
 def panel(case, good):
-    seconds = {BOTH: 1, BOTH_TUNED: 0.5, PRIMAL: 2} if good else {BOTH: 1e5, BOTH_TUNED: 1e5, PRIMAL: 1e4}
-    if good and case.family != "complete":
-        seconds[BOTH] = 0.01
-    slowdowns = dict.fromkeys(PAPER[case.domain], 9) | {BOTH: 1 if good else 9}
-    tables = [
-        timings(method, seconds.get(method, 5) * np.roll(JITTER, k), slowdown=slowdowns.get(method, np.nan) * JITTER)
-        for k, method in enumerate(COMPARED[case.domain])
-    ]
-    table = pd.concat(tables)
-    return table if good else table.assign(converged=(table.method != "dalm").astype(int))
+    errors = {method.key: 1e-4 for method in COMPARED[case.domain]}
+    if good:
+        errors |= {BOTH.key: 2e-5 if case.family == "complete" else 1e-8, BOTH_TUNED.key: 1e-8, PRIMAL.key: 5e-5}
+    else:
+        errors |= {BOTH.key: 0.1, BOTH_TUNED.key: 0.1, PRIMAL.key: 0.01}
+    table = compared(errors)
+    unaffected = good & (table.method == BOTH.key)
+    table = table.assign(slowdown=np.where(unaffected, 1, 9), outcome="reached" if good else "stalled")
+    on_complete = table[table.kind == "result"].assign(kind="pair", rival=claims.COMPLETE_GRAPH, cpu_seconds=1)
+    on_complete = on_complete.assign(error=0.1, rival_error=np.where(unaffected[on_complete.index], 0.1, 1e-4))
+    return pd.concat([table, on_complete]).assign(scaled=0)
+
+
+@pytest.mark.parametrize("name", ["5a", "5b"])
+@pytest.mark.parametrize(
+    ("unscaled", "scaled", "verdict"),
+    [
+        (True, True, "yes"),
+        (False, False, "no"),
+        (True, False, "depends on the scale"),
+        (False, True, "depends on the scale"),
+    ],
+)
+def test_a_verdict_needs_both_scales_to_agree(name, unscaled, scaled, verdict):
+    case = figure_5.CASES[name]
+    table = pd.concat([panel(case, unscaled), panel(case, scaled).assign(scaled=1)])
+    assert {finding.verdict for finding in FIGURES[name].assess(table)} == {verdict}
 
 
 def field(stiff):
@@ -132,8 +133,7 @@ def contraction(good):
 
 
 def noise(good):
-    errors = {BOTH: 0.01 if good else 0.2, DPGD: 0.1 * JITTER, PRIMAL: 0.1 * JITTER}
-    return pd.concat([timings(method, 1, error=error, sigma=0.1) for method, error in errors.items()])
+    return compared({BOTH.key: 0.01 if good else 0.2, DPGD.key: 0.1, PRIMAL.key: 0.1}).assign(sigma=0.1)
 
 
 def connectivity(good):
@@ -147,10 +147,10 @@ def connectivity(good):
     return pd.DataFrame(rows)
 
 
-def test_one_graph_that_never_converges_refutes_independence_of_the_graph():
+def test_one_graph_that_misses_the_target_refutes_only_the_claim_on_iterations():
     table = connectivity(good=True)
     table.loc[0, "needed"] = np.nan
-    assert [each.verdict for each in FIGURES["7b"].assess(table)] == ["no", "no", "yes", "yes"]
+    assert [each.verdict for each in FIGURES["7b"].assess(table)] == ["yes", "no", "yes", "yes"]
 
 
 def floors(good):
@@ -186,9 +186,8 @@ def networks(good):
 
 
 def newton(good):
-    efforts = {"following": 1 if good else 4, "frozen": 2}
-    tables = [timings(BOTH, each * JITTER, iteration=each).assign(maps=maps) for maps, each in efforts.items()]
-    return pd.concat(tables).assign(tuned=1)
+    table = compared({"following": 1e-8 if good else 1e-2, "frozen": 1e-4})
+    return table.assign(tuned=1, iteration=table.method.map({"following": 1 if good else 4, "frozen": 2}))
 
 
 def rates(good):

@@ -2,6 +2,7 @@ import dataclasses
 import shutil
 
 import matplotlib.image
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -19,7 +20,7 @@ def invoke(*arguments):
 
 CHEAP = ["1a", "1b", "2", "3", "4", "decay", "rates"]
 # The other panels of figures 5 and 6 differ from these only in their data.
-COSTLY = [n for n in catalogue.FIGURES if n not in CHEAP and (n[0] not in "56" or n in ("5c", "6d"))]
+COSTLY = [n for n in catalogue.FIGURES if n not in CHEAP and (n[0] not in "56" or n in ("5a", "5c", "6d"))]
 
 
 @pytest.mark.parametrize("name", CHEAP + [pytest.param(name, marks=pytest.mark.slow) for name in COSTLY])
@@ -72,6 +73,20 @@ def test_absent_data_is_skipped_with_a_message(tmp_path):
     result = invoke("real_networks", "1a", "--quick", "--out", tmp_path, "--data", tmp_path / "absent")
     assert result.exit_code == 0 and "skipped figure real_networks" in result.stderr and not result.stdout
     assert [file.name for file in tmp_path.glob("*.png")] == ["figure_1a.png"]
+
+
+def test_there_is_no_default_folder_of_data(tmp_path, monkeypatch):
+    monkeypatch.delenv("SDE_CONSENSUS_DATA", raising=False)
+    result = invoke("real_networks", "--quick", "--out", tmp_path)
+    assert result.exit_code == 0 and "skipped figure real_networks: it needs the public data" in result.stderr
+    assert not list(tmp_path.glob("figure_*"))
+
+
+def test_the_report_opens_with_every_verdict():
+    report = (COMMITTED / "README.md").read_text(encoding="utf-8")
+    rows = [line.split(" | ") for line in report.split("\n\n")[1].splitlines()[2:]]
+    claims = pd.read_csv(COMMITTED / "claims.csv").drop_duplicates(["figure", "claim"])
+    assert [verdict.strip("*| ").lower() for _, _, verdict in rows] == list(claims.verdict)
 
 
 def test_a_quick_run_does_not_overwrite_full_figures(tmp_path):
