@@ -12,7 +12,7 @@ from experiments import equal_time, target, trials
 from experiments.claims import COMPLETE_GRAPH
 from experiments.equal_time import TimedRun
 from experiments.methods import COMPARED, METHODS, PAPER, Method
-from experiments.problems import error_monitor
+from experiments.optimum import check_optimum
 from experiments.sizes import Size
 from experiments.study import Study
 from experiments.target import TARGET
@@ -44,14 +44,15 @@ class Case(NamedTuple):
 
 
 @functools.lru_cache(1)
-def posed(case: Case, size: Size, seed: int) -> tuple[sc.Problem, sc.Monitor]:
-    """The problem on the data of `seed`, and its error. Seed 0 is for tuning, and each repeat has one of its own."""
+def posed(case: Case, size: Size, seed: int) -> sc.Problem:
+    """The problem on the data of `seed`. Seed 0 is for tuning, and each repeat has one of its own."""
     network = sc.graph_family(case.family, size.nodes, cliques=None if case.family == "complete" else size.cliques)
     scale = math.sqrt(size.rows) if case.scaled else 1.0
     problem = sc.paper_problem(
         case.domain, case.ill, network=network, dim=size.dim, rows=size.rows, scale=scale, seed=seed
     )
-    return problem, error_monitor(problem)
+    check_optimum(problem)
+    return problem
 
 
 def tuned(study: Study, case: Case, method: Method) -> Tuned:
@@ -70,11 +71,11 @@ def repeated(study: Study, case: Case, method: Method, repeat: int) -> TimedRun:
     best = tuned(study, case, method)
 
     def measure() -> TimedRun:
-        problem, monitor = posed(case, study.size, repeat)
+        problem = posed(case, study.size, repeat)
         build = functools.partial(method.build, problem, **best["settings"])
         longest = _LENGTH[case.domain] * study.size.iterations
-        curve = trials.best_run(build(), best["step"], longest, TARGET[case.domain], monitor)
-        return curve, trials.timed(study, build, best["step"], monitor)
+        curve = trials.best_run(build(), best["step"], longest, TARGET[case.domain])
+        return curve, trials.timed(study, build, best["step"])
 
     return study.remembered(f"run {case.key} {method.key} {repeat}", measure)
 

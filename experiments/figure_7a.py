@@ -20,10 +20,10 @@ _SIGMAS = (0.001, 0.01, 0.1)
 
 def _runs(study: Study, method: Method, repeat: int, step: float, scale: float) -> tuple[list[Curve], Cost]:
     settings = convergence.tuned(study, _CASE, method)["settings"]
-    problem, monitor = convergence.posed(_CASE, study.size, repeat)
+    problem = convergence.posed(_CASE, study.size, repeat)
     builds = [functools.partial(method.build, problem, sigma=scale * sigma, **settings) for sigma in _SIGMAS]
-    curves = [trials.run(build(), step, study.size.iterations, monitor, seed=repeat) for build in builds]
-    return curves, trials.timed(study, builds[0], step, monitor)
+    curves = [trials.run(build(), step, study.size.iterations, seed=repeat) for build in builds]
+    return curves, trials.timed(study, builds[0], step)
 
 
 def compute(study: Study) -> pd.DataFrame:

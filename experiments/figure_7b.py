@@ -4,13 +4,14 @@ import functools
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 import sde_consensus as sc
 from experiments import equal_time, rule, target, trials
 from experiments.convergence import ERROR_LABEL
 from experiments.figure import Figure, Picture
 from experiments.methods import BOTH, METHODS, PRIMAL, Method
-from experiments.problems import error_monitor
+from experiments.optimum import check_optimum
 from experiments.rule import Condition, Finding
 from experiments.study import Study
 from sde_consensus.plots import style
@@ -26,18 +27,18 @@ def _runs(study: Study, method: Method, p: float) -> list[dict[str, float]]:
     networks = (sc.graph_family("erdos-renyi", size.random_nodes, p=p, seed=seed) for seed in range(size.graphs))
     problems = [sc.paper_problem("simplex", network=network, dim=size.dim, rows=size.rows) for network in networks]
     stiffest = max(problems, key=lambda problem: problem.network.largest_eigenvalue)
-    monitor = error_monitor(stiffest)
-    step = _MARGIN * trials.tuned(study, f"7b {p}", method, lambda: (stiffest, monitor))["step"]
+    check_optimum(stiffest)
+    step = _MARGIN * trials.tuned(study, f"7b {p}", method, lambda: stiffest)["step"]
     rows = []
     for seed, problem in enumerate(problems):
-        cost = trials.timed(study, functools.partial(method.build, problem), step, monitor)
+        cost = trials.timed(study, functools.partial(method.build, problem), step)
         affordable = max(1, int((size.seconds - cost["setup"]) / cost["iteration"]))
         # Convergence is judged on a fixed number of iterations, so that it does not depend on the machine.
         judged = 3 * size.iterations // 2
         saves = np.r_[np.arange(0, judged, _SAVE_EVERY), affordable, judged]
         length = max(affordable, judged)
-        run = sc.iterate(method.build(problem), step=step, iterations=length, saves=saves, monitors=[monitor])
-        errors = pd.Series(run.mean("error"), run.steps).fillna(np.inf)
+        run = sc.iterate(method.build(problem), step=step, iterations=length, saves=saves)
+        errors = pd.Series(trials.relative_errors(run), run.steps).fillna(np.inf)
         curve = errors.loc[:judged]
         needed = trials.iterations_to({"step": step, "iteration": list(curve.index), "error": list(curve)}, _TARGET)
         timed_end = {"cpu_seconds": size.seconds, "iterations": affordable, "error": errors[affordable]}
@@ -68,18 +69,23 @@ def draw(table: pd.DataFrame) -> Picture:
             bars = [value - low, high - value]
             axes.errorbar(list(means), value, bars, marker="o", ms=4, capsize=3, label=method.label, **method.line)
             axes.scatter(rows.p, rows[column], s=6, color=method.colour, alpha=0.4, linewidths=0)
-        for p, failed in rows[rows.needed.isna()].groupby("p").size().items():
-            effort.text(p, most * (1.09 - 0.06 * offset), f"{failed}", color=method.colour, ha="center", size=8)
+        _count_misses(effort, method, rows, height=most * (1.04 + 0.14 * offset))
     effort.axhline(most, color=style.GREY, linestyle=":", linewidth=1)
-    effort.text(
-        1, most * 1.06, f"graphs on which it does\nnot reach {_LEVEL} in time", ha="left", va="center", fontsize=8.5
-    )
     accuracy.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel=ERROR_LABEL, yscale="log")
-    effort.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel="iterations", ylim=(0, 1.16 * most))
+    effort.set(xlabel="edge probability $p$", xlim=(0, 1), ylabel="iterations", ylim=(0, 1.3 * most))
     accuracy.set_title(f"Error after {table.cpu_seconds.iloc[0]:g} CPU seconds, with set-up", fontsize=10)
     effort.set_title(f"Iterations until the error stays below {_LEVEL}", fontsize=10)
     style.legend(accuracy)
     return figure
+
+
+def _count_misses(axes: Axes, method: Method, rows: pd.DataFrame, height: float) -> None:
+    misses = rows[rows.needed.isna()].groupby("p").size()
+    for p, count in misses.items():
+        axes.text(p, height, f"{count}", color=method.colour, ha="center", size=8)
+    if len(misses):
+        heading = f"graphs on which {method.name} does not reach {_LEVEL} in time:"
+        axes.annotate(heading, (0, height), (6, 11), textcoords="offset points", color=method.colour, size=8)
 
 
 def assess(table: pd.DataFrame) -> list[Finding]:

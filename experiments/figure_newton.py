@@ -9,7 +9,6 @@ import pandas as pd
 import sde_consensus as sc
 from experiments import claims, convergence, equal_time, rule, target, trials
 from experiments.figure import Figure, Picture
-from experiments.problems import RelativeDistance
 from experiments.rule import Condition, Finding
 from experiments.study import Study
 from integrators.equations.system import System
@@ -28,19 +27,18 @@ def compute(study: Study) -> pd.DataFrame:
     network = sc.read_network(graph)
     shards = sc.split_table(sc.read_table(table), network.names)
     problem = sc.Problem(sc.Logistic(shards.A, shards.b, ridge=1), network)
-    monitor = RelativeDistance(problem.solution.x, np.zeros(problem.dim))
     builds: dict[str, Callable[[], System]] = {
         "following": functools.partial(sc.NewtonEPISMD, problem),
         "frozen": functools.partial(sc.EPISMD, problem, sc.Hessian(), sc.DualHessian()),
     }
     repeats = range(study.size.repeats)
-    costs = [{maps: trials.timed(study, build, _STEP, monitor) for maps, build in builds.items()} for _ in repeats]
+    costs = [{maps: trials.timed(study, build, _STEP) for maps, build in builds.items()} for _ in repeats]
     tables = []
     tuned_curves = {}
     for maps, build in builds.items():
-        best = sc.tune_step(build(), iterations=_ITERATIONS, trials=study.size.trials, monitor=monitor)
+        best = sc.tune_step(build(), iterations=_ITERATIONS, trials=study.size.trials)
         timings = pd.DataFrame([each[maps] for each in costs])
-        at_common, at_tuned = (trials.run(build(), step, _ITERATIONS, monitor) for step in (_STEP, best.step))
+        at_common, at_tuned = (trials.run(build(), step, _ITERATIONS) for step in (_STEP, best.step))
         tuned_curves[maps] = at_tuned
         for tuned, curve in enumerate((at_common, at_tuned)):
             needed = np.ceil(trials.iterations_to(curve, trials.TOLERANCE))

@@ -44,29 +44,37 @@ class Cost(TypedDict):
     iteration: float
 
 
-def tuned(study: Study, case: str, method: Method, posed: Callable[[], tuple[sc.Problem, sc.Monitor]]) -> Tuned:
-    """What `tune_step` finds within the common budget, on the problem and the error that `posed` gives."""
+def tuned(study: Study, case: str, method: Method, posed: Callable[[], sc.Problem]) -> Tuned:
+    """What `tune_step` finds within the common budget, on the problem that `posed` gives."""
 
     def tune() -> Tuned:
-        (problem, monitor), size = posed(), study.size
+        size = study.size
         best = sc.tune_step(
-            method.build(problem),
+            method.build(posed()),
             iterations=size.iterations,
             tolerance=TOLERANCE,
             trials=size.trials,
             also=method.also,
-            monitor=monitor,
         )
         return {"step": best.step, "settings": best.settings, "error": best.error}
 
     return study.remembered(f"tune {case} {method.key}", tune)
 
 
-def run(method: System, step: float, iterations: int, monitor: sc.Monitor, seed: int = 0) -> Curve:
+def relative_errors(result: sc.Run) -> np.ndarray:
+    """‖x − x*‖ over its first value.
+
+    A monitor of our own could record this, but it would be traced anew in every call, and that drowns the timings.
+    """
+    distances = result.mean("distance")
+    return distances / distances[0]
+
+
+def run(method: System, step: float, iterations: int, seed: int = 0) -> Curve:
     """One path, with saves that are dense on a logarithmic and on a linear axis."""
     saves = np.unique(np.r_[np.geomspace(1, iterations, 150), np.linspace(0, iterations, 201)].round())
-    result = sc.iterate(method, step=step, iterations=iterations, saves=saves, monitors=[monitor], paths=1, seed=seed)
-    errors = result.mean("error")
+    result = sc.iterate(method, step=step, iterations=iterations, saves=saves, paths=1, seed=seed)
+    errors = relative_errors(result)
     return {"step": step, "iteration": result.steps.tolist(), "error": np.where(errors >= 0, errors, np.inf).tolist()}
 
 
@@ -92,15 +100,15 @@ def final_error(curve: Curve) -> float:
     return float(np.array(curve["error"])[np.array(curve["iteration"]) >= 0.9 * curve["iteration"][-1]].max())
 
 
-def best_run(method: System, step: float, longest: int, target: float, monitor: sc.Monitor) -> Curve:
+def best_run(method: System, step: float, longest: int, target: float) -> Curve:
     """The run at `step`, which was tuned on other data, or at a shorter step while that reaches `target` sooner.
 
     A tuned step lies at the limit of stability, which moves a little with the data.
     """
 
     def attempt(step: float) -> Curve:
-        curve = run(method, step, max(1, longest // 16), monitor)
-        return run(method, step, longest, monitor) if TOLERANCE < final_error(curve) < math.inf else curve
+        curve = run(method, step, max(1, longest // 16))
+        return run(method, step, longest) if TOLERANCE < final_error(curve) < math.inf else curve
 
     def score(curve: Curve) -> tuple[float, float]:
         return float(np.nan_to_num(iterations_to(curve, target), nan=math.inf)), final_error(curve)
@@ -135,13 +143,13 @@ def seconds_per_step(advance: Callable[[int], object], steps: int) -> float:
     return seconds / steps
 
 
-def timed(study: Study, build: Callable[[], System], step: float, monitor: sc.Monitor) -> Cost:
+def timed(study: Study, build: Callable[[], System], step: float) -> Cost:
     """What the method that `build` makes costs. Each time is a median."""
     method = build()
 
     def advance(iterations: int) -> None:
         # A quarter of the step costs the same, and stays stable however long the run.
-        if sc.iterate(method, step=step / 4, iterations=iterations, saves=2, monitors=[monitor]).status != "ok":
+        if sc.iterate(method, step=step / 4, iterations=iterations, saves=2).status != "ok":
             raise RuntimeError(f"cannot time {method!r}: it diverges at a quarter of its tuned step")
 
     iteration = seconds_per_step(advance, study.size.timed_iterations)

@@ -34,17 +34,17 @@ def test_a_tuned_coupling_stands_in_only_where_there_is_no_progress(study, tmp_p
 
 def test_the_second_scale_multiplies_the_same_matrices_by_the_root_of_their_rows(study):
     cases = RING, RING._replace(scaled=True)
-    plain, scaled = (convergence.posed(case, study.size, 1)[0].objective.settings() for case in cases)
+    plain, scaled = (convergence.posed(case, study.size, 1).objective.settings() for case in cases)
     np.testing.assert_allclose(scaled["A"], np.sqrt(study.size.rows) * plain["A"], atol=1e-12)
     np.testing.assert_array_equal(scaled["b"], plain["b"])
     assert cases[0].key != cases[1].key  # or they would share their tuned steps
 
 
 def test_a_step_that_is_unstable_on_other_data_is_shortened(study):
-    problem, monitor = convergence.posed(RING, study.size, 1)
+    problem = convergence.posed(RING, study.size, 1)
     method = BOTH.build(problem)
-    assert trials.final_error(trials.run(method, 1.4, 400, monitor)) == np.inf
-    best = trials.best_run(method, 1.4, 400, trials.TOLERANCE, monitor)
+    assert trials.final_error(trials.run(method, 1.4, 400)) == np.inf
+    best = trials.best_run(method, 1.4, 400, trials.TOLERANCE)
     assert best["step"] < 1.4 and trials.final_error(best) < trials.TOLERANCE
 
 
