@@ -92,10 +92,12 @@ def _draw_methods(axes: Axes, case: Case, results: pd.DataFrame, curves: pd.Data
         if row.outcome != "reached":
             text += f": {target.missed(row.outcome, TARGET[case.domain])}"
         if method is ISMD:
-            text += f" (ends at {row.error:.2g})"
+            text += f" (biased; ends at {row.error:.2g})"
         curve = curves[curves.method == row.method]
         axes.semilogy(1000 * curve.cpu_seconds, curve.error, label=text, **method.line)
     # ISMD's bias keeps it running for ever, which would squeeze the others against the axis.
     ends = curves[curves.method.isin(results.method) & (curves.method != ISMD.key)].cpu_seconds
-    axes.set(xlabel="CPU milliseconds, with set-up", xlim=(0, 1030 * ends.max()))
+    longest = 1000 * ends.max()
+    # The margin on the left keeps a very fast method from hiding behind the axis.
+    axes.set(xlabel="CPU milliseconds, with set-up", xlim=(-0.02 * longest, 1.03 * longest))
     style.legend(axes, loc="upper center", bbox_to_anchor=(0.5, -0.15))
