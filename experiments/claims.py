@@ -31,7 +31,7 @@ def pair(table: pd.DataFrame, method: str, rival: str) -> pd.DataFrame:
 
 
 def when(rows: pd.DataFrame) -> str:
-    """The time at which a pair is compared, which varies a little between repeats."""
+    """The median CPU time of these repeats."""
     milliseconds = float(f"{1000 * rows.cpu_seconds.median():.2g}")
     return f"at about {milliseconds:,g} ms"
 

@@ -93,7 +93,7 @@ def slowdown(ring: Curve, complete: Curve) -> float:
 
 
 def compute(case: Case, study: Study) -> pd.DataFrame:
-    """The "result" and "pair" rows of each repeat, and the first repeat's curves.
+    """The "result" and "pair" rows of each repeat, and its curves: of our additions, only the first repeat's.
 
     `plays` names the method of the paper that a row stands for.
     """
@@ -114,7 +114,7 @@ def compute(case: Case, study: Study) -> pd.DataFrame:
                 errors = equal_time.compared((curve, cost), on_complete)
                 pairs.append(pd.DataFrame([{"kind": "pair", **names, "rival": COMPLETE_GRAPH, **errors}]))
             results.append(row)
-            if repeat == 1:
+            if repeat == 1 or method in plays:
                 curves.append(points(curve, cost).assign(kind="curve", **names))
     return pd.concat([pd.DataFrame(results), *pairs, *curves], ignore_index=True)
 

@@ -14,7 +14,7 @@ CASES = {
     "5c": Case("reals", False, "ring-of-cliques"),
     "5d": Case("reals", True, "ring-of-cliques"),
 }
-_CAPTION = "Least squares with ∇²Φ = ∇²f, each method at its tuned step, on the first of the repeats."
+_CAPTION = "Least squares with ∇²Φ = ∇²f, each method at its tuned step."
 
 
 def assess(case: Case, table: pd.DataFrame) -> list[Finding]:

@@ -13,7 +13,7 @@ CASES = {
     "6c": Case("simplex", False, "ring-of-cliques"),
     "6d": Case("simplex", True, "ring-of-cliques"),
 }
-_CAPTION = "Least squares with the entropy map, each method at its tuned step, on the first of the repeats."
+_CAPTION = "Least squares with the entropy map, each method at its tuned step."
 
 
 def assess(case: Case, table: pd.DataFrame) -> list[Finding]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 from matplotlib.axes import Axes
 
-from experiments import convergence, target
+from experiments import claims, convergence, target
 from experiments.convergence import ERROR_LABEL, Case
 from experiments.figure import Figure, Picture
 from experiments.methods import ISMD, METHODS
@@ -30,7 +30,7 @@ def panel(name: str, case: Case, caption: str, assess: Assess, *, both_scales: b
         compute=functools.partial(_compute, cases),
         draw=functools.partial(_draw, case),
         assess=functools.partial(_assess, case, assess),
-        remark=functools.partial(_misses, case),
+        remark=functools.partial(_times_to_target, case),
     )
 
 
@@ -54,14 +54,18 @@ def _assess(case: Case, assess: Assess, table: pd.DataFrame) -> list[Finding]:
     return [AtEachScale(dict(zip(scales, versions, strict=True))) for versions in zip(*findings, strict=True)]
 
 
-def _misses(case: Case, table: pd.DataFrame) -> list[str]:
-    """Which of the paper's methods miss the target. The legend says the same of our additions."""
+def _times_to_target(case: Case, table: pd.DataFrame) -> list[str]:
+    """For each scale, when each of the paper's methods reaches the target, or that it does not."""
+    level = TARGET[case.domain]
     sentences = []
     for scale, rows in _by_scale(table).items():
-        opening = f"With {scale}, " if scale else ""
+        clauses = []
         for key, results in rows[rows.plays.notna()].groupby("method", sort=False):
-            misses = target.misses(METHODS[str(key)].label, results.outcome, TARGET[case.domain])
-            sentences += [opening + each for each in misses]
+            label = METHODS[str(key)].label
+            arrival = f"{label} reaches {target.power_of_ten(level)} {claims.when(results)}"
+            clauses += target.misses(label, results.outcome, level) or [arrival]
+        opening = f"With {scale}, " if scale else ""
+        sentences.append(opening + "; ".join(clauses))
     return sentences
 
 
@@ -79,7 +83,9 @@ def _draw(case: Case, table: pd.DataFrame) -> Picture:
         left.set_title(f"The paper's methods{ending}", fontsize=10)
         right.set_title(f"Our additions{ending}", fontsize=10)
         left.set(ylabel=ERROR_LABEL, ylim=(lowest, 20))
-    figure.suptitle(case.title, fontsize=11)
+    figure.suptitle(
+        f"{case.title}\nBold lines and legends: the first draw of the data. Faint lines: the others.", fontsize=11
+    )
     return figure
 
 
@@ -89,12 +95,16 @@ def _draw_methods(axes: Axes, case: Case, results: pd.DataFrame, curves: pd.Data
         text = convergence.label(method, row.epsilon)
         if pd.notna(row.plays) and row.plays != row.method:
             text += " (no progress at ε = 1)"
-        if row.outcome != "reached":
-            text += f": {target.missed(row.outcome, TARGET[case.domain])}"
         if method is ISMD:
-            text += f" (biased; ends at {row.error:.2g})"
-        curve = curves[curves.method == row.method]
-        axes.semilogy(1000 * curve.cpu_seconds, curve.error, label=text, **method.line)
+            text += f": biased, ends at {row.error:.2g}"
+        elif row.outcome != "reached":
+            text += f": {target.missed(row.outcome, TARGET[case.domain])}"
+        for repeat, curve in curves[curves.method == row.method].groupby("repeat"):
+            (line,) = axes.semilogy(1000 * curve.cpu_seconds, curve.error, **method.line)
+            if repeat == row.repeat:
+                line.set(label=text)
+            else:
+                line.set(alpha=0.3, linewidth=0.7, zorder=1.5)
     # ISMD's bias keeps it running for ever, which would squeeze the others against the axis.
     ends = curves[curves.method.isin(results.method) & (curves.method != ISMD.key)].cpu_seconds
     longest = 1000 * ends.max()

@@ -66,7 +66,7 @@ def _section(figure: Figure, findings: list[Finding], remarks: list[str]) -> str
         f"![{figure.title}]({picture})",
         f"{figure.caption} [Numbers]({numbers}).",
         "\n".join(map(_item, findings)),
-        " ".join(f"{remark}." for remark in remarks),
+        *(f"{remark}." for remark in remarks),
     ]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
 
@@ -92,5 +92,5 @@ def _obstacle(finding: Finding) -> str:
 
 def _measured(condition: Condition) -> str:
     value, low, high, note = condition.interval
-    limits = f" ({low:.3g} to {high:.3g})" if -math.inf < low < high else ""
+    limits = f" ({low:.3g} to {high:.3g})" if -math.inf < low < high and not math.isclose(low, high) else ""
     return f"{condition.quantity}: {note or f'{value:.3g}{limits}'}"
