@@ -50,6 +50,7 @@ def test_too_low_a_limit_is_refused_before_the_heavy_imports(limited, limit):
 
 
 @pytest.mark.parametrize("flag", ["-v", "-d"])
+@pytest.mark.slow
 def test_the_limit_that_a_refusal_names_is_enough(limited, flag):
     decay = "-m", "sde_consensus", "decay"
     result = limited(advice(limited(f"ulimit {flag} 300000", *decay).stderr), *decay)

@@ -95,6 +95,7 @@ def test_a_quadratic_source_is_bounded_under_any_drift():
     assert check.stability.floor * rate == pytest.approx(((0.5 * y + 0.1) ** 2 - (2 - rate) * y**2).max(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_other_noise_is_only_tested():
     mild = own_check(lambda t, y: -y, lambda t, y: 0.3 * jnp.sin(y))
     assert mild.verdict == "holds" and "tested, and is not proved" in mild.reason

@@ -92,6 +92,7 @@ def test_the_entropy_map_has_no_rate_from_every_start():
     ],
     ids=["log cosh", "a difference of large values", "a rounded optimum"],
 )
+@pytest.mark.slow
 def test_rounding_in_a_users_function_refutes_nothing(function, rate):
     check = checked(lambda t, y: 1 / 3 - y, 3.0, 0.999 * rate, function)
     assert (check.verdict, check.proof) == ("holds", "not refuted") and "no proof" in check.reason

@@ -17,6 +17,7 @@ class Mine(sc.EulerMaruyama):
 """
 
 
+@pytest.mark.slow
 def test_the_built_in_problem(cli):
     names = "--integrator", "euler-maruyama,gauss-seidel", "--integrator", "diffrax-shark,implicit-midpoint"
     result = cli("compare", "--nodes", 3, "--dim", 1, "--paths", 64, *names, "--json")

@@ -119,6 +119,7 @@ def test_bad_input_is_one_message(cli, tmp_path, arguments, cause):
     assert result.stderr.count("Error: ") == 1 and cause in result.stderr
 
 
+@pytest.mark.slow
 def test_a_file_brings_its_own_dynamics_and_links_can_be_dropped(cli, tmp_path):
     (tmp_path / "mine.py").write_text(
         "parts = 'z', 'v'\n"

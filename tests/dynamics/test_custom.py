@@ -53,6 +53,7 @@ def test_a_part_that_only_counts_changes_no_rate():
     assert sc.certify(sde).accuracy == pytest.approx(0.108953, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_it_gets_the_full_report_and_a_bias_is_named():
     report = sc.decay(sc.CustomDynamics(small_problem(), lambda state, g, L: -g - 3 * L @ state.x, sigma=0.1, x0=[9.0]))
     L = small_problem().network.laplacian.toarray()

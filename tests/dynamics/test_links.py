@@ -40,6 +40,7 @@ def exact_error(drift, steps, dt=0.05):
 @pytest.mark.parametrize(
     ("drift", "early", "limit", "rate"), list(zip(FLOWS, AFTER_100_STEPS, IN_THE_LIMIT, RATES, strict=True))
 )
+@pytest.mark.slow
 def test_the_reference_values(drift, early, limit, rate):
     sde = flow(drift, links=LINKS)
     assert [exact_error(drift, 100), exact_error(drift, 8000)] == pytest.approx([early, limit], abs=1e-6)

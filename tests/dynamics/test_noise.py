@@ -116,6 +116,7 @@ def test_the_theorys_source_is_that_of_the_diffusion_itself(objective, domain, p
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("problem", [SQUARES, SIMPLEX], ids=["quadratic", "entropy"])
+@pytest.mark.slow
 def test_dynkins_identity_holds_and_rejects_a_wrong_covariance(problem, kind):
     sde = sc.EPISMD(problem, sc.Entropy() if problem is SIMPLEX else sc.Hessian(), sc.DualHessian(), KINDS[kind])
     wrong = {"per node": 0.8 * LEVELS, "annealed": lambda t: 1.0, "minibatch": sc.Minibatch(3, 0.05)}[kind]

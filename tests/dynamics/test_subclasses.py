@@ -36,6 +36,7 @@ class OnMultipliers(sc.Diffusion):
 
 
 @pytest.mark.parametrize("name", ["gauss-seidel", "euler-maruyama", "implicit-midpoint", "diffrax-heun", "exact"])
+@pytest.mark.slow
 def test_every_integrator_runs_an_overridden_drift(name):
     integrator = sc.integrator_named(name)
     slow = sc.simulate(Halved(PROBLEM), integrator, t_end=0.4, dt=0.1)

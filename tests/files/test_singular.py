@@ -132,6 +132,7 @@ def test_one_flag_cures_one_hot_columns(data, name):
 
 
 @pytest.mark.parametrize("flags", ["", "--split blocks", "--primal euclidean --dual euclidean"])
+@pytest.mark.slow
 def test_sorted_rows_get_a_verdict_at_once_or_after_the_advice(tmp_path, flags):
     path = CASES / "sorted_group.csv"
     command = ["decay", "--data", str(path), "--target", "y", "--out", str(tmp_path), "--paths", "16", "--json"]

@@ -16,6 +16,7 @@ def last(rate, name, pull=lambda y: y):
 
 
 @pytest.mark.parametrize("name", OURS + [f"diffrax-{solver}" for solver in STOCK])
+@pytest.mark.slow
 def test_the_gradient_is_the_slope_with_x64_on_and_off(name):
     slope = (last(1.0 + 1e-5, name) - last(1.0 - 1e-5, name)) / 2e-5
     assert jax.grad(last)(1.0, name) == pytest.approx(slope, rel=1e-6)

@@ -15,6 +15,7 @@ def run_of(sde, name, t_end, dt):
 
 
 @pytest.mark.parametrize(("name", "dt"), [("exact", 1), ("implicit-midpoint", 0.1), ("diffrax-heun-adaptive", 1)])
+@pytest.mark.slow
 def test_the_proved_rate_holds_and_a_false_one_is_violated(name, dt):
     run = run_of(damped, name, 20, dt)
     assert [sc.check_decay(run, rate).verdict for rate in (None, 3.0)] == ["holds", "violated"]

@@ -39,6 +39,7 @@ def own_sde():
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_function_and_the_command_agree(tmp_path, build, options, flags):
     report = sc.decay(build(), **options)
     arguments = ["decay", "--sigma", "0.2", "--out", str(tmp_path), *flags.split()]

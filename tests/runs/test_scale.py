@@ -48,6 +48,7 @@ def test_a_million_paths_stream_through_constant_memory():
         run["y"]
 
 
+@pytest.mark.slow
 def test_a_large_sparse_problem_is_certified_and_run_in_linear_memory():
     def whole(nodes):
         sde = preconditioned(sc.example_problem(sc.graph_family("grid", nodes), dim=2))

@@ -158,6 +158,7 @@ def test_ismd_without_noise_gets_a_horizon_that_decides():
     assert sc.decay(sde).verdict == "holds"
 
 
+@pytest.mark.slow
 def test_a_regional_bound_that_tests_nothing_leaves_the_verdict_to_the_averaged_one():
     problem = sc.example_problem(domain="simplex")
     problem = sc.Problem(sc.WithEntropy(problem.objective, 1.0), problem.network, "simplex")
