@@ -34,7 +34,7 @@ def test_every_bound_holds_on_one_ensemble(run, tmp_path):
     np.testing.assert_allclose(found["averaged"].bound, run["W"][0, 0] / run.times[1:] + 0.125 * 1.125)
     assert tight.asymptotic_rate == pytest.approx(1.16667, rel=1e-5)
     titles = [axes.get_title() for axes in found.plot().axes]
-    assert titles[:2] == ["Proposition 3.9: holds", "Tight bound (not in the paper): holds"]
+    assert titles[:2] == ["Proposition 3.9, corrected: holds", "Tight bound (not in the paper): holds"]
     assert found.to_frame()["averaged_mean"].isna().tolist() == [True] + [False] * 100
     run.save(tmp_path / "run.npz")
     assert sc.check_decay(loaded := sc.load(tmp_path / "run.npz"), bound="tight").run is loaded
