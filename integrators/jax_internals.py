@@ -5,6 +5,7 @@ are made where their failure is caught.
 """
 
 import functools
+import itertools
 import math
 import weakref
 from collections.abc import Callable, Sequence
@@ -79,14 +80,27 @@ def detach(closed: Jaxprs) -> tuple[Flat, list[Array], list[weakref.ref]]:
         return item
 
     program = body(closed.jaxpr)
+    is_read = _constants_read(program)
     program = program.replace(
         constvars=[],
-        invars=[*program.constvars, *program.invars],
+        invars=[*itertools.compress(program.constvars, is_read), *program.invars],
         eqns=[each.replace(invars=list(map(atom, each.invars))) for each in program.eqns],
         outvars=list(map(atom, program.outvars)),
     )
-    constants = [np.asarray(each) if isinstance(each, np.ndarray) else each for each in map(own, closed.consts)]
+    copies = [np.asarray(each) if isinstance(each, np.ndarray) else each for each in map(own, closed.consts)]
+    constants = list(itertools.compress(copies, is_read))
     return functools.partial(jax.core.eval_jaxpr, program, ()), constants, converted
+
+
+def _constants_read(program: "Jaxpr") -> list[bool]:
+    """Whether the program reads each of its constants.
+
+    JAX drops the others only once nothing refers to them. A profiler that holds a frame, as Dask's does, would so
+    change a digest at random.
+    """
+    operands = (each for equation in program.eqns for each in equation.invars)
+    read = set(map(id, [*operands, *program.outvars]))
+    return [id(each) in read for each in program.constvars]
 
 
 def peak_bytes(closed: Jaxprs, inputs: int) -> int:

@@ -1,6 +1,7 @@
 """Lines and tables as text. A table fits its terminal, or else 80 columns, and no word is split."""
 
 import io
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
@@ -82,8 +83,13 @@ def _total(widths: list[int]) -> int:
     return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
+def _words(cell: str) -> list[str]:
+    """A number stays with its error, as in 1.01 ± 0.02."""
+    return re.split(r"(?<!±) (?!±)", cell)
+
+
 def _longest_word(column: Column) -> int:
-    return max((cell_len(word) for cell in column for word in cell.split(" ")), default=0)
+    return max((cell_len(word) for cell in column for word in _words(cell)), default=0)
 
 
 def _row_lines(cells: Sequence[str], widths: list[int]) -> Iterator[str]:
@@ -95,7 +101,7 @@ def _row_lines(cells: Sequence[str], widths: list[int]) -> Iterator[str]:
 
 def _wrapped(cell: str, width: int) -> list[str]:
     """`textwrap` counts characters, and some take two columns."""
-    first, *words = cell.split(" ")
+    first, *words = _words(cell)
     lines = [first]
     for word in words:
         longer = f"{lines[-1]} {word}"

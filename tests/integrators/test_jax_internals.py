@@ -13,6 +13,7 @@ import sde_consensus as sc
 from integrators import jax_internals, on_host
 from integrators.tracing.compiling import compiled
 from integrators.tracing.precision import float64
+from integrators.tracing.trace import trace
 
 ROOT = Path(__file__).resolve().parents[2]
 UNDOCUMENTED = "jax._src", "jax.core", "jax.extend", "jax.interpreters", "jax.lib", "jaxlib."
@@ -82,3 +83,16 @@ def test_a_sum_after_a_product_is_right_for_many_paths():
     x = np.outer(np.arange(16385.0), [1, 0, 0])
     found = on_host(jax.vmap(lambda row: jax.numpy.sum((jax.numpy.eye(3) @ row) ** 2)), x)
     np.testing.assert_array_equal(found, x[:, 0] ** 2)
+
+
+def test_a_digest_does_not_depend_on_what_a_profiler_keeps_alive():
+    def digest(kept):
+        def function(x):
+            unused = jnp.asarray(np.ones(3))
+            if kept is not None:
+                kept.append(unused)
+            return 2 * x
+
+        return trace(function, np.ones(3)).digest
+
+    assert digest([]) == digest(None)
