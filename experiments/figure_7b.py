@@ -19,7 +19,7 @@ from sde_consensus.plots import style
 _SAVE_EVERY = 10
 _MARGIN = 0.9
 _TARGET = target.TARGET["simplex"]
-_LEVEL = target.power_of_ten(_TARGET)
+_LEVEL = style.power_of_ten(_TARGET)
 
 
 def _runs(study: Study, method: Method, p: float) -> list[dict[str, float]]:

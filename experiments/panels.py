@@ -62,7 +62,7 @@ def _times_to_target(case: Case, table: pd.DataFrame) -> list[str]:
         clauses = []
         for key, results in rows[rows.plays.notna()].groupby("method", sort=False):
             label = METHODS[str(key)].label
-            arrival = f"{label} reaches {target.power_of_ten(level)} {claims.when(results)}"
+            arrival = f"{label} reaches {style.power_of_ten(level)} {claims.when(results)}"
             clauses += target.misses(label, results.outcome, level) or [arrival]
         opening = f"With {scale}, " if scale else ""
         sentences.append(opening + "; ".join(clauses))

@@ -8,12 +8,12 @@ import pandas as pd
 
 from experiments import trials
 from experiments.trials import TOLERANCE, Curve
+from sde_consensus.plots import style
 
 TARGET = {"reals": TOLERANCE, "simplex": 1e-3}
 """The relative error that counts as converged. On the simplex x* is on the boundary, and no method is linear."""
 Outcome = Literal["reached", "falling", "stalled"]
 _LEAST_FALL = 0.01
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def outcome(curve: Curve, target: float) -> Outcome:
@@ -26,15 +26,9 @@ def outcome(curve: Curve, target: float) -> Outcome:
     return "falling" if trials.final_error(curve) < (1 - _LEAST_FALL) * halfway else "stalled"
 
 
-def power_of_ten(target: float) -> str:
-    """Such as 10⁻⁸."""
-    exponent = round(math.log10(target))
-    return "10" + str(exponent).translate(_SUPERSCRIPTS)
-
-
 def missed(outcome: str, target: float) -> str:
     """What follows the name of a method whose run is "falling" or "stalled"."""
-    level = power_of_ten(target)
+    level = style.power_of_ten(target)
     return f"does not reach {level} in time" if outcome == "falling" else f"stalls above {level}"
 
 

@@ -18,7 +18,6 @@ _DEPTH = 10.0**-20
 """A curve is shown down to this share of its first value."""
 _LABEL_WIDTH = 44
 """The characters that fit the legend of a plot as wide as a journal's column."""
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 # In units of the font's size.
 _BOTTOM_MARGIN = 4.0
@@ -338,4 +337,4 @@ def _legend_above(axes: Axes, columns: int = 2) -> None:
 
 def _power_of_ten(value: float, _position: float) -> str:
     exponent = round(math.log10(value))
-    return style.symbols("10" + str(exponent).translate(_SUPERSCRIPTS), rf"$\mathdefault{{10^{{{exponent}}}}}$")
+    return style.symbols(style.power_of_ten(value), rf"$\mathdefault{{10^{{{exponent}}}}}$")

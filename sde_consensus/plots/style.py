@@ -5,6 +5,7 @@ The palette is the colour-blind-safe one of Okabe and Ito.
 
 import io
 import itertools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, TypeVar, cast
@@ -33,6 +34,7 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY)
 _GOLDEN = (5**0.5 - 1) / 2
 _SMALLEST_LEGEND = 5.5
 """In points."""
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LENDERS = "DejaVu Serif", "DejaVu Sans"
 _FONTS = "font.family", "font.sans-serif"
 _CURRENT = cast(Mapping[str, object], matplotlib.rcParams)
@@ -71,6 +73,12 @@ def themed(colour: str) -> str:
 def symbols(unicode: str, mathtext: str) -> str:
     """One label in two spellings. Mathtext doubles the time of a plot, but suits the user's font better."""
     return mathtext if is_set(*_FONTS) else unicode
+
+
+def power_of_ten(value: float) -> str:
+    """The nearest one in Unicode, such as 10⁻⁸."""
+    exponent = round(math.log10(value))
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 class _Displayable(Figure):

@@ -11,7 +11,7 @@ from integrators.engine.plan import Plan
 from integrators.engine.solve import solve
 from integrators.equations.sde import AbstractSDE, Quiet, in_calculus
 from integrators.schemes.gauss_seidel import GaussSeidel
-from sde_consensus.checks.arrival import halving_time, level_to_reach, time_to_reach
+from sde_consensus.checks.arrival import DEEPEST, halving_time, level_to_reach, time_to_reach
 from sde_consensus.theory.certificate import Certificate
 from sde_consensus.theory.certify import certify
 from sde_consensus.theory.exact import asymptotic_rate, exact_curve
@@ -63,7 +63,7 @@ def _time_to_floor(sde: AbstractSDE, certificate: Certificate) -> float:
     if certificate.source is None or certificate.floor is None:
         return 8 / certificate.rate
     start = first_value(sde, certificate)
-    fall = start / certificate.floor if certificate.floor > 1e-8 * start else 1e8
+    fall = start / certificate.floor if certificate.floor > DEEPEST * start else 1 / DEEPEST
     to_floor = (math.log(max(fall, math.e)) + 2) / certificate.rate
     halving = halving_time(start, certificate.floor, certificate.rate)
     return to_floor if math.isinf(halving) else max(to_floor, 1.5 * halving)

@@ -8,6 +8,7 @@ from integrators.equations.sde import AbstractSDE
 from integrators.schemes.exact_sampler import LARGEST_SIZE, ExactSampler
 from integrators.schemes.gauss_seidel import GaussSeidel
 from integrators.schemes.integrator import Integrator
+from sde_consensus.files.messages import count
 from sde_consensus.runs.checkpoint import Begun, begun_with
 from sde_consensus.runs.simulate import two_digits
 from sde_consensus.schedule.cost import duration, seconds
@@ -53,7 +54,7 @@ class RunPlan(NamedTuple):
 
     def __str__(self) -> str:
         schedule = self.schedule
-        paths = "1 path" if schedule.paths == 1 else f"{schedule.paths:,} paths"
+        paths = count(schedule.paths, "path")
         size = f"{paths} of {schedule.steps:,} {self.integrator.name} steps to t = {schedule.t_end:g}"
         words = f"The plan is {size}, which takes about {duration(self.cost)} on two cores."
         if self.is_cut:
